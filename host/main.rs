@@ -1,0 +1,3 @@
+//! Runs ttysuite on Linux.
+
+fn main() {}

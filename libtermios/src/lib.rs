@@ -1,0 +1,2 @@
+//! Terminal attributes, the line discipline and job control.
+#![no_std]
