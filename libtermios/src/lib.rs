@@ -1,2 +1,20 @@
 //! Terminal attributes, the line discipline and job control.
+//!
+//! Nothing here does I/O or reads a clock. Bytes and the time go in; bytes, signals and the next
+//! deadline come out. Flag values and wire formats are Redox's on every platform.
 #![no_std]
+
+extern crate alloc;
+
+mod attributes;
+pub mod control;
+mod errno;
+mod flags;
+pub mod process;
+pub mod sgtty;
+mod time;
+
+pub use attributes::{Baud, Control, Termios, WindowSize};
+pub use errno::Errno;
+pub use flags::{ControlFlags, InputFlags, LocalFlags, OutputFlags};
+pub use time::{Clock, Instant};
