@@ -1,0 +1,133 @@
+//! One virtual console: an emulator, the user's view of it, and input waiting for the line.
+
+use std::collections::VecDeque;
+
+use crate::emulator::{Emulator, Modes};
+use crate::grid::{Position, Size};
+use crate::selection::{Point, Selection};
+
+/// Keys are kept until this much input is waiting, not counting a paste.
+const KEY_BACKLOG: usize = 64 * 1024;
+/// Reports and pastes give up sooner, so that they can't crowd out keys.
+const REPORT_BACKLOG: usize = 4096;
+
+pub(crate) struct Console {
+    pub(crate) emulator: Emulator,
+    /// The top line of the view, while it is scrolled back.
+    view: Option<u64>,
+    pub(crate) selection: Option<Selection>,
+    pub(crate) input: VecDeque<u8>,
+    last_paste: usize,
+    pub(crate) output_bytes: u64,
+    pub(crate) input_bytes: u64,
+    pub(crate) input_dropped: u64,
+}
+
+impl Console {
+    pub(crate) fn new(size: Size) -> Self {
+        Self {
+            emulator: Emulator::new(size),
+            view: None,
+            selection: None,
+            input: VecDeque::new(),
+            last_paste: 0,
+            output_bytes: 0,
+            input_bytes: 0,
+            input_dropped: 0,
+        }
+    }
+
+    pub(crate) fn modes(&self) -> Modes {
+        self.emulator.screen.modes
+    }
+
+    pub(crate) fn write(&mut self, bytes: &[u8]) {
+        self.emulator.feed(bytes);
+        self.output_bytes += bytes.len() as u64;
+        let reports = self.emulator.take_reports();
+        self.send_report(&reports);
+        // The highlight would no longer mark what was copied.
+        self.selection.take_if(|selection| !selection.dragging);
+        let grid = &self.emulator.screen.grid;
+        self.view
+            .take_if(|line| *line >= grid.top_line() || grid.oldest_line() == grid.top_line());
+    }
+
+    pub(crate) fn resize(&mut self, size: Size) {
+        self.emulator.resize(size);
+        self.view = None;
+        self.selection = None;
+    }
+
+    pub(crate) fn send_key(&mut self, bytes: &[u8]) {
+        self.view = None;
+        self.queue(bytes, KEY_BACKLOG + self.last_paste);
+    }
+
+    pub(crate) fn send_report(&mut self, bytes: &[u8]) {
+        self.queue(bytes, REPORT_BACKLOG);
+    }
+
+    /// The text comes from cells, which hold no controls, so it can't end its own bracket.
+    pub(crate) fn paste(&mut self, text: &str) {
+        if text.is_empty() {
+            return;
+        }
+        let mut text = text.replace('\n', "\r");
+        if self.modes().contains(Modes::BRACKETED_PASTE) {
+            text = format!("\x1b[200~{text}\x1b[201~");
+        }
+        self.view = None;
+        if self.queue(text.as_bytes(), REPORT_BACKLOG) {
+            self.last_paste = text.len();
+        }
+    }
+
+    /// Takes all of `bytes` or none, so that no sequence is torn.
+    fn queue(&mut self, bytes: &[u8], backlog: usize) -> bool {
+        let accepted = self.input.len() < backlog;
+        if accepted {
+            self.input.extend(bytes);
+            self.input_bytes += bytes.len() as u64;
+        } else {
+            self.input_dropped += bytes.len() as u64;
+        }
+        accepted
+    }
+
+    /// The first line in view.
+    pub(crate) fn top_line(&self) -> u64 {
+        let grid = &self.emulator.screen.grid;
+        self.view
+            .unwrap_or(u64::MAX)
+            .clamp(grid.oldest_line(), grid.top_line())
+    }
+
+    /// Moves the view; back into the scrollback if `lines` is negative.
+    pub(crate) fn scroll_view(&mut self, lines: i64) {
+        let grid = &self.emulator.screen.grid;
+        let line = self
+            .top_line()
+            .saturating_add_signed(lines)
+            .max(grid.oldest_line());
+        self.view = (line < grid.top_line()).then_some(line);
+    }
+
+    /// The text that is in view at a place on the screen.
+    pub(crate) fn point_at(&self, at: Position) -> Point {
+        Point {
+            line: self.top_line() + at.row as u64,
+            column: at.column,
+        }
+    }
+
+    pub(crate) fn selected(&self) -> Option<(Point, Point)> {
+        let screen = &self.emulator.screen;
+        self.selection?.bounds(&screen.grid, screen.size.columns)
+    }
+
+    pub(crate) fn selected_text(&self) -> Option<String> {
+        let screen = &self.emulator.screen;
+        self.selection?.text(&screen.grid, screen.size.columns)
+    }
+}

@@ -1,0 +1,258 @@
+//! The eight consoles that share a screen, a keyboard and a mouse.
+
+use std::fmt::Write;
+use std::time::Duration;
+
+use orbclient::{self as orb, Event, EventOption, KeyEvent};
+
+use crate::console::Console;
+use crate::emulator::{Emulator, Modes};
+use crate::font::Font;
+use crate::grid::{Position, Size};
+use crate::keys::{self, Keyboard, Modifiers};
+use crate::mouse::Mouse;
+use crate::pacer::Pacer;
+use crate::renderer::{Renderer, Surface};
+
+/// The consoles' names as lines of ttyd, by index. Alt+F1 shows the first.
+pub(crate) const NAMES: [&str; 8] = [
+    "console", "ttyc1", "ttyc2", "ttyc3", "ttyc4", "ttyc5", "ttyc6", "ttyc7",
+];
+/// The index of the system console.
+pub(crate) const SYSTEM: usize = 0;
+
+/// All the consoles, indexed from 0 to 7. Times are measured from any fixed moment.
+pub struct Display {
+    consoles: [Console; NAMES.len()],
+    shown: usize,
+    keyboard: Keyboard,
+    mouse: Mouse,
+    /// In pixels.
+    pointer: (usize, usize),
+    /// The pointer appears when the mouse is used, and goes when a key is.
+    pointer_visible: bool,
+    renderer: Renderer,
+    pacer: Pacer,
+    events: u64,
+    frames: u64,
+    cells_drawn: u64,
+}
+
+impl Display {
+    /// Blank consoles for a screen of this many pixels.
+    pub fn new(width: usize, height: usize, font: Font) -> Self {
+        let renderer = Renderer::new(width, height, font);
+        let mut pacer = Pacer::default();
+        pacer.request();
+        Self {
+            consoles: std::array::from_fn(|_| Console::new(renderer.size())),
+            shown: SYSTEM,
+            keyboard: Keyboard::default(),
+            mouse: Mouse::default(),
+            pointer: (0, 0),
+            pointer_visible: false,
+            renderer,
+            pacer,
+            events: 0,
+            frames: 0,
+            cells_drawn: 0,
+        }
+    }
+
+    /// The size of every console.
+    pub fn size(&self) -> Size {
+        self.renderer.size()
+    }
+
+    /// The console on the screen.
+    pub fn shown(&self) -> usize {
+        self.shown
+    }
+
+    /// A console's emulator.
+    pub fn emulator(&self, console: usize) -> &Emulator {
+        &self.consoles[console].emulator
+    }
+
+    /// Changes the font, and with it the size of every console.
+    pub fn set_font(&mut self, font: Font) {
+        let (width, height) = self.renderer.extent();
+        self.renderer = Renderer::new(width, height, font);
+        for console in &mut self.consoles {
+            console.resize(self.renderer.size());
+        }
+        self.mouse.at = self.pointed_cell();
+        self.pacer.request();
+    }
+
+    /// Takes a program's output.
+    pub fn write(&mut self, console: usize, bytes: &[u8]) {
+        self.consoles[console].write(bytes);
+        if console == self.shown {
+            self.pacer.request();
+        }
+    }
+
+    /// Shows one line of the system log on the system console.
+    pub fn write_message(&mut self, line: &str) {
+        self.consoles[SYSTEM].emulator.screen.print_message(line);
+        self.write(SYSTEM, &[]);
+    }
+
+    /// The input that a console has for its line.
+    pub fn input(&mut self, console: usize) -> &[u8] {
+        self.consoles[console].input.make_contiguous()
+    }
+
+    /// Forgets the first `count` bytes of [`input`](Self::input).
+    pub fn consume_input(&mut self, console: usize, count: usize) {
+        self.consoles[console].input.drain(..count);
+    }
+
+    /// Takes a keyboard or mouse event.
+    pub fn handle_event(&mut self, event: Event, now: Duration) {
+        self.events += 1;
+        let modifiers = self.keyboard.modifiers();
+        let console = &mut self.consoles[self.shown];
+        // orbclient's own conversion trusts the contents of some other kinds of event.
+        let known = [
+            orb::EVENT_KEY,
+            orb::EVENT_MOUSE_RELATIVE,
+            orb::EVENT_BUTTON,
+            orb::EVENT_SCROLL,
+        ];
+        match known.contains(&{ event.code }).then(|| event.to_option()) {
+            Some(EventOption::Key(key)) => return self.handle_key(key),
+            Some(EventOption::MouseRelative(motion)) => self.move_pointer(motion.dx, motion.dy),
+            Some(EventOption::Button(buttons)) => {
+                self.mouse.set_buttons(buttons, console, modifiers, now)
+            }
+            Some(EventOption::Scroll(wheel)) => self.mouse.turn_wheel(wheel.y, console, modifiers),
+            _ => return,
+        }
+        self.pointer_visible = true;
+        self.pacer.request();
+    }
+
+    /// Forgets which modifiers are down, for when their releases can no longer arrive.
+    pub fn release_keys(&mut self) {
+        self.keyboard = Keyboard::default();
+    }
+
+    /// When [`draw`](Self::draw) is next due; `None` while the screen is up to date.
+    pub fn next_frame(&self) -> Option<Duration> {
+        self.pacer.deadline()
+    }
+
+    /// Draws a frame. Follow it with [`frame_took`](Self::frame_took).
+    pub fn draw(&mut self, surface: &mut impl Surface) {
+        let pointer = self.pointer_visible.then_some(self.mouse.at);
+        self.cells_drawn += self
+            .renderer
+            .draw(&mut self.consoles[self.shown], pointer, surface);
+        self.frames += 1;
+    }
+
+    /// Tells when the frame was drawn, which decides how soon the next may be.
+    pub fn frame_took(&mut self, started: Duration, finished: Duration) {
+        self.pacer.drew(started, finished);
+    }
+
+    /// The counters, one `name value` a line.
+    pub fn status(&self) -> String {
+        let Size { columns, rows } = self.size();
+        let (width, height) = self.renderer.extent();
+        let (cell_width, cell_height) = self.renderer.cell_size();
+        let mut status = format!(
+            "shown {}\nscreen {width}x{height}\nfont {cell_width}x{cell_height}\nsize {columns}x{rows}\n\
+             events {}\nframes {}\ncells_drawn {}\n",
+            NAMES[self.shown], self.events, self.frames, self.cells_drawn
+        );
+        for (name, console) in NAMES.iter().zip(&self.consoles) {
+            for (counter, value) in [
+                ("output_bytes", console.output_bytes),
+                ("input_bytes", console.input_bytes),
+                ("input_waiting", console.input.len() as u64),
+                ("input_dropped", console.input_dropped),
+                ("reports_dropped", console.emulator.screen.reports_dropped),
+                ("bells", console.emulator.screen.bells),
+            ] {
+                let _ = writeln!(status, "{name}.{counter} {value}");
+            }
+        }
+        status
+    }
+
+    fn handle_key(&mut self, key: KeyEvent) {
+        const SHIFT: Modifiers = Modifiers::SHIFT;
+        self.keyboard.track(key);
+        if !key.pressed {
+            return;
+        }
+        let modifiers = self.keyboard.modifiers();
+        let half_page = self.size().rows.div_ceil(2) as i64;
+        let console = &mut self.consoles[self.shown];
+        let has_scrollback = !console.modes().contains(Modes::ALTERNATE_SCREEN);
+        let before = (console.top_line(), self.pointer_visible);
+        match (keys::effective_scancode(key), modifiers) {
+            (function @ orb::K_F1..=orb::K_F8, _) if modifiers.contains(Modifiers::ALT) => {
+                return self.show(usize::from(function - orb::K_F1));
+            }
+            (orb::K_PGUP, SHIFT) if has_scrollback => console.scroll_view(-half_page),
+            (orb::K_PGDN, SHIFT) if has_scrollback => console.scroll_view(half_page),
+            (orb::K_INS, SHIFT) => console.paste(&self.mouse.clipboard),
+            _ => {
+                if let Some(text) = keys::encode(key, modifiers, console.modes()) {
+                    console.send_key(text.as_bytes());
+                    self.pointer_visible = false;
+                }
+            }
+        }
+        // A frame spent on a key that changed nothing would hold back the frame for its echo.
+        if before != (console.top_line(), self.pointer_visible) {
+            self.pacer.request();
+        }
+    }
+
+    fn show(&mut self, index: usize) {
+        if index == self.shown {
+            return;
+        }
+        for (console, report) in [(self.shown, b"\x1b[O"), (index, b"\x1b[I")] {
+            let console = &mut self.consoles[console];
+            console.selection = None;
+            if console.modes().contains(Modes::FOCUS_REPORTS) {
+                console.send_report(report);
+            }
+        }
+        self.shown = index;
+        self.renderer.forget_scene();
+        self.pacer.request();
+    }
+
+    fn move_pointer(&mut self, dx: i32, dy: i32) {
+        let (width, height) = self.renderer.extent();
+        let moved = |at: usize, by: i32, limit: usize| {
+            at.saturating_add_signed(by as isize)
+                .min(limit.saturating_sub(1))
+        };
+        self.pointer = (
+            moved(self.pointer.0, dx, width),
+            moved(self.pointer.1, dy, height),
+        );
+        let at = self.pointed_cell();
+        self.mouse.move_to(
+            at,
+            &mut self.consoles[self.shown],
+            self.keyboard.modifiers(),
+        );
+    }
+
+    fn pointed_cell(&self) -> Position {
+        let (cell_width, cell_height) = self.renderer.cell_size();
+        Position {
+            row: (self.pointer.1 / cell_height).min(self.size().rows - 1),
+            column: (self.pointer.0 / cell_width).min(self.size().columns - 1),
+        }
+    }
+}

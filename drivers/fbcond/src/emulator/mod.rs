@@ -1,0 +1,55 @@
+//! The terminal emulator: output bytes in; a screen, modes and reports out.
+
+mod dispatch;
+mod modes;
+mod screen;
+mod sgr;
+mod text;
+
+pub(crate) use modes::{CursorShape, Modes};
+pub(crate) use screen::Screen;
+
+use crate::grid::{Position, Size};
+use crate::row::Row;
+use crate::scanner::Scanner;
+
+/// One terminal's screen and the parser that drives it.
+pub struct Emulator {
+    scanner: Scanner,
+    pub(crate) screen: Screen,
+}
+
+impl Emulator {
+    /// A blank terminal.
+    pub fn new(size: Size) -> Self {
+        Self {
+            scanner: Scanner::default(),
+            screen: Screen::new(size),
+        }
+    }
+
+    /// Interprets a program's output, which may be cut anywhere.
+    pub fn feed(&mut self, bytes: &[u8]) {
+        self.scanner.feed(&mut self.screen, bytes);
+    }
+
+    /// The rows of the screen, from the top.
+    pub fn rows(&self) -> impl Iterator<Item = &Row> {
+        (0..self.screen.size.rows).map(|row| self.screen.grid.row(row))
+    }
+
+    /// Where the cursor is.
+    pub fn cursor(&self) -> Position {
+        self.screen.cursor.at
+    }
+
+    /// Takes the answers to the program's queries.
+    pub fn take_reports(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.screen.reports)
+    }
+
+    /// Changes the size, wrapping the text again.
+    pub fn resize(&mut self, size: Size) {
+        self.screen.resize(size);
+    }
+}

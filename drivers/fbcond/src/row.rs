@@ -1,0 +1,147 @@
+//! One line of cells.
+
+use std::ops::Range;
+
+use crate::cell::{Attrs, Cell, Cluster, Style};
+
+/// A line, stored only as far as it has been written, so that clearing it costs nothing.
+///
+/// Every edit keeps the two halves of a wide character together, or blanks both.
+#[derive(Clone, Debug, Default)]
+pub struct Row {
+    cells: Vec<Cell>,
+    /// The style of the blanks that follow `cells`.
+    rest: Style,
+    /// The text goes on in the next row.
+    pub(crate) wrapped: bool,
+}
+
+impl Row {
+    /// The cell in a column.
+    pub fn cell(&self, column: usize) -> Cell {
+        let stored = self.cells.get(column).copied();
+        stored.unwrap_or(Cell::blank(self.rest))
+    }
+
+    /// The row's text without trailing spaces.
+    pub fn text(&self) -> String {
+        let mut text = String::new();
+        self.append_text(0..self.cells.len(), &mut text);
+        text.truncate(text.trim_end_matches(' ').len());
+        text
+    }
+
+    pub(crate) fn append_text(&self, columns: Range<usize>, text: &mut String) {
+        for cell in columns.map(|column| self.cell(column)) {
+            if !cell.style.has(Attrs::TAIL | Attrs::PAD) {
+                text.extend(cell.text.chars());
+            }
+        }
+    }
+
+    /// The cells up to the last one that is not an unstyled blank.
+    pub(crate) fn used(&self) -> &[Cell] {
+        let blank = Cell::blank(Style::default());
+        let last = self.cells.iter().rposition(|&cell| cell != blank);
+        &self.cells[..last.map_or(0, |last| last + 1)]
+    }
+
+    pub(crate) fn clear(&mut self, style: Style) {
+        self.cells.clear();
+        self.rest = style;
+        self.wrapped = false;
+    }
+
+    /// Writes whole characters from `column` on.
+    #[inline]
+    pub(crate) fn write(&mut self, column: usize, cells: impl ExactSizeIterator<Item = Cell>) {
+        let end = column + cells.len();
+        if column != self.cells.len() {
+            self.store_up_to(column);
+            self.split_at(column);
+            self.split_at(end);
+            if let Some(slots) = self.cells.get_mut(column..end) {
+                slots
+                    .iter_mut()
+                    .zip(cells)
+                    .for_each(|(slot, cell)| *slot = cell);
+                return;
+            }
+            self.cells.truncate(column);
+        }
+        self.reserve(end);
+        self.cells.extend(cells);
+    }
+
+    /// Adds a combining mark to the character that covers `column`.
+    pub(crate) fn combine(&mut self, column: usize, mark: char) {
+        self.store_up_to(column + 1);
+        let is_tail = self.cells[column].style.has(Attrs::TAIL);
+        self.cells[column.saturating_sub(is_tail.into())]
+            .text
+            .push(mark);
+    }
+
+    pub(crate) fn erase(&mut self, columns: Range<usize>, style: Style) {
+        self.write(columns.start, columns.map(|_| Cell::blank(style)));
+    }
+
+    pub(crate) fn erase_from(&mut self, column: usize, style: Style) {
+        if style != self.rest {
+            self.store_up_to(column);
+        }
+        self.split_at(column);
+        self.cells.truncate(column);
+        self.rest = style;
+        self.wrapped = false;
+    }
+
+    /// Opens a gap of blanks; what is pushed past `width` is lost.
+    pub(crate) fn insert(&mut self, column: usize, count: usize, width: usize, style: Style) {
+        let count = count.min(width - column);
+        self.store_up_to(width);
+        self.split_at(column);
+        self.split_at(width - count);
+        self.cells
+            .copy_within(column..width - count, column + count);
+        self.cells[column..column + count].fill(Cell::blank(style));
+    }
+
+    /// Closes up the line; blanks come in from the right.
+    pub(crate) fn delete(&mut self, column: usize, count: usize, width: usize, style: Style) {
+        let count = count.min(width - column);
+        self.store_up_to(width);
+        self.split_at(column);
+        self.split_at(column + count);
+        self.cells.drain(column..column + count);
+        self.rest = style;
+    }
+
+    /// Blanks a wide character that lies across the left edge of `column`.
+    fn split_at(&mut self, column: usize) {
+        if !self.cell(column).style.has(Attrs::TAIL) {
+            return;
+        }
+        for half in &mut self.cells[column.saturating_sub(1)..=column] {
+            half.text = Cluster::SPACE;
+            half.style = half.style.without(Attrs::WIDE | Attrs::TAIL);
+        }
+    }
+
+    fn store_up_to(&mut self, length: usize) {
+        if self.cells.len() < length {
+            self.reserve(length);
+            self.cells.resize(length, Cell::blank(self.rest));
+        }
+    }
+
+    /// Grows in steps, because doubling could make the scrollback twice its stated size.
+    #[inline]
+    fn reserve(&mut self, length: usize) {
+        const STEP: usize = 32;
+        if self.cells.capacity() < length {
+            self.cells
+                .reserve_exact(length.next_multiple_of(STEP) - self.cells.len());
+        }
+    }
+}

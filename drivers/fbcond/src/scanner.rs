@@ -1,0 +1,237 @@
+//! Splits output into text and control sequences.
+//!
+//! vte parses the sequences. Text bypasses it, so that a run of ASCII reaches the grid in one
+//! piece instead of through a call for each character.
+
+const ESC: u8 = 0x1b;
+const DEL: u8 = 0x7f;
+/// The longest operating system command kept. vte has no limit of its own once anything in the
+/// build turns on its `std` feature.
+const MAX_COMMAND: usize = 1024;
+
+/// What the scanner feeds.
+pub(crate) trait Sink {
+    /// A run of printable ASCII.
+    fn ascii(&mut self, text: &[u8]);
+    /// Any other character.
+    fn character(&mut self, character: char);
+    /// A C0 control.
+    fn control(&mut self, byte: u8);
+    /// `ESC`, intermediates and a final byte.
+    fn escape(&mut self, _intermediates: &[u8], _action: u8) {}
+    /// A control sequence.
+    fn sequence(&mut self, _params: &vte::Params, _intermediates: &[u8], _action: char) {}
+    /// An operating system command, split at semicolons.
+    fn command(&mut self, _fields: &[&[u8]]) {}
+}
+
+/// As much of vte's private state as it takes to know when text resumes.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum State {
+    #[default]
+    Text,
+    Escape,
+    ControlSequence,
+    Command {
+        length: usize,
+    },
+    Other,
+}
+
+#[derive(Default)]
+pub(crate) struct Scanner {
+    parser: vte::Parser,
+    state: State,
+    utf8: Utf8,
+}
+
+impl Scanner {
+    pub(crate) fn feed(&mut self, sink: &mut impl Sink, mut bytes: &[u8]) {
+        while !bytes.is_empty() {
+            let used = match self.state {
+                State::Text => self.text(sink, bytes),
+                _ => self.sequence(sink, bytes),
+            };
+            bytes = &bytes[used..];
+        }
+    }
+
+    fn text(&mut self, sink: &mut impl Sink, bytes: &[u8]) -> usize {
+        let mut at = 0;
+        while let Some(&byte) = bytes.get(at) {
+            if self.utf8.is_partial() || !byte.is_ascii() {
+                at += self
+                    .utf8
+                    .decode(&bytes[at..], |character| sink.character(character));
+                continue;
+            }
+            match byte {
+                ESC => {
+                    self.state = State::Escape;
+                    self.advance(sink, &[ESC]);
+                    return at + 1;
+                }
+                DEL => at += 1,
+                ..b' ' => {
+                    sink.control(byte);
+                    at += 1;
+                }
+                _ => {
+                    let end = at + printable_run(&bytes[at..]);
+                    sink.ascii(&bytes[at..end]);
+                    at = end;
+                }
+            }
+        }
+        at
+    }
+
+    /// Gives vte bytes up to the first that could end the sequence, so that it never sees text.
+    fn sequence(&mut self, sink: &mut impl Sink, bytes: &[u8]) -> usize {
+        let mut last = 0;
+        if self.state == State::Escape && bytes[0] == b'[' && bytes.len() > 1 {
+            self.state = State::ControlSequence;
+            last = 1;
+        }
+        if self.state == State::ControlSequence {
+            while last + 1 < bytes.len() && matches!(bytes[last], b' '..=b'?') {
+                last += 1;
+            }
+        }
+        let next = match (self.state, bytes[last]) {
+            (_, ESC) => State::Escape,
+            (State::Escape, b'[') => State::ControlSequence,
+            (State::Escape, b']') => State::Command { length: 0 },
+            (State::Escape, b' '..=b'~') => State::Other,
+            // vte reports nothing when a malformed sequence ends.
+            (State::ControlSequence, b'@'..=b'~') => State::Text,
+            (
+                State::Command {
+                    length: MAX_COMMAND,
+                },
+                b' '..,
+            ) => return 1,
+            (State::Command { length }, b' '..) => State::Command { length: length + 1 },
+            (state, _) => state,
+        };
+        let ended = self.advance(sink, &bytes[..=last]);
+        self.state = if ended && bytes[last] != ESC {
+            State::Text
+        } else {
+            next
+        };
+        last + 1
+    }
+
+    fn advance(&mut self, sink: &mut impl Sink, bytes: &[u8]) -> bool {
+        let mut relay = Relay { sink, ended: false };
+        self.parser.advance(&mut relay, bytes);
+        relay.ended
+    }
+}
+
+/// The length of the printable ASCII at the start of `bytes`, tested eight bytes at a time.
+fn printable_run(bytes: &[u8]) -> usize {
+    const ONES: u64 = u64::from_le_bytes([1; 8]);
+    let (words, tail) = bytes.as_chunks::<8>();
+    for (index, word) in words.iter().enumerate() {
+        let word = u64::from_le_bytes(*word);
+        // A byte's top bit is set if it is below space, or DEL and above. Carries can only
+        // disturb the bytes after the first such byte.
+        let stops = (word.wrapping_sub(ONES * 0x20) | word.wrapping_add(ONES)) & (ONES * 0x80);
+        if stops != 0 {
+            return index * 8 + stops.trailing_zeros() as usize / 8;
+        }
+    }
+    let printable = tail.iter().take_while(|byte| matches!(byte, b' '..=b'~'));
+    words.len() * 8 + printable.count()
+}
+
+/// Passes vte's findings on, and notes whether the sequence is over.
+struct Relay<'a, S> {
+    sink: &'a mut S,
+    ended: bool,
+}
+
+impl<S: Sink> vte::Perform for Relay<'_, S> {
+    fn execute(&mut self, byte: u8) {
+        const CAN: u8 = 0x18;
+        const SUB: u8 = 0x1a;
+        self.ended |= matches!(byte, CAN | SUB);
+        self.sink.control(byte);
+    }
+
+    fn unhook(&mut self) {
+        self.ended = true;
+    }
+
+    fn osc_dispatch(&mut self, fields: &[&[u8]], _bell_terminated: bool) {
+        self.ended = true;
+        self.sink.command(fields);
+    }
+
+    fn csi_dispatch(&mut self, params: &vte::Params, between: &[u8], overlong: bool, action: char) {
+        if !overlong {
+            self.sink.sequence(params, between, action);
+        }
+    }
+
+    fn esc_dispatch(&mut self, intermediates: &[u8], overlong: bool, action: u8) {
+        self.ended = true;
+        if !overlong {
+            self.sink.escape(intermediates, action);
+        }
+    }
+}
+
+/// A UTF-8 decoder whose input may be cut anywhere. Each malformed piece becomes U+FFFD.
+#[derive(Default)]
+pub(crate) struct Utf8 {
+    code: u32,
+    missing: u8,
+    /// The bounds of the next byte, which rule out overlong forms and surrogates.
+    next: (u8, u8),
+}
+
+impl Utf8 {
+    pub(crate) fn is_partial(&self) -> bool {
+        self.missing != 0
+    }
+
+    /// Decodes up to the first ASCII byte, and returns how many bytes that was.
+    #[inline]
+    pub(crate) fn decode(&mut self, bytes: &[u8], mut emit: impl FnMut(char)) -> usize {
+        const ANY: (u8, u8) = (0x80, 0xbf);
+        for (at, &byte) in bytes.iter().enumerate() {
+            if self.is_partial() {
+                if (self.next.0..=self.next.1).contains(&byte) {
+                    self.code = self.code << 6 | u32::from(byte & 0x3f);
+                    self.missing -= 1;
+                    self.next = ANY;
+                    if self.missing == 0 {
+                        emit(char::from_u32(self.code).unwrap_or(char::REPLACEMENT_CHARACTER));
+                    }
+                    continue;
+                }
+                self.missing = 0;
+                emit(char::REPLACEMENT_CHARACTER);
+            }
+            (self.missing, self.next) = match byte {
+                0x00..=0x7f => return at,
+                0xc2..=0xdf => (1, ANY),
+                0xe0 => (2, (0xa0, 0xbf)),
+                0xed => (2, (0x80, 0x9f)),
+                0xe1..=0xef => (2, ANY),
+                0xf0 => (3, (0x90, 0xbf)),
+                0xf1..=0xf3 => (3, ANY),
+                0xf4 => (3, (0x80, 0x8f)),
+                _ => {
+                    emit(char::REPLACEMENT_CHARACTER);
+                    continue;
+                }
+            };
+            self.code = u32::from(byte & 0x3f >> self.missing);
+        }
+        bytes.len()
+    }
+}

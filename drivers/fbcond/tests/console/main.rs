@@ -1,0 +1,11 @@
+//! The consoles, from output bytes to pixels and from input events to bytes.
+
+mod drawing;
+mod emulation;
+mod fonts;
+mod input;
+#[cfg(target_os = "linux")]
+mod programs;
+mod reference;
+mod robustness;
+mod support;
