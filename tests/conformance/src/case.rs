@@ -1,0 +1,123 @@
+//! What a case is, and where it is expected to fail.
+
+use std::str::FromStr;
+use std::sync::OnceLock;
+
+use crate::job;
+use crate::pty::Pty;
+
+/// What serves the terminals under test.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Target {
+    Linux,
+    Hosted,
+    Redox,
+    RedoxStock,
+}
+
+static TARGET: OnceLock<Target> = OnceLock::new();
+
+impl Target {
+    /// Makes this the target of the whole run.
+    pub fn select(self) {
+        TARGET.get_or_init(|| self);
+    }
+
+    /// The target of this run.
+    pub fn current() -> Self {
+        *TARGET.get().expect("a target is selected at start")
+    }
+}
+
+impl FromStr for Target {
+    type Err = &'static str;
+
+    fn from_str(word: &str) -> Result<Self, Self::Err> {
+        match (word, cfg!(target_os = "redox")) {
+            ("linux", false) => Ok(Self::Linux),
+            ("hosted", false) => Ok(Self::Hosted),
+            ("redox", true) => Ok(Self::Redox),
+            ("redox-stock", true) => Ok(Self::RedoxStock),
+            (_, false) => Err("the targets on this system are linux and hosted"),
+            (_, true) => Err("the targets on this system are redox and redox-stock"),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Body {
+    Bare(fn()),
+    OnPty(fn(&Pty)),
+    InSession(fn(&Pty)),
+}
+
+/// One behaviour. Its body fails by panicking, in any of its processes.
+#[derive(Clone, Copy)]
+pub struct Case {
+    pub name: &'static str,
+    body: Body,
+    linux: Option<&'static str>,
+    redox: Option<&'static str>,
+}
+
+/// A case that opens what it needs. It has no controlling terminal and leads no session.
+pub const fn bare(name: &'static str, body: fn()) -> Case {
+    Case::new(name, Body::Bare(body))
+}
+
+/// A case on a new cooked pty that is nobody's controlling terminal.
+pub const fn case(name: &'static str, body: fn(&Pty)) -> Case {
+    Case::new(name, Body::OnPty(body))
+}
+
+/// A case that leads a session, in the foreground of a new cooked pty.
+pub const fn session(name: &'static str, body: fn(&Pty)) -> Case {
+    Case::new(name, Body::InSession(body))
+}
+
+impl Case {
+    const fn new(name: &'static str, body: Body) -> Self {
+        Self {
+            name,
+            body,
+            linux: None,
+            redox: None,
+        }
+    }
+
+    /// Must fail on Linux's ptys, because of this row of docs/differences.md.
+    pub const fn differs(mut self, subject: &'static str) -> Self {
+        self.linux = Some(subject);
+        self
+    }
+
+    /// Must fail on Redox, because of this limit of its C library.
+    pub const fn relibc(mut self, cause: &'static str) -> Self {
+        self.redox = Some(cause);
+        self
+    }
+
+    /// Why the case must fail on the current target, if it must.
+    pub fn expected_failure(&self) -> Option<&'static str> {
+        match Target::current() {
+            Target::Linux => self.linux,
+            Target::Redox => self.redox,
+            Target::Hosted | Target::RedoxStock => None,
+        }
+    }
+
+    /// Runs the body in this process.
+    pub fn run(&self) {
+        match self.body {
+            Body::Bare(body) => body(),
+            Body::OnPty(body) => body(&Pty::new()),
+            Body::InSession(body) => job::leader(|| {
+                let pty = Pty::controlling();
+                body(&pty);
+                // Closing the master hangs up this very session.
+                crate::sys::ignore(libc::SIGHUP);
+            })
+            .join(),
+        }
+    }
+}
