@@ -1,0 +1,248 @@
+//! The driver's end of a line.
+
+use std::time::Duration;
+
+use libtermios::WindowSize;
+use libtermios::control::ModemLines;
+use tty_runtime::{Channel, Context, Errno, Link, OpenFlags};
+
+use crate::{Description, Down, Fault, INPUT_WINDOW, Up};
+
+const FIRST_RETRY: Duration = Duration::from_millis(50);
+const LAST_RETRY: Duration = Duration::from_secs(5);
+
+/// One line's connection to ttyd. What is sent up is collected until [`flush`](Self::flush).
+#[derive(Debug)]
+pub struct Attachment {
+    path: String,
+    description: Description,
+    link: Option<Link>,
+    /// The input that ttyd has room for.
+    room: usize,
+    /// Output that came on this connection and has not been reported sent.
+    unreported: usize,
+    /// Output that came on a lost connection. The new ttyd knows nothing of it.
+    stale: usize,
+    modem: Option<ModemLines>,
+    size: Option<WindowSize>,
+    incoming: Vec<u8>,
+    outgoing: Vec<u8>,
+}
+
+impl Attachment {
+    /// A line to be attached as `/scheme/tty/NAME`.
+    pub fn new(name: &str, description: Description) -> Self {
+        Self {
+            path: format!("/scheme/tty/line/{name}"),
+            description,
+            link: None,
+            room: 0,
+            unreported: 0,
+            stale: 0,
+            modem: None,
+            size: None,
+            incoming: Vec::new(),
+            outgoing: Vec::new(),
+        }
+    }
+
+    /// The link to ttyd, while there is one.
+    pub fn link(&self) -> Option<Link> {
+        self.link
+    }
+
+    /// Attaches the line, unless it is attached.
+    pub fn connect(&mut self, cx: &mut Context) -> Result<(), Errno> {
+        if self.link.is_none() {
+            self.link = Some(cx.system.connect(&self.path, OpenFlags::READ_WRITE)?);
+            self.room = INPUT_WINDOW;
+            let state = [self.modem.map(Up::Modem), self.size.map(Up::Size)];
+            for frame in [Up::Attach(self.description)]
+                .into_iter()
+                .chain(state.into_iter().flatten())
+            {
+                self.send(frame);
+            }
+            self.flush(cx);
+        }
+        Ok(())
+    }
+
+    fn send(&mut self, frame: Up) {
+        if self.link.is_some() {
+            frame.encode(&mut self.outgoing);
+        }
+    }
+
+    /// How many bytes or faults ttyd can take now.
+    pub fn room(&self) -> usize {
+        self.room
+    }
+
+    /// Sends as much input as there is room for, and returns how much that is.
+    pub fn input(&mut self, bytes: &[u8]) -> usize {
+        let count = bytes.len().min(self.room);
+        if count > 0 {
+            self.room -= count;
+            self.send(Up::Data(&bytes[..count]));
+        }
+        count
+    }
+
+    /// Sends a bad byte or a break, and returns whether there was room.
+    pub fn fault(&mut self, fault: Fault) -> bool {
+        let fits = self.room > 0;
+        if fits {
+            self.room -= 1;
+            self.send(Up::Fault(fault));
+        }
+        fits
+    }
+
+    /// Reports lost input.
+    pub fn overrun(&mut self, count: u32) {
+        self.send(Up::Overrun(count));
+    }
+
+    /// Reports the modem's inputs, if they have changed.
+    pub fn set_modem(&mut self, lines: ModemLines) {
+        if self.modem.replace(lines) != Some(lines) {
+            self.send(Up::Modem(lines));
+        }
+    }
+
+    /// Reports the screen's size, if it has changed.
+    pub fn set_size(&mut self, size: WindowSize) {
+        if self.size.replace(size) != Some(size) {
+            self.send(Up::Size(size));
+        }
+    }
+
+    /// Reports output as done with; see [`Up::Sent`].
+    pub fn sent(&mut self, count: usize) {
+        let stale = count.min(self.stale);
+        let count = (count - stale).min(self.unreported);
+        self.stale -= stale;
+        self.unreported -= count;
+        if count > 0 {
+            self.send(Up::Sent(count as u32));
+        }
+    }
+
+    /// Writes what has been collected. ttyd takes every write whole.
+    pub fn flush(&mut self, cx: &mut Context) {
+        while let (Some(link), false) = (self.link, self.outgoing.is_empty()) {
+            match cx.system.write(link, &self.outgoing) {
+                Ok(count @ 1..) => drop(self.outgoing.drain(..count)),
+                Ok(_) => self.lose(cx, Errno::EPIPE),
+                Err(errno) => self.lose(cx, errno),
+            }
+        }
+    }
+
+    /// Reads all that ttyd has sent, and gives each frame to `handle`. The output window bounds
+    /// that, so long as `handle` reports nothing as sent in the meantime.
+    pub fn receive(&mut self, cx: &mut Context, mut handle: impl FnMut(Down)) {
+        let mut chunk = [0; 16 * 1024];
+        while let Some(link) = self.link {
+            match cx.system.read(link, &mut chunk) {
+                Ok(0) => self.lose(cx, Errno::EPIPE),
+                Ok(count) => {
+                    self.incoming.extend(&chunk[..count]);
+                    if let Err(errno) = self.deliver(&mut handle) {
+                        self.lose(cx, errno);
+                    }
+                    // ttyd gives all that it has, and posts an event when there is more.
+                    if count < chunk.len() {
+                        return;
+                    }
+                }
+                Err(Errno::EAGAIN) => return,
+                Err(errno) => self.lose(cx, errno),
+            }
+        }
+    }
+
+    fn deliver(&mut self, handle: &mut impl FnMut(Down)) -> Result<(), Errno> {
+        let mut rest = self.incoming.as_slice();
+        while let Some(frame) = Down::decode(&mut rest).or(Err(Errno::EPROTO))? {
+            match frame {
+                Down::Taken(count) => self.room = (self.room + count as usize).min(INPUT_WINDOW),
+                Down::Data(bytes) => self.unreported += bytes.len(),
+                _ => {}
+            }
+            handle(frame);
+        }
+        let used = self.incoming.len() - rest.len();
+        self.incoming.drain(..used);
+        Ok(())
+    }
+
+    fn lose(&mut self, cx: &mut Context, cause: Errno) {
+        log::warn!("lost {}: {cause}", self.path);
+        if let Some(link) = self.link.take() {
+            cx.system.disconnect(link);
+        }
+        self.room = 0;
+        self.stale += std::mem::take(&mut self.unreported);
+        self.incoming.clear();
+        self.outgoing.clear();
+    }
+}
+
+/// Keeps a driver's lines attached, trying again with back-off while ttyd is away.
+#[derive(Debug)]
+pub struct Attachments {
+    channel: Channel,
+    /// The wait before the next try, while one is planned.
+    backoff: Option<Duration>,
+}
+
+impl Attachments {
+    /// Uses the alarm of `channel`.
+    pub fn new(channel: Channel) -> Self {
+        Self {
+            channel,
+            backoff: None,
+        }
+    }
+
+    /// Attaches the lines that are not. Call it at the start, and when the alarm rings.
+    pub fn connect<'a>(
+        &mut self,
+        cx: &mut Context,
+        lines: impl IntoIterator<Item = &'a mut Attachment>,
+    ) {
+        let mut missing = false;
+        for line in lines {
+            if let (Err(errno), None) = (line.connect(cx), self.backoff) {
+                log::warn!("cannot attach {}: {errno}", line.path);
+            }
+            missing |= line.link.is_none();
+        }
+        let longer = self
+            .backoff
+            .map_or(FIRST_RETRY, |wait| LAST_RETRY.min(wait * 2));
+        self.plan(cx, missing.then_some(longer));
+    }
+
+    /// Flushes the lines, and plans to attach again any that is lost. Call it after each round.
+    pub fn flush<'a>(
+        &mut self,
+        cx: &mut Context,
+        lines: impl IntoIterator<Item = &'a mut Attachment>,
+    ) {
+        for line in lines {
+            line.flush(cx);
+            if line.link.is_none() && self.backoff.is_none() {
+                self.plan(cx, Some(FIRST_RETRY));
+            }
+        }
+    }
+
+    fn plan(&mut self, cx: &mut Context, wait: Option<Duration>) {
+        self.backoff = wait;
+        let when = wait.map(|wait| cx.now() + wait);
+        cx.set_alarm(self.channel, when);
+    }
+}

@@ -1,0 +1,193 @@
+//! The frames. Each is a kind byte, a little-endian 16-bit length, and that many bytes.
+
+use libtermios::control::ModemLines;
+use libtermios::{Baud, WindowSize};
+
+use crate::Settings;
+
+/// The input that a driver may send before ttyd has said that it took any.
+pub const INPUT_WINDOW: usize = 4096;
+/// The most bytes in one frame.
+pub const MAX_DATA: usize = u16::MAX as usize;
+
+const VERSION: u8 = 1;
+
+/// What a line is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Description {
+    /// The bytes of output that the driver can hold.
+    pub output_window: u32,
+    /// A UART's top speed; it can do that divided by 1 to 65,535. `None` is a line whose
+    /// speed, size and parity cannot be set, such as a console.
+    pub top_speed: Option<Baud>,
+}
+
+/// What went wrong in receiving.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// This byte had the wrong parity.
+    Parity(u8),
+    /// This byte had no stop bit.
+    Framing(u8),
+    /// The line was held low.
+    Break,
+}
+
+/// From a driver to ttyd.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Up<'a> {
+    /// The first frame.
+    Attach(Description),
+    /// Received bytes. Each uses up one of the input window.
+    Data(&'a [u8]),
+    /// A bad byte or a break, in its place among the bytes. It uses up one of the window.
+    Fault(Fault),
+    /// So many bytes were lost before they could be sent up.
+    Overrun(u32),
+    /// The modem's inputs. Until this comes, a UART has no carrier; other lines always have.
+    Modem(ModemLines),
+    /// The size of the screen.
+    Size(WindowSize),
+    /// So many more bytes of output are done with: sent, shown or flushed. The last ones are
+    /// reported only when their last bit has left, because `tcdrain` waits for that.
+    Sent(u32),
+}
+
+/// From ttyd to a driver.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Down<'a> {
+    /// Bytes to send. They fit in the output window.
+    Data(&'a [u8]),
+    /// ttyd has taken so much more input, and the window is wider by as much.
+    Taken(u32),
+    /// Set the hardware now.
+    Settings(Settings),
+    /// Set DTR and RTS.
+    Modem(ModemLines),
+    /// Start or end a break.
+    Break(bool),
+    /// Stop or go on sending what is held.
+    Pause(bool),
+    /// Send this flow-control byte next, even while paused. It is outside the window.
+    Urgent(u8),
+    /// Drop the output that is held, and report it as sent.
+    Flush,
+    /// The line's last user has gone, or its session was revoked.
+    Closed,
+}
+
+/// A frame that breaks the protocol.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Malformed;
+
+fn put(out: &mut Vec<u8>, kind: u8, payload: &[u8]) {
+    let empty = payload.is_empty().then_some(payload);
+    for chunk in payload.chunks(MAX_DATA).chain(empty) {
+        out.push(kind);
+        out.extend((chunk.len() as u16).to_le_bytes());
+        out.extend(chunk);
+    }
+}
+
+/// Takes the first whole frame off `bytes`, and returns its kind and payload.
+fn take<'a>(bytes: &mut &'a [u8]) -> Option<(u8, &'a [u8])> {
+    let (&[kind, low, high], rest) = bytes.split_first_chunk()?;
+    let (payload, rest) = rest.split_at_checked(u16::from_le_bytes([low, high]).into())?;
+    *bytes = rest;
+    Some((kind, payload))
+}
+
+fn exact<const N: usize>(payload: &[u8]) -> Result<[u8; N], Malformed> {
+    payload.try_into().or(Err(Malformed))
+}
+
+fn word(payload: &[u8]) -> Result<u32, Malformed> {
+    exact(payload).map(u32::from_le_bytes)
+}
+
+impl<'a> Up<'a> {
+    /// Appends the frame to `out`. Long data becomes several frames.
+    pub fn encode(&self, out: &mut Vec<u8>) {
+        match *self {
+            Self::Attach(Description {
+                output_window,
+                top_speed,
+            }) => {
+                let words = [output_window, top_speed.map_or(0, |speed| speed.0)];
+                put(
+                    out,
+                    1,
+                    &[&[VERSION], words.map(u32::to_le_bytes).as_flattened()].concat(),
+                );
+            }
+            Self::Data(bytes) => put(out, 2, bytes),
+            Self::Fault(Fault::Parity(byte)) => put(out, 3, &[byte]),
+            Self::Fault(Fault::Framing(byte)) => put(out, 4, &[byte]),
+            Self::Fault(Fault::Break) => put(out, 5, &[]),
+            Self::Overrun(count) => put(out, 6, &count.to_le_bytes()),
+            Self::Modem(lines) => put(out, 7, &lines.bits().to_le_bytes()),
+            Self::Size(size) => put(out, 8, &size.to_bytes()),
+            Self::Sent(count) => put(out, 9, &count.to_le_bytes()),
+        }
+    }
+
+    /// Takes the first frame off `bytes`, unless it is not all there yet.
+    pub fn decode(bytes: &mut &'a [u8]) -> Result<Option<Self>, Malformed> {
+        let Some((kind, payload)) = take(bytes) else {
+            return Ok(None);
+        };
+        Ok(Some(match (kind, payload) {
+            (1, [VERSION, words @ ..]) if words.len() == 8 => Self::Attach(Description {
+                output_window: word(&words[..4])?,
+                top_speed: Some(Baud(word(&words[4..])?)).filter(|speed| speed.0 != 0),
+            }),
+            (2, _) => Self::Data(payload),
+            (3, &[byte]) => Self::Fault(Fault::Parity(byte)),
+            (4, &[byte]) => Self::Fault(Fault::Framing(byte)),
+            (5, []) => Self::Fault(Fault::Break),
+            (6, _) => Self::Overrun(word(payload)?),
+            (7, _) => Self::Modem(ModemLines::from_bits_truncate(word(payload)?)),
+            (8, _) => Self::Size(WindowSize::from_bytes(payload).ok_or(Malformed)?),
+            (9, _) => Self::Sent(word(payload)?),
+            _ => return Err(Malformed),
+        }))
+    }
+}
+
+impl<'a> Down<'a> {
+    /// Appends the frame to `out`. Long data becomes several frames.
+    pub fn encode(&self, out: &mut Vec<u8>) {
+        match *self {
+            Self::Data(bytes) => put(out, 1, bytes),
+            Self::Taken(count) => put(out, 2, &count.to_le_bytes()),
+            Self::Settings(settings) => put(out, 3, &settings.to_bytes()),
+            Self::Modem(lines) => put(out, 4, &lines.bits().to_le_bytes()),
+            Self::Break(on) => put(out, 5, &[on.into()]),
+            Self::Pause(on) => put(out, 6, &[on.into()]),
+            Self::Urgent(byte) => put(out, 7, &[byte]),
+            Self::Flush => put(out, 8, &[]),
+            Self::Closed => put(out, 9, &[]),
+        }
+    }
+
+    /// Takes the first frame off `bytes`, unless it is not all there yet. Kinds that a later
+    /// ttyd may add are skipped.
+    pub fn decode(bytes: &mut &'a [u8]) -> Result<Option<Self>, Malformed> {
+        while let Some((kind, payload)) = take(bytes) {
+            return Ok(Some(match (kind, payload) {
+                (1, _) => Self::Data(payload),
+                (2, _) => Self::Taken(word(payload)?),
+                (3, _) => Self::Settings(Settings::from_bytes(exact(payload)?).ok_or(Malformed)?),
+                (4, _) => Self::Modem(ModemLines::from_bits_truncate(word(payload)?)),
+                (5, &[on]) => Self::Break(on != 0),
+                (6, &[on]) => Self::Pause(on != 0),
+                (7, &[byte]) => Self::Urgent(byte),
+                (8, []) => Self::Flush,
+                (9, []) => Self::Closed,
+                (10.., _) => continue,
+                _ => return Err(Malformed),
+            }));
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,39 @@
+//! Hosted mode's back end: each scheme is a socket in a private directory.
+
+mod file;
+pub mod procfs;
+mod serve;
+mod system;
+pub mod wire;
+
+use std::io;
+use std::path::PathBuf;
+
+pub use file::SchemeFile;
+pub(crate) use serve::serve;
+
+use crate::User;
+
+/// The environment variable that names the directory of sockets.
+pub const DIRECTORY_VARIABLE: &str = "TTYSUITE_DIR";
+
+fn socket_path(scheme: &str) -> io::Result<PathBuf> {
+    let missing = || io::Error::other("on Linux the daemons run under the `ttysuite` command");
+    Ok(PathBuf::from(std::env::var_os(DIRECTORY_VARIABLE).ok_or_else(missing)?).join(scheme))
+}
+
+/// Whom this process acts for.
+pub fn own_user() -> User {
+    User {
+        uid: rustix::process::geteuid().as_raw(),
+        gid: rustix::process::getegid().as_raw(),
+    }
+}
+
+fn errno(error: rustix::io::Errno) -> crate::Errno {
+    crate::Errno(error.raw_os_error())
+}
+
+fn linux_pid(pid: u32) -> Option<rustix::process::Pid> {
+    rustix::process::Pid::from_raw(i32::try_from(pid).ok()?)
+}

@@ -1,0 +1,32 @@
+//! The Redox back end.
+
+mod file;
+mod processes;
+mod request;
+mod serve;
+mod system;
+
+pub use file::SchemeFile;
+pub(crate) use serve::serve;
+
+use crate::{Errno, User};
+
+/// Whom this process acts for.
+pub fn own_user() -> User {
+    let id = |result: libredox::error::Result<usize>| result.map_or(u32::MAX, |id| id as u32);
+    User {
+        uid: id(libredox::call::geteuid()),
+        gid: id(libredox::call::getegid()),
+    }
+}
+
+fn errno(error: libredox::error::Error) -> Errno {
+    Errno(error.errno())
+}
+
+/// Takes charge of a descriptor that a system call has just made.
+#[allow(unsafe_code)]
+fn own(fd: usize) -> std::os::fd::OwnedFd {
+    // SAFETY: callers pass a new descriptor that nothing else owns.
+    unsafe { std::os::fd::FromRawFd::from_raw_fd(fd as i32) }
+}

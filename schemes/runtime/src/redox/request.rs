@@ -1,0 +1,231 @@
+//! Turns the kernel's requests into the server's.
+
+use redox_scheme::scheme::{IntoTag, Op, OpCall};
+use redox_scheme::{CallRequest, CallerCtx, Response, SendFdRequest, Socket};
+use syscall::dirent::{DirEntry, DirentBuf, DirentKind};
+use syscall::{F_GETFD, F_GETFL, F_SETFD, F_SETFL, FobtainFdFlags, StdFsCallKind};
+
+use super::system::Redox;
+use crate::server::{Action, Body, Server};
+use crate::{Call, Caller, Daemon, Errno, Handle, OpenFlags, Pid, Ready, User};
+
+/// The number of the capability through which the scheme's paths are opened.
+pub(super) const ROOT: usize = usize::MAX >> 1;
+
+/// The kernel maps a client's buffer into us until we answer, even if the client is killed.
+impl Body for Op {
+    fn payload(&mut self) -> &[u8] {
+        match self {
+            Op::Write(write) => write.buf(),
+            Op::Call(call) => call.payload(),
+            _ => &[],
+        }
+    }
+
+    fn buffer(&mut self) -> &mut [u8] {
+        match self {
+            Op::Read(read) => read.buf(),
+            Op::Call(call) => call.payload(),
+            _ => &mut [],
+        }
+    }
+}
+
+pub(super) fn respond(tag: impl IntoTag, result: Result<usize, Errno>) -> Response {
+    Response::new(result.map_err(|errno| syscall::Error::new(errno.0)), tag)
+}
+
+fn caller(context: &CallerCtx) -> Caller {
+    Caller {
+        pid: Pid(context.pid as u32),
+        user: User {
+            uid: context.uid,
+            gid: context.gid,
+        },
+    }
+}
+
+/// Hands a request to the server. Its answer turns up in `server.answers`.
+pub(super) fn dispatch<D: Daemon>(
+    server: &mut Server<D, Op>,
+    system: &mut Redox,
+    request: CallRequest,
+) -> Result<(), CallRequest> {
+    let caller = caller(&request.caller());
+    let Caller { pid, user } = caller;
+    let mut op = request.op()?;
+    let handle = Handle(op.file_id().unwrap_or(ROOT));
+    let call = Call::new(pid, Some(user), op.is_explicitly_nonblock());
+    // For the two kinds of `call`, the words that hold the user are the client's own metadata.
+    let anonymous = Call::new(pid, None, false);
+
+    let waiting = match &mut op {
+        Op::Read(_) => Ok((handle, Action::Read, call)),
+        Op::Write(_) => Ok((handle, Action::Write, call)),
+        Op::Fsync { .. } => Ok((handle, Action::Sync, call)),
+        Op::Call(control) => match *control.metadata() {
+            [verb, 0, ..] => Ok((handle, Action::Query(verb), anonymous)),
+            [verb, 1, ..] => Ok((handle, Action::Command(verb), anonymous)),
+            _ => Err(Err(Errno::EINVAL)),
+        },
+        Op::OpenAt(open) => {
+            let flags = OpenFlags::from_bits_truncate(*open.flags() as u32 | open.fcntl_flags);
+            let call = Call::new(pid, Some(user), flags.contains(OpenFlags::NONBLOCK));
+            let directory = if handle.0 == ROOT {
+                Ok(())
+            } else {
+                server.list(handle).and(Ok(()))
+            };
+            let opened = directory.and_then(|()| server.open(system, caller, open.path(), flags));
+            opened
+                .map(|handle| (handle, Action::Connect, call))
+                .map_err(Err)
+        }
+        Op::StdFsCall(call) if kind(call) == Some(StdFsCallKind::Fsync) => {
+            Ok((handle, Action::Sync, anonymous))
+        }
+        Op::StdFsCall(call) => Err(standard_call(server, system, handle, call, anonymous)),
+        op => Err(immediate(server, caller, handle, op)),
+    };
+    match waiting {
+        Ok((handle, action, call)) => server.submit(system, handle, action, call, op),
+        Err(result) => server.answers.push((op, result)),
+    }
+    Ok(())
+}
+
+fn kind(call: &OpCall) -> Option<StdFsCallKind> {
+    StdFsCallKind::try_from_raw(call.metadata()[0] as u8)
+}
+
+fn immediate<D: Daemon>(
+    server: &mut Server<D, Op>,
+    Caller { pid, user }: Caller,
+    handle: Handle,
+    op: &mut Op,
+) -> Result<usize, Errno> {
+    match op {
+        Op::Dup(dup) => server.dup(user, handle, dup.buf()).map(|copy| copy.0),
+        Op::Fpath(query) => Ok(fill(query.buf(), server.path(handle)?.as_bytes())),
+        Op::Fstat(query) => stat(server, handle)
+            .map(|stat| *query.buf() = stat)
+            .and(Ok(0)),
+        Op::Fchmod { new_mode, .. } => server.chmod(user, handle, *new_mode).and(Ok(0)),
+        Op::Fchown {
+            new_uid, new_gid, ..
+        } => server
+            .chown(
+                user,
+                handle,
+                User {
+                    uid: *new_uid,
+                    gid: *new_gid,
+                },
+            )
+            .and(Ok(0)),
+        // The kernel keeps the flags, and only asks whether we agree.
+        Op::Fcntl {
+            cmd: F_GETFL | F_GETFD | F_SETFD,
+            ..
+        } => Ok(0),
+        Op::Fcntl {
+            cmd: F_SETFL, arg, ..
+        } => server
+            .set_flags(pid, handle, OpenFlags::from_bits_truncate(*arg as u32))
+            .and(Ok(0)),
+        Op::Fcntl { .. } => Err(Errno::EINVAL),
+        Op::Fevent { req_flags, .. } => {
+            let wanted = Ready::from_bits_truncate(req_flags.bits() as u32);
+            Ok(server.subscribe(handle, wanted)?.bits() as usize)
+        }
+        Op::Fsize { .. } => Err(Errno(syscall::ESPIPE)),
+        Op::Ftruncate { .. } => Err(Errno::EINVAL),
+        _ => Err(Errno::EOPNOTSUPP),
+    }
+}
+
+fn standard_call<D: Daemon>(
+    server: &mut Server<D, Op>,
+    system: &mut Redox,
+    handle: Handle,
+    op: &mut OpCall,
+    mut call: Call,
+) -> Result<usize, Errno> {
+    let (first, second) = (op.metadata()[1], op.metadata()[2]);
+    match kind(op) {
+        Some(StdFsCallKind::Fstat) => {
+            fill(op.payload(), &stat(server, handle)?);
+            Ok(0)
+        }
+        Some(StdFsCallKind::Fchmod) => {
+            let user = server.with(system, |_, cx| cx.user(&mut call))?;
+            server.chmod(user, handle, first as u16).and(Ok(0))
+        }
+        Some(StdFsCallKind::Fchown) => {
+            let user = server.with(system, |_, cx| cx.user(&mut call))?;
+            let owner = User {
+                uid: first as u32,
+                gid: (first >> 32) as u32,
+            };
+            server.chown(user, handle, owner).and(Ok(0))
+        }
+        Some(StdFsCallKind::Getdents) => {
+            let mut entries = DirentBuf::new(op.payload(), second as u16).ok_or(Errno::EINVAL)?;
+            for (name, next) in server.list(handle)?.zip(1..).skip(first as usize) {
+                let kind = DirentKind::Unspecified;
+                let entry = DirEntry {
+                    inode: next,
+                    next_opaque_id: next,
+                    name,
+                    kind,
+                };
+                match entries.entry(entry) {
+                    Err(error) if next == first + 1 => return Err(Errno(error.errno)),
+                    Err(_) => break,
+                    Ok(()) => {}
+                }
+            }
+            Ok(entries.finalize())
+        }
+        Some(StdFsCallKind::Ftruncate) => Err(Errno::EINVAL),
+        _ => Err(Errno::EOPNOTSUPP),
+    }
+}
+
+fn stat<D: Daemon>(server: &Server<D, Op>, handle: Handle) -> Result<syscall::Stat, Errno> {
+    let stat = server.stat(handle)?;
+    Ok(syscall::Stat {
+        st_mode: stat.kind as u16 | stat.mode,
+        st_ino: stat.inode,
+        st_nlink: 1,
+        st_uid: stat.owner.uid,
+        st_gid: stat.owner.gid,
+        st_blksize: 4096,
+        ..Default::default()
+    })
+}
+
+fn fill(buffer: &mut [u8], bytes: &[u8]) -> usize {
+    let count = buffer.len().min(bytes.len());
+    buffer[..count].copy_from_slice(&bytes[..count]);
+    count
+}
+
+/// Takes the one descriptor that a client sends, and gives it to the daemon.
+pub(super) fn receive_fd<D: Daemon>(
+    server: &mut Server<D, Op>,
+    system: &mut Redox,
+    socket: &Socket,
+    request: &SendFdRequest,
+) -> Result<usize, Errno> {
+    if request.num_fds() != 1 {
+        return Err(Errno::EINVAL);
+    }
+    let mut fds = [usize::MAX];
+    let obtained = request.obtain_fd(socket, FobtainFdFlags::CLOEXEC, &mut fds);
+    obtained.map_err(|error| Errno(error.errno))?;
+    let (caller, handle) = (caller(&request.caller()), Handle(request.id()));
+    server
+        .receive_fd(system, caller, handle, super::own(fds[0]))
+        .and(Ok(1))
+}

@@ -1,0 +1,184 @@
+//! The event loop on Redox.
+
+use std::collections::VecDeque;
+use std::convert::Infallible;
+use std::io;
+
+use libredox::Fd;
+use redox_scheme::scheme::{IntoTag, Op, register_scheme_inner};
+use redox_scheme::{Request, RequestKind, Response, SignalBehavior, Socket};
+use syscall::{CallFlags, Event};
+
+use super::request::{ROOT, dispatch, receive_fd, respond};
+use super::system::{Redox, SOCKET, TIMER};
+use crate::server::Server;
+use crate::{Daemon, Errno, Handle, Link, Ready, Service, UnitType};
+
+/// The requests, and the events, taken from the kernel in one call.
+const BATCH: usize = 64;
+
+struct Loop<D: Daemon> {
+    server: Server<D, Op>,
+    system: Redox,
+    socket: Socket,
+    requests: Vec<Request>,
+    responses: VecDeque<Response>,
+}
+
+fn failed(doing: &str, error: impl std::fmt::Display) -> io::Error {
+    io::Error::other(format!("cannot {doing}: {error}"))
+}
+
+pub(crate) fn serve<D: Daemon>(service: Service, daemon: D) -> io::Result<Infallible> {
+    let mut state = Loop {
+        server: Server::new(service.scheme, daemon),
+        system: Redox::new().map_err(|error| failed("reach the kernel's schemes", error))?,
+        socket: Socket::nonblock().map_err(|error| failed("create a scheme", error))?,
+        requests: Vec::with_capacity(BATCH),
+        responses: VecDeque::new(),
+    };
+    state
+        .system
+        .subscribe(state.socket.inner().raw(), SOCKET, Ready::READ)?;
+    state.server.with(&mut state.system, D::start)?;
+    announce(service, &state.socket).map_err(|error| failed("register the scheme", error))?;
+    super::file::confine(service.reconnects)?;
+    loop {
+        state.end_round()?;
+        state.wait()?;
+    }
+}
+
+/// Puts the scheme in the namespace, and tells init if init started us.
+fn announce(service: Service, socket: &Socket) -> syscall::Result<()> {
+    let init = std::env::var("INIT_NOTIFY")
+        .ok()
+        .and_then(|fd| fd.parse().ok())
+        .map(Fd::new);
+    if let (Some(init), UnitType::Scheme) = (&init, service.unit) {
+        let root = socket.create_this_scheme_fd(0, ROOT, 0, 0)?;
+        init.call_wo(&root.to_ne_bytes(), CallFlags::FD, &[])?;
+        return Ok(());
+    }
+    register_scheme_inner(socket, service.scheme, ROOT)?;
+    if let Some(init) = init {
+        init.write(&[0])?;
+    }
+    Ok(())
+}
+
+impl<D: Daemon> Loop<D> {
+    fn wait(&mut self) -> io::Result<()> {
+        let mut space = [0; BATCH * size_of::<Event>()];
+        let count = match self.system.queue.read(&mut space) {
+            Err(error) if error.is_interrupt() => 0,
+            result => result?,
+        };
+        self.system.begin_round();
+        let mut has_requests = false;
+        for bytes in space[..count].chunks_exact(size_of::<Event>()) {
+            let mut event = Event::default();
+            event.copy_from_slice(bytes);
+            match event.data {
+                SOCKET => has_requests = true,
+                TIMER => {
+                    self.system.timer_fired();
+                    self.server.expire(&mut self.system);
+                }
+                link => self.server.with(&mut self.system, |daemon, cx| {
+                    daemon.link_ready(cx, Link(link))
+                }),
+            }
+        }
+        // Each request queues one event, so a batch of them keeps pace with a batch of events.
+        if has_requests {
+            self.take_requests()
+        } else {
+            Ok(())
+        }
+    }
+
+    fn take_requests(&mut self) -> io::Result<()> {
+        let mut requests = std::mem::take(&mut self.requests);
+        loop {
+            match self
+                .socket
+                .read_requests(&mut requests, SignalBehavior::Restart)
+            {
+                Err(error) if error.errno != syscall::EAGAIN => {
+                    return Err(failed("read requests", error));
+                }
+                _ => {}
+            }
+            let more = requests.len() == requests.capacity();
+            for request in requests.drain(..) {
+                self.handle(request);
+            }
+            if !more {
+                self.requests = requests;
+                return Ok(());
+            }
+        }
+    }
+
+    fn handle(&mut self, request: Request) {
+        let (server, system) = (&mut self.server, &mut self.system);
+        match request.kind() {
+            RequestKind::Call(request) => {
+                if let Err(unknown) = dispatch(server, system, request) {
+                    self.responses
+                        .push_back(respond(unknown, Err(Errno::EOPNOTSUPP)));
+                }
+            }
+            RequestKind::Cancellation(cancel) => {
+                server.cancel(system, |op| op.req_id() == cancel.id)
+            }
+            RequestKind::OnClose { id } => server.close(system, Handle(id)),
+            RequestKind::SendFd(request) => {
+                let result = receive_fd(server, system, &self.socket, &request);
+                self.responses.push_back(respond(request, result));
+            }
+            RequestKind::RecvFd(request) => {
+                self.responses
+                    .push_back(respond(request.op(), Err(Errno::EOPNOTSUPP)));
+            }
+            // These expect no answer, and we map nothing and hold no locks.
+            RequestKind::MsyncMsg
+            | RequestKind::MunmapMsg
+            | RequestKind::MmapMsg
+            | RequestKind::OnDetach { .. } => {}
+        }
+    }
+
+    /// Sends all of a round's events and answers in one call, and sets the timer.
+    fn end_round(&mut self) -> io::Result<()> {
+        self.server.with(&mut self.system, D::end_round);
+        for event in self
+            .server
+            .events
+            .drain(..)
+            .filter(|event| !event.risen.is_empty())
+        {
+            let flags = event.risen.bits() as usize;
+            self.responses
+                .push_back(Response::post_fevent(event.handle.0, flags));
+        }
+        let answers = self.server.answers.drain(..);
+        self.responses
+            .extend(answers.map(|(op, result)| respond(op, result)));
+        while !self.responses.is_empty() {
+            // The kernel stops at a response that it refuses. The others must still go out.
+            if let Err(error) = self
+                .socket
+                .write_responses(&mut self.responses, SignalBehavior::Restart)
+            {
+                log::warn!("the kernel refused a response: {error}");
+                self.responses.pop_front();
+            }
+        }
+        match self.server.next_deadline() {
+            Some(deadline) => self.system.arm(deadline),
+            None => Ok(()),
+        }
+    }
+}

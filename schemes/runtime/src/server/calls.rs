@@ -1,0 +1,290 @@
+//! Calls that may wait: parking, retrying, cancelling and readiness events.
+
+use super::{Content, Handle, Server};
+use crate::context::Timer;
+use crate::{
+    Call, Channel, Context, Daemon, Errno, Instant, OpenFlags, Outcome, Ready, Stall, System, User,
+};
+
+/// A request as the platform holds it. Its buffer lives until it is answered.
+pub(crate) trait Body {
+    /// What the client sent.
+    fn payload(&mut self) -> &[u8];
+    /// Where the answer goes.
+    fn buffer(&mut self) -> &mut [u8];
+}
+
+/// What a call that may wait asks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Action {
+    /// The end of an open. Its answer is the handle.
+    Connect,
+    Read,
+    Write,
+    Query(u64),
+    Command(u64),
+    Sync,
+}
+
+pub(super) struct Parked<B> {
+    handle: Handle,
+    action: Action,
+    call: Call,
+    body: B,
+}
+
+impl<D: Daemon, B: Body> Server<D, B> {
+    /// Answers a call, now or later.
+    pub(crate) fn submit(
+        &mut self,
+        system: &mut dyn System,
+        handle: Handle,
+        action: Action,
+        call: Call,
+        body: B,
+    ) {
+        let mut pending = Parked {
+            handle,
+            action,
+            call,
+            body,
+        };
+        match self.attempt(system, &mut pending) {
+            Ok(count) => self.finish(system, pending, Ok(count)),
+            Err(Stall::Fail(errno)) => self.finish(system, pending, Err(errno)),
+            Err(Stall::Wait) => self.park(system, pending),
+        }
+        self.settle(system);
+    }
+
+    fn attempt(&mut self, system: &mut dyn System, pending: &mut Parked<B>) -> Outcome<usize> {
+        let Parked {
+            handle,
+            action,
+            call,
+            body,
+        } = pending;
+        let entry = self.handles.get_mut(handle.0).ok_or(Errno::EBADF)?;
+        let (access, event) = match action {
+            Action::Read => (OpenFlags::READ, Ready::READ),
+            Action::Write => (OpenFlags::WRITE, Ready::WRITE),
+            _ => (OpenFlags::READ_WRITE, Ready::empty()),
+        };
+        if *action != Action::Connect && !entry.flags.intersects(access) {
+            return Err(Errno::EBADF.into());
+        }
+        let (file, channel) = match (&mut entry.content, *action) {
+            (Content::File(file, channel), _) => (file, *channel),
+            (Content::Snapshot(_), Action::Connect) => return Ok(handle.0),
+            (Content::Snapshot(text), Action::Read) => return Ok(text.read(body.buffer())),
+            (Content::Snapshot(_), _) => return Err(Errno::ENOTTY.into()),
+        };
+        // Redox's events are edges, and its epoll passes them to programs that expect levels.
+        // So a client that uses a handle and leaves it ready hears of that again.
+        if entry.posted.intersects(event) {
+            entry.posted -= event;
+            self.agenda.wake(channel);
+        }
+        let (daemon, agenda) = (&mut self.daemon, &mut self.agenda);
+        let cx = &mut Context { system, agenda };
+        let outcome = match *action {
+            Action::Connect => daemon.connect(cx, file, call).map(|()| handle.0),
+            Action::Read => daemon.read(cx, file, call, body.buffer()),
+            Action::Write => daemon.write(cx, file, call, body.payload()),
+            Action::Query(verb) => daemon.query(cx, file, call, verb, body.buffer()),
+            Action::Command(verb) => daemon.command(cx, file, call, verb, body.payload()),
+            Action::Sync => daemon.sync(cx, file, call).map(|()| 0),
+        };
+        match outcome {
+            Err(Stall::Wait) if call.nonblocking => Err(Errno::EAGAIN.into()),
+            outcome => outcome,
+        }
+    }
+
+    fn finish(
+        &mut self,
+        system: &mut dyn System,
+        pending: Parked<B>,
+        result: Result<usize, Errno>,
+    ) {
+        let Parked {
+            handle,
+            action,
+            call,
+            body,
+        } = pending;
+        if action == Action::Connect && result.is_err() {
+            self.discard(system, handle);
+        }
+        self.answer(body, call, result);
+    }
+
+    fn answer(&mut self, body: B, call: Call, result: Result<usize, Errno>) {
+        let result = if result.is_err() && call.progress > 0 {
+            Ok(call.progress)
+        } else {
+            result
+        };
+        self.answers.push((body, result));
+    }
+
+    fn park(&mut self, system: &mut dyn System, mut pending: Parked<B>) {
+        let Content::File(_, channel) = self.handles[pending.handle.0].content else {
+            return self.finish(system, pending, Err(Errno::EAGAIN));
+        };
+        let user = Context {
+            system,
+            agenda: &mut self.agenda,
+        }
+        .user(&mut pending.call);
+        match user.and_then(|user| self.quota.park(user)) {
+            Ok(()) => {
+                self.channels[channel.0].parked.push(pending);
+                self.time_calls(channel);
+            }
+            Err(errno) => self.finish(system, pending, Err(errno)),
+        }
+    }
+
+    fn unpark(&mut self, channel: Channel, index: usize) -> Parked<B> {
+        let pending = self.channels[channel.0].parked.remove(index);
+        self.quota.unpark(pending.call.user.unwrap_or(User::ROOT));
+        self.time_calls(channel);
+        pending
+    }
+
+    fn time_calls(&mut self, channel: Channel) {
+        let parked = &self.channels[channel.0].parked;
+        let first = parked
+            .iter()
+            .filter_map(|pending| pending.call.deadline)
+            .min();
+        self.agenda.set_timer(channel, Timer::Calls, first);
+    }
+
+    /// Interrupts the parked calls that `chosen` picks. One already answered is not there.
+    pub(crate) fn cancel(&mut self, system: &mut dyn System, chosen: impl Fn(&B) -> bool) {
+        for channel in (0..self.channels.len()).map(Channel) {
+            while let Some(index) = self.channels[channel.0]
+                .parked
+                .iter()
+                .position(|pending| chosen(&pending.body))
+            {
+                let pending = self.unpark(channel, index);
+                self.finish(system, pending, Err(Errno::EINTR));
+            }
+        }
+        self.settle(system);
+    }
+
+    /// Fails the calls that wait on a handle which is being closed.
+    pub(super) fn abandon_calls(&mut self, channel: Channel, handle: Handle) {
+        while let Some(index) = self.channels[channel.0]
+            .parked
+            .iter()
+            .position(|pending| pending.handle == handle)
+        {
+            let Parked { call, body, .. } = self.unpark(channel, index);
+            self.answer(body, call, Err(Errno::EBADF));
+        }
+    }
+
+    /// Advances every woken channel until nothing more can happen.
+    pub(super) fn settle(&mut self, system: &mut dyn System) {
+        while let Some(channel) = self.agenda.woken.pop_front() {
+            if channel.0 < self.channels.len() {
+                self.retry(system, channel);
+                self.post_events(channel);
+            }
+        }
+    }
+
+    fn retry(&mut self, system: &mut dyn System, channel: Channel) {
+        if self.channels[channel.0].parked.is_empty() {
+            return;
+        }
+        let mut parked = std::mem::take(&mut self.channels[channel.0].parked);
+        let mut index = 0;
+        while let Some(pending) = parked.get_mut(index) {
+            let outcome = if self.would_feed_the_dead(system, pending) {
+                Err(Errno::EIO.into())
+            } else {
+                self.attempt(system, pending)
+            };
+            let result = match outcome {
+                Ok(count) => Ok(count),
+                Err(Stall::Fail(errno)) => Err(errno),
+                Err(Stall::Wait) => {
+                    index += 1;
+                    continue;
+                }
+            };
+            let pending = parked.remove(index);
+            self.quota.unpark(pending.call.user.unwrap_or(User::ROOT));
+            self.finish(system, pending, result);
+        }
+        self.channels[channel.0].parked = parked;
+        self.time_calls(channel);
+    }
+
+    fn would_feed_the_dead(&self, system: &mut dyn System, pending: &Parked<B>) -> bool {
+        pending.action == Action::Read
+            && self.readiness(pending.handle).contains(Ready::READ)
+            && !system.still_waits(pending.call.pid)
+    }
+
+    fn readiness(&self, handle: Handle) -> Ready {
+        match self.handles.get(handle.0).map(|entry| &entry.content) {
+            Some(Content::File(file, _)) => self.daemon.readiness(file),
+            _ => Ready::all(),
+        }
+    }
+
+    /// Queues each subscriber's whole readiness, if it has changed.
+    fn post_events(&mut self, channel: Channel) {
+        for index in 0..self.channels[channel.0].subscribers.len() {
+            let handle = self.channels[channel.0].subscribers[index];
+            let ready = self.readiness(handle);
+            let entry = &mut self.handles[handle.0];
+            let ready = ready & entry.wanted;
+            let risen = ready - entry.posted;
+            entry.posted = ready;
+            if ready != entry.level || !risen.is_empty() {
+                entry.level = ready;
+                self.events.push(Event {
+                    handle,
+                    level: ready,
+                    risen,
+                });
+            }
+        }
+    }
+
+    /// When [`expire`](Self::expire) is next needed.
+    pub(crate) fn next_deadline(&self) -> Option<Instant> {
+        self.agenda.next_deadline()
+    }
+
+    /// Rings the alarms and retries the calls whose time has come.
+    pub(crate) fn expire(&mut self, system: &mut dyn System) {
+        for (channel, timer) in self.agenda.take_expired(system.now()) {
+            match timer {
+                Timer::Alarm => self.with(system, |daemon, cx| daemon.alarm(cx, channel)),
+                Timer::Calls => self.agenda.wake(channel),
+            }
+        }
+        self.settle(system);
+    }
+}
+
+/// A change in a subscribed handle's readiness.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Event {
+    pub(crate) handle: Handle,
+    /// All that holds now. Hosted mode mirrors this.
+    #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
+    pub(crate) level: Ready,
+    /// What the client has not been told yet. Redox posts this.
+    #[cfg_attr(not(target_os = "redox"), allow(dead_code))]
+    pub(crate) risen: Ready,
+}

@@ -1,0 +1,324 @@
+//! The part of serving a scheme that no platform changes: handles, and the calls that never wait.
+
+mod calls;
+mod quota;
+mod snapshot;
+
+use std::os::fd::OwnedFd;
+
+use slab::Slab;
+
+pub(crate) use calls::{Action, Body};
+pub use quota::{HANDLES_PER_USER, PARKED_PER_USER};
+
+use crate::context::Agenda;
+use crate::{
+    Caller, Channel, Context, Daemon, Errno, FileKind, OpenFlags, Opened, Pid, Ready, Stat, System,
+    User,
+};
+use calls::{Event, Parked};
+use quota::Quota;
+use snapshot::Snapshot;
+
+/// Tells relibc, and our own clients, that a path is a link to be read and followed.
+pub(crate) const EXDEV: Errno = Errno(18);
+
+/// An open file's number within its scheme.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Handle(pub usize);
+
+enum Content<F> {
+    File(F, Channel),
+    Snapshot(Snapshot),
+}
+
+struct Entry<F> {
+    content: Content<F>,
+    flags: OpenFlags,
+    opener: User,
+    /// The events that someone has asked for.
+    wanted: Ready,
+    /// The events sent since the handle was last used or last unready.
+    posted: Ready,
+    /// The readiness at the last event.
+    level: Ready,
+}
+
+impl<F> Entry<F> {
+    /// How many handles this one counts for in its opener's quota.
+    fn weight(&self) -> usize {
+        match &self.content {
+            Content::File(..) => 1,
+            Content::Snapshot(snapshot) => 1 + snapshot.len() / 1024,
+        }
+    }
+}
+
+/// Who waits on a channel.
+struct Waiters<B> {
+    parked: Vec<Parked<B>>,
+    subscribers: Vec<Handle>,
+}
+
+/// A daemon and its clients. `B` is a request as the platform holds it.
+pub(crate) struct Server<D: Daemon, B> {
+    pub(crate) daemon: D,
+    scheme: &'static str,
+    handles: Slab<Entry<D::File>>,
+    channels: Vec<Waiters<B>>,
+    agenda: Agenda,
+    quota: Quota,
+    /// Answered requests, for the platform to send.
+    pub(crate) answers: Vec<(B, Result<usize, Errno>)>,
+    /// Readiness events, for the platform to send.
+    pub(crate) events: Vec<Event>,
+}
+
+impl<D: Daemon, B: Body> Server<D, B> {
+    pub(crate) fn new(scheme: &'static str, daemon: D) -> Self {
+        Self {
+            daemon,
+            scheme,
+            handles: Slab::new(),
+            channels: Vec::new(),
+            agenda: Agenda::default(),
+            quota: Quota::default(),
+            answers: Vec::new(),
+            events: Vec::new(),
+        }
+    }
+
+    /// Lets `action` at the daemon, then advances whatever it woke.
+    pub(crate) fn with<T>(
+        &mut self,
+        system: &mut dyn System,
+        action: impl FnOnce(&mut D, &mut Context) -> T,
+    ) -> T {
+        let agenda = &mut self.agenda;
+        let result = action(&mut self.daemon, &mut Context { system, agenda });
+        self.settle(system);
+        result
+    }
+
+    /// Opens a path. The platform goes on with [`Action::Connect`].
+    pub(crate) fn open(
+        &mut self,
+        system: &mut dyn System,
+        caller: Caller,
+        path: &str,
+        flags: OpenFlags,
+    ) -> Result<Handle, Errno> {
+        self.quota.check_handles(caller.user)?;
+        let path = match path.trim_matches('/') {
+            "." => "",
+            path => path,
+        };
+        let flags = if flags.is_for_io() {
+            flags
+        } else {
+            flags - OpenFlags::READ_WRITE
+        };
+        let snapshot = |kind, text| Content::Snapshot(Snapshot::new(kind, path, text));
+        // What cannot be a directory is looked up without being opened, to tell ENOENT from ENOTDIR.
+        let wants_directory = flags.contains(OpenFlags::DIRECTORY | OpenFlags::READ);
+        let asked = if wants_directory {
+            flags - OpenFlags::READ_WRITE
+        } else {
+            flags
+        };
+        let content = match self.with(system, |daemon, cx| daemon.open(cx, caller, path, asked))? {
+            Opened::File(file, _) if wants_directory => {
+                self.with(system, |daemon, cx| daemon.close(cx, file));
+                return Err(Errno::ENOTDIR);
+            }
+            Opened::File(file, channel) => Content::File(file, channel),
+            Opened::Link(_) if !flags.contains(OpenFlags::SYMLINK) => return Err(EXDEV),
+            Opened::Link(target) => snapshot(FileKind::Link, target),
+            Opened::Text(_) if wants_directory => return Err(Errno::ENOTDIR),
+            Opened::Text(_) if flags.contains(OpenFlags::WRITE) => return Err(Errno::EACCES),
+            Opened::Text(text) => snapshot(FileKind::Regular, text),
+            Opened::Directory(_) if flags.contains(OpenFlags::WRITE) => return Err(Errno::EISDIR),
+            Opened::Directory(names) => {
+                let lines = names.iter().flat_map(|name| [name, "\n"]);
+                snapshot(FileKind::Directory, lines.collect())
+            }
+        };
+        Ok(self.insert(content, flags, caller.user))
+    }
+
+    fn insert(&mut self, content: Content<D::File>, flags: OpenFlags, opener: User) -> Handle {
+        if let Content::File(_, channel) = content {
+            while self.channels.len() <= channel.0 {
+                self.channels.push(Waiters {
+                    parked: Vec::new(),
+                    subscribers: Vec::new(),
+                });
+            }
+        }
+        let none = Ready::empty();
+        let entry = Entry {
+            content,
+            flags,
+            opener,
+            wanted: none,
+            posted: none,
+            level: none,
+        };
+        self.quota.add_handles(opener, entry.weight());
+        Handle(self.handles.insert(entry))
+    }
+
+    fn entry(&self, handle: Handle) -> Result<&Entry<D::File>, Errno> {
+        self.handles.get(handle.0).ok_or(Errno::EBADF)
+    }
+
+    pub(crate) fn dup(&mut self, user: User, handle: Handle, name: &[u8]) -> Result<Handle, Errno> {
+        self.quota.check_handles(user)?;
+        let entry = self.handles.get(handle.0).ok_or(Errno::EBADF)?;
+        // No permission was checked for a handle that only names its file.
+        let (Content::File(file, channel), true) = (&entry.content, entry.flags.is_for_io()) else {
+            return Err(Errno::ENOTTY);
+        };
+        let (copy, channel) = (self.daemon.dup(file, name)?, *channel);
+        Ok(self.insert(Content::File(copy, channel), OpenFlags::READ_WRITE, user))
+    }
+
+    pub(crate) fn close(&mut self, system: &mut dyn System, handle: Handle) {
+        self.discard(system, handle);
+        self.settle(system);
+    }
+
+    fn discard(&mut self, system: &mut dyn System, handle: Handle) {
+        let Some(entry) = self.handles.try_remove(handle.0) else {
+            return;
+        };
+        self.quota.remove_handles(entry.opener, entry.weight());
+        self.events.retain(|event| event.handle != handle);
+        if let Content::File(file, channel) = entry.content {
+            self.channels[channel.0]
+                .subscribers
+                .retain(|&other| other != handle);
+            self.abandon_calls(channel, handle);
+            let agenda = &mut self.agenda;
+            self.daemon.close(&mut Context { system, agenda }, file);
+        }
+    }
+
+    pub(crate) fn stat(&self, handle: Handle) -> Result<Stat, Errno> {
+        Ok(match &self.entry(handle)?.content {
+            Content::File(file, _) => self.daemon.stat(file),
+            Content::Snapshot(snapshot) => snapshot.stat(),
+        })
+    }
+
+    pub(crate) fn path(&self, handle: Handle) -> Result<String, Errno> {
+        let name = match &self.entry(handle)?.content {
+            Content::File(file, _) => &self.daemon.path(file),
+            Content::Snapshot(snapshot) => &snapshot.path,
+        };
+        Ok(format!("/scheme/{}/{name}", self.scheme))
+    }
+
+    /// The names in a directory.
+    #[cfg(target_os = "redox")]
+    pub(crate) fn list(&self, handle: Handle) -> Result<std::str::Lines<'_>, Errno> {
+        match &self.entry(handle)?.content {
+            Content::Snapshot(snapshot) => snapshot.names(),
+            Content::File(..) => Err(Errno::ENOTDIR),
+        }
+    }
+
+    pub(crate) fn chmod(&mut self, user: User, handle: Handle, mode: u16) -> Result<(), Errno> {
+        let stat = self.stat(handle)?;
+        let allowed = user.uid == stat.owner.uid;
+        self.set_access(
+            handle,
+            Stat {
+                mode: mode & 0o777,
+                ..stat
+            },
+            allowed || user.is_root(),
+        )
+    }
+
+    /// A `u32::MAX` in `wanted` leaves that part as it is.
+    pub(crate) fn chown(&mut self, user: User, handle: Handle, wanted: User) -> Result<(), Errno> {
+        let stat = self.stat(handle)?;
+        let pick = |new, old| if new == u32::MAX { old } else { new };
+        let old = stat.owner;
+        let owner = User {
+            uid: pick(wanted.uid, old.uid),
+            gid: pick(wanted.gid, old.gid),
+        };
+        let keeps_it = user.uid == old.uid && owner.uid == old.uid;
+        let allowed = keeps_it && [user.gid, old.gid].contains(&owner.gid);
+        self.set_access(handle, Stat { owner, ..stat }, allowed || user.is_root())
+    }
+
+    fn set_access(&mut self, handle: Handle, stat: Stat, allowed: bool) -> Result<(), Errno> {
+        match self.handles.get(handle.0).map(|entry| &entry.content) {
+            Some(Content::File(file, _)) if allowed => self.daemon.set_access(file, stat),
+            _ => Err(Errno::EPERM),
+        }
+    }
+
+    pub(crate) fn set_flags(
+        &mut self,
+        pid: Pid,
+        handle: Handle,
+        flags: OpenFlags,
+    ) -> Result<(), Errno> {
+        let entry = self.handles.get_mut(handle.0).ok_or(Errno::EBADF)?;
+        if let (Content::File(file, _), true) = (&mut entry.content, entry.flags.is_for_io()) {
+            self.daemon.set_flags(file, pid, flags);
+        }
+        Ok(())
+    }
+
+    /// Starts sending the `wanted` events, and returns those that hold already.
+    pub(crate) fn subscribe(&mut self, handle: Handle, wanted: Ready) -> Result<Ready, Errno> {
+        let entry = self.handles.get_mut(handle.0).ok_or(Errno::EBADF)?;
+        let Content::File(file, channel) = &entry.content else {
+            return Ok(wanted);
+        };
+        if !entry.flags.is_for_io() {
+            return Err(Errno::EBADF);
+        }
+        let subscribers = &mut self.channels[channel.0].subscribers;
+        subscribers.retain(|&other| other != handle);
+        if !wanted.is_empty() {
+            subscribers.push(handle);
+        }
+        entry.wanted = wanted;
+        entry.posted = self.daemon.readiness(file) & wanted;
+        entry.level = entry.posted;
+        Ok(entry.posted)
+    }
+
+    #[cfg_attr(not(target_os = "redox"), allow(dead_code))]
+    pub(crate) fn receive_fd(
+        &mut self,
+        system: &mut dyn System,
+        caller: Caller,
+        handle: Handle,
+        fd: OwnedFd,
+    ) -> Result<(), Errno> {
+        let entry = self.handles.get_mut(handle.0).ok_or(Errno::EBADF)?;
+        let (Content::File(file, _), true) = (&mut entry.content, entry.flags.is_for_io()) else {
+            return Err(Errno::EBADF);
+        };
+        let agenda = &mut self.agenda;
+        let result = self
+            .daemon
+            .receive_fd(&mut Context { system, agenda }, file, caller, fd);
+        self.settle(system);
+        result
+    }
+
+    /// The handles that are open and the calls that are parked.
+    #[cfg(feature = "sim")]
+    pub(crate) fn load(&self) -> (usize, usize) {
+        let parked = self.channels.iter().map(|waiters| waiters.parked.len());
+        (self.handles.len(), parked.sum())
+    }
+}
