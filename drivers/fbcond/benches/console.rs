@@ -21,6 +21,9 @@ const MEGABYTE: usize = 1_000_000;
 /// Makes the piece of a workload with the given serial number.
 type Workload = fn(usize) -> String;
 
+/// Times the handling of some output.
+type Run = fn(&[u8]) -> Duration;
+
 fn words(list: &str, serial: usize) -> String {
     let count = list.split(' ').count();
     let words = list
@@ -113,13 +116,13 @@ fn flood(input: &[u8], console: usize) -> Duration {
     })
 }
 
-/// Prints the median rates of two runs, each given as its length and a way to time it.
-fn compare((work, beside, target): (&str, &str, f64), runs: [(usize, &dyn Fn() -> Duration); 2]) {
-    let rounds: [_; ROUNDS] = std::array::from_fn(|_| runs.map(|(_, run)| run()));
+/// Prints the median rates at which two runs get through `input`.
+fn compare((work, beside, target): (&str, &str, f64), input: &[u8], runs: [Run; 2]) {
+    let rounds: [_; ROUNDS] = std::array::from_fn(|_| runs.map(|run| run(input)));
     let [rate, peer] = [0, 1].map(|side| {
         let mut times = rounds.map(|round| round[side]);
         times.sort();
-        runs[side].0 as f64 / MEGABYTE as f64 / times[ROUNDS / 2].as_secs_f64()
+        input.len() as f64 / MEGABYTE as f64 / times[ROUNDS / 2].as_secs_f64()
     });
     let ratio = rate / peer;
     let verdict = if ratio >= target { "met" } else { "MISSED" };
@@ -143,32 +146,25 @@ fn main() {
         ("malformed", malformed),
     ];
     for (name, workload) in &workloads[..4] {
-        let input = generate(*workload, 4 * MEGABYTE);
-        compare(
-            (name, "alacritty_terminal", 1.0),
-            [
-                (input.len(), &|| ours(&input)),
-                (input.len(), &|| alacritty(&input)),
-            ],
-        );
+        let input = generate(*workload, 8 * MEGABYTE);
+        compare((name, "alacritty_terminal", 1.0), &input, [ours, alacritty]);
     }
     let input = generate(text, 100 * MEGABYTE);
+    let (drawn, undrawn): (Run, Run) = (|input| flood(input, 0), |input| flood(input, 1));
     compare(
         ("flood at 1280x800", "undrawn", 0.5),
-        [
-            (input.len(), &|| flood(&input, 0)),
-            (input.len(), &|| flood(&input, 1)),
-        ],
+        &input,
+        [drawn, undrawn],
     );
+
+    // Both sides do the same work in all, so that a busy machine slows them alike.
+    let in_tenths: Run = |input| input.chunks(input.len() / 10).map(ours).sum();
     for (name, workload) in workloads {
-        let long = generate(workload, 20 * MEGABYTE);
-        let short = &long[..2 * MEGABYTE];
+        let input = generate(workload, 20 * MEGABYTE);
         compare(
-            (&format!("{name}, 20 MB"), "2 MB", 0.8),
-            [
-                (long.len(), &|| ours(&long)),
-                (short.len(), &|| ours(short)),
-            ],
+            (&format!("{name}, 20 MB"), "2 MB, ten times", 0.8),
+            &input,
+            [ours, in_tenths],
         );
     }
 }

@@ -64,6 +64,15 @@ pub(crate) fn effective_scancode(key: KeyEvent) -> u8 {
 
 /// What a key press sends, if anything.
 pub(crate) fn encode(key: KeyEvent, modifiers: Modifiers, modes: Modes) -> Option<String> {
+    // Num Lock wins, because full-screen programs turn this mode on without meaning to lose the
+    // digits.
+    if modes.contains(Modes::APPLICATION_KEYPAD)
+        && key.character == '\0'
+        && modifiers.is_empty()
+        && let Some(letter) = keypad_letter(key.scancode)
+    {
+        return Some(format!("\x1bO{letter}"));
+    }
     let scancode = effective_scancode(key);
     if let Some(sequence) = special(scancode, key.character, modifiers, modes) {
         return Some(sequence);
@@ -94,6 +103,20 @@ pub(crate) fn encode(key: KeyEvent, modifiers: Modifiers, modes: Modes) -> Optio
     Some(text)
 }
 
+/// The last character of a key's sequence in application keypad mode.
+fn keypad_letter(scancode: u8) -> Option<char> {
+    Some(match scancode {
+        orb::K_NUM_0..=orb::K_NUM_9 => (b'p' + (scancode - orb::K_NUM_0)).into(),
+        orb::K_NUM_ENTER => 'M',
+        orb::K_NUM_ASTERISK => 'j',
+        orb::K_NUM_PLUS => 'k',
+        orb::K_NUM_MINUS => 'm',
+        orb::K_NUM_PERIOD => 'n',
+        orb::K_NUM_SLASH => 'o',
+        _ => return None,
+    })
+}
+
 /// The keys that send an escape sequence.
 fn special(scancode: u8, character: char, modifiers: Modifiers, modes: Modes) -> Option<String> {
     let parameter = modifiers.bits() + 1;
@@ -107,9 +130,6 @@ fn special(scancode: u8, character: char, modifiers: Modifiers, modes: Modes) ->
         _ => format!("\x1b[{number};{parameter}~"),
     };
     let cursor = |letter| lettered(letter, modes.contains(Modes::APPLICATION_CURSOR));
-    // As in xterm, keys that carry a character keep it: full-screen programs turn the mode on
-    // without expecting to lose the digits.
-    let keypad = modes.contains(Modes::APPLICATION_KEYPAD) && character == '\0';
     Some(match scancode {
         orb::K_UP => cursor('A'),
         orb::K_DOWN => cursor('B'),
@@ -128,11 +148,6 @@ fn special(scancode: u8, character: char, modifiers: Modifiers, modes: Modes) ->
         orb::K_F11 => numbered(23),
         orb::K_F12 => numbered(24),
         orb::K_TAB if modifiers.contains(Modifiers::SHIFT) => "\x1b[Z".into(),
-        orb::K_NUM_ENTER if keypad => lettered('M', true),
-        orb::K_NUM_ASTERISK if keypad => lettered('j', true),
-        orb::K_NUM_PLUS if keypad => lettered('k', true),
-        orb::K_NUM_MINUS if keypad => lettered('m', true),
-        orb::K_NUM_SLASH if keypad => lettered('o', true),
         _ => return None,
     })
 }

@@ -53,24 +53,25 @@ impl Row {
     }
 
     /// Writes whole characters from `column` on.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn write(&mut self, column: usize, cells: impl ExactSizeIterator<Item = Cell>) {
-        let end = column + cells.len();
-        if column != self.cells.len() {
-            self.store_up_to(column);
-            self.split_at(column);
-            self.split_at(end);
-            if let Some(slots) = self.cells.get_mut(column..end) {
-                slots
-                    .iter_mut()
-                    .zip(cells)
-                    .for_each(|(slot, cell)| *slot = cell);
-                return;
-            }
-            self.cells.truncate(column);
+        if column == self.cells.len() && column + cells.len() <= self.cells.capacity() {
+            self.cells.extend(cells);
+        } else {
+            self.overwrite(column, cells);
         }
-        self.reserve(end);
-        self.cells.extend(cells);
+    }
+
+    /// Kept out of line so that appending, the usual case, stays small.
+    #[inline(never)]
+    fn overwrite(&mut self, column: usize, cells: impl ExactSizeIterator<Item = Cell>) {
+        let end = column + cells.len();
+        self.store_up_to(end);
+        self.split_at(column);
+        self.split_at(end);
+        for (slot, cell) in self.cells[column..end].iter_mut().zip(cells) {
+            *slot = cell;
+        }
     }
 
     /// Adds a combining mark to the character that covers `column`.
@@ -129,19 +130,12 @@ impl Row {
     }
 
     fn store_up_to(&mut self, length: usize) {
+        // Doubling instead could make the scrollback twice its stated size.
+        const GROWTH_STEP: usize = 32;
         if self.cells.len() < length {
-            self.reserve(length);
-            self.cells.resize(length, Cell::blank(self.rest));
-        }
-    }
-
-    /// Grows in steps, because doubling could make the scrollback twice its stated size.
-    #[inline]
-    fn reserve(&mut self, length: usize) {
-        const STEP: usize = 32;
-        if self.cells.capacity() < length {
             self.cells
-                .reserve_exact(length.next_multiple_of(STEP) - self.cells.len());
+                .reserve_exact(length.next_multiple_of(GROWTH_STEP) - self.cells.len());
+            self.cells.resize(length, Cell::blank(self.rest));
         }
     }
 }

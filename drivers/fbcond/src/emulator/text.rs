@@ -1,6 +1,6 @@
 //! Putting characters on the screen.
 
-use std::mem;
+use std::{iter, mem};
 
 use unicode_width::UnicodeWidthChar;
 
@@ -94,14 +94,14 @@ impl Screen {
                 self.cursor.wrap_pending = true;
                 return;
             }
-            self.write([Cell::blank(pen.with(Attrs::PAD))].into_iter());
+            self.write(iter::once(Cell::blank(pen.with(Attrs::PAD))));
             self.wrap();
         }
         if self.modes.contains(Modes::INSERT) {
             self.insert_characters(width.min(2));
         }
         if width == 1 {
-            self.write([Cell::new(character, pen)].into_iter());
+            self.write(iter::once(Cell::new(character, pen)));
         } else {
             let head = Cell::new(character, pen.with(Attrs::WIDE));
             self.write([head, Cell::blank(pen.with(Attrs::TAIL))].into_iter());
@@ -139,7 +139,7 @@ impl Screen {
     }
 
     /// Writes cells that fit in the row, and moves past them.
-    #[inline]
+    #[inline(always)]
     fn write(&mut self, cells: impl ExactSizeIterator<Item = Cell>) {
         let at = self.cursor.at;
         let end = at.column + cells.len();

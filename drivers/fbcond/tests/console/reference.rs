@@ -89,7 +89,11 @@ impl Pair {
             return match token {
                 "\t" | "\n" | "\x1bD" | "\x1bM" => cursor.input_needs_wrap,
                 "\x1b7" | "\x1b8" => mode(TermMode::ORIGIN),
-                _ => mode(TermMode::INSERT) && (has_wide || token.contains('漢')),
+                // Inserted text can wrap onto any row.
+                _ => {
+                    mode(TermMode::INSERT)
+                        && (text(&self.ours) + token).contains(['漢', '\u{1f600}'])
+                }
             };
         };
         let (number, action) = sequence.split_at(sequence.len() - 1);
