@@ -1,0 +1,3 @@
+//! The tasks behind `cargo xtask`. See docs/redox.md.
+
+pub mod redox;

@@ -1,0 +1,93 @@
+//! The command line of `cargo xtask`.
+
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use lexopt::prelude::*;
+use xtask::redox::{self, Options, Profile, scenarios};
+
+const HELP: &str = "\
+Usage: cargo xtask redox COMMAND [OPTIONS]
+
+Commands:
+  run              boot Redox with the suite, COM1 on this terminal (Ctrl-A x quits)
+  test [NAME...]   run the scenarios whose names contain a NAME, or all of them
+  list             print the scenarios' names
+  check            run clippy on the Redox-side packages for the Redox target
+
+Options of run and test:
+  --cpus N         give the guest N processors (default 1)
+  --release        build the suite with the release profile
+
+Options of test:
+  --timeout SECS   limit each wait for serial output (default 60)
+
+Options of run:
+  --only A,B       install only these packages; `--only none` boots stock Redox
+  --file FROM=TO   copy a host file into the image
+  --display KIND   show the screen with this QEMU display, such as gtk or sdl
+
+Environment:
+  REDOX_SYSROOT    the installed Redox packages (run, test)
+  REDOX_CARGO      a cargo whose toolchain has std for x86_64-unknown-redox
+";
+
+fn main() -> ExitCode {
+    match run() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("xtask: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run() -> Result<()> {
+    let mut options = Options::default();
+    let mut words = Vec::new();
+    let mut parser = lexopt::Parser::from_env();
+    while let Some(argument) = parser.next()? {
+        match argument {
+            Short('h') | Long("help") => {
+                print!("{HELP}");
+                return Ok(());
+            }
+            Long("version") => {
+                println!("xtask {}", env!("CARGO_PKG_VERSION"));
+                return Ok(());
+            }
+            Long("cpus") => options.cpus = parser.value()?.parse()?,
+            Long("timeout") => {
+                options.timeout = Duration::from_secs(parser.value()?.parse::<u32>()?.into())
+            }
+            Long("release") => options.profile = Profile::Release,
+            Long("display") => options.display = Some(parser.value()?.string()?),
+            Long("only") => {
+                let list = parser.value()?.string()?;
+                let names = list.split(',').filter(|name| *name != "none");
+                options.only = Some(names.map(String::from).collect());
+            }
+            Long("file") => {
+                let pair = parser.value()?.string()?;
+                let (host, guest) = pair.split_once('=').context("--file takes FROM=TO")?;
+                options.files.push((host.into(), guest.into()));
+            }
+            Value(word) => words.push(word.string()?),
+            _ => return Err(argument.unexpected().into()),
+        }
+    }
+
+    let words: Vec<&str> = words.iter().map(String::as_str).collect();
+    match words[..] {
+        ["redox", "run"] => redox::run(&options),
+        ["redox", "test", ref filters @ ..] => scenarios::run(&options, filters),
+        ["redox", "check"] => redox::check(),
+        ["redox", "list"] => {
+            scenarios::all().for_each(|scenario| println!("{}", scenario.name));
+            Ok(())
+        }
+        [] => bail!("no task given\n\n{HELP}"),
+        _ => bail!("unknown task `{}`\n\n{HELP}", words.join(" ")),
+    }
+}

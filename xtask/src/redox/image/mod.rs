@@ -1,0 +1,212 @@
+//! Decides what goes into a disk image.
+
+mod disk;
+mod initfs;
+mod skeleton;
+mod tree;
+mod units;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use super::sysroot::{self, Sysroot};
+use super::toolchain::{Profile, Toolchain};
+use super::workspace::Workspace;
+use initfs::Initfs;
+use tree::{Entry, Tree};
+
+const ROOT_UNITS: &str = "usr/lib/init.d";
+const INITFS_UNITS: &str = "lib/init.d";
+/// Sorts after every daemon's unit.
+const CONSOLE_UNIT: &str = "usr/lib/init.d/90_console";
+
+/// The package of test programs, which every image gets.
+const PROBES: &str = "probes";
+/// Stock services for devices that the guest lacks.
+const UNUSED_SERVICES: [&str; 3] = ["audiod", "dhcpd", "netstack"];
+/// Stock services that draw on the framebuffer, which our fbcond must have to itself.
+const STOCK_DISPLAY: [&str; 2] = ["vesad", "fbbootlogd"];
+
+/// What images are made from: Redox's prebuilt files and the suite's programs.
+pub struct Parts {
+    workspace: Workspace,
+    programs: PathBuf,
+    bootloader: Vec<u8>,
+    initfs: Initfs,
+    root: Tree,
+}
+
+impl Parts {
+    /// Reads `REDOX_SYSROOT` and compiles the suite against it.
+    pub fn build(profile: Profile) -> Result<Self> {
+        let sysroot = Sysroot::from_env()?;
+        let workspace = Workspace::load()?;
+        let programs = Toolchain::find()?.build(&workspace, &sysroot, profile)?;
+
+        let initfs = sysroot.path().join(sysroot::INITFS);
+        let initfs = Initfs::unpack(&fs::read(&initfs)?)
+            .with_context(|| format!("cannot unpack {}", initfs.display()))?;
+        let mut root = Tree::default();
+        root.import(sysroot.path(), "", needed_at_run_time)?;
+        skeleton::add(&mut root);
+        let bootloader = fs::read(sysroot.path().join(sysroot::BOOTLOADER))?;
+        Ok(Self {
+            workspace,
+            programs,
+            bootloader,
+            initfs,
+            root,
+        })
+    }
+
+    pub(super) fn output_directory(&self) -> &Path {
+        &self.workspace.output
+    }
+}
+
+fn needed_at_run_time(path: &str) -> bool {
+    let for_compilers = ["usr/include", "usr/lib/rustlib"].contains(&path)
+        || path.ends_with(".a")
+        || path.ends_with(".o");
+    !for_compilers && !path.starts_with("usr/lib/boot/bootloader")
+}
+
+/// The contents of a disk, open to change until it boots.
+pub struct Image<'a> {
+    parts: &'a Parts,
+    initfs: Initfs,
+    root: Tree,
+}
+
+impl<'a> Image<'a> {
+    /// Redox with none of the suite.
+    pub fn stock(parts: &'a Parts) -> Result<Self> {
+        Self::with::<&str>(parts, &[])
+    }
+
+    /// Redox with the whole suite.
+    pub fn suite(parts: &'a Parts) -> Result<Self> {
+        let packages = parts.workspace.programs();
+        let names: Vec<_> = packages.map(|package| &package.name).collect();
+        Self::with(parts, &names)
+    }
+
+    /// Redox with these packages, each in place of the stock program of its name.
+    ///
+    /// COM1 gets a login prompt from ttytab, or else a root shell on ttyd's line, or else a login
+    /// prompt from getty.
+    pub fn with<S: AsRef<str>>(parts: &'a Parts, packages: &[S]) -> Result<Self> {
+        let mut image = Self {
+            parts,
+            initfs: parts.initfs.clone(),
+            root: parts.root.clone(),
+        };
+        for service in UNUSED_SERVICES {
+            image.disable(service);
+        }
+        image.install(PROBES)?;
+        for package in packages {
+            image.install(package.as_ref())?;
+        }
+
+        let has = |name| packages.iter().any(|package| package.as_ref() == name);
+        if has("ttytab") {
+            image.startup("");
+        } else if has("ttyd") && has("seriald") {
+            image.startup("nowait on-tty /scheme/tty/tty00 dash -i");
+        } else {
+            image.startup("nowait getty /scheme/debug/no-preserve -J");
+        }
+        Ok(image)
+    }
+
+    /// Sets the init script that runs after the daemons have started: a command a line, with
+    /// `nowait` before one that keeps running. It replaces the one that serves COM1.
+    pub fn startup(&mut self, script: &str) -> &mut Self {
+        let daemons: String = (self.root.children(ROOT_UNITS))
+            .filter(|(name, _)| name.ends_with(".service"))
+            .map(|(name, _)| format!("requires_weak {name}\n"))
+            .collect();
+        self.file(CONSOLE_UNIT, format!("{daemons}{script}\n"))
+    }
+
+    /// Adds or replaces a file on the root file system.
+    pub fn file(&mut self, path: &str, contents: impl AsRef<[u8]>) -> &mut Self {
+        self.root.insert(path, Entry::text(contents));
+        self
+    }
+
+    /// Copies a host file, with its permissions, to the root file system.
+    pub fn copy(&mut self, host: &Path, path: &str) -> Result<&mut Self> {
+        self.root.insert(path, Entry::read(host)?);
+        Ok(self)
+    }
+
+    /// Removes the init units that start `program`, from both file systems.
+    pub fn disable(&mut self, program: &str) -> &mut Self {
+        units::remove(&mut self.root, ROOT_UNITS, program, &Tree::default());
+        units::remove(
+            &mut self.initfs.files,
+            INITFS_UNITS,
+            program,
+            &Tree::default(),
+        );
+        self
+    }
+
+    /// Installs a package's programs, and the files in its directory under recipes/.
+    fn install(&mut self, name: &str) -> Result<()> {
+        let workspace = &self.parts.workspace;
+        let package = workspace
+            .programs()
+            .find(|package| package.name == name)
+            .with_context(|| format!("the workspace has no Redox program `{name}`"))?;
+
+        let recipe = workspace.root.join("recipes").join(name);
+        let root_units = recipe.join("init.d");
+        let initfs_units = recipe.join("init.initfs.d");
+        if root_units.is_dir() || initfs_units.is_dir() {
+            replace_units(&mut self.root, ROOT_UNITS, name, &root_units)?;
+            replace_units(&mut self.initfs.files, INITFS_UNITS, name, &initfs_units)?;
+        }
+        if recipe.join("etc").is_dir() {
+            self.root.import(&recipe.join("etc"), "etc", |_| true)?;
+        }
+        if name == "fbcond" {
+            for service in STOCK_DISPLAY {
+                self.disable(service);
+            }
+        }
+
+        for binary in &package.binaries {
+            let program = Entry::read(&self.parts.programs.join(binary))?;
+            let early = format!("bin/{binary}");
+            if initfs_units.is_dir() || self.initfs.files.get(&early).is_some() {
+                self.initfs.files.insert(&early, program.clone());
+            }
+            self.root.insert(&format!("usr/bin/{binary}"), program);
+        }
+        Ok(())
+    }
+
+    pub(super) fn write(&self, path: &Path) -> Result<()> {
+        let mut root = self.root.clone();
+        root.insert(sysroot::INITFS, Entry::text(self.initfs.pack()?));
+        disk::write(path, &self.parts.bootloader, &root)
+    }
+}
+
+/// Swaps the stock units of `program` for those in the host directory `ours`, if there is one.
+fn replace_units(files: &mut Tree, directory: &str, program: &str, ours: &Path) -> Result<()> {
+    let mut new = Tree::default();
+    if ours.is_dir() {
+        new.import(ours, directory, |_| true)?;
+    }
+    units::remove(files, directory, program, &new);
+    for (name, unit) in new.children(directory) {
+        files.insert(&tree::join(directory, name), unit.clone());
+    }
+    Ok(())
+}

@@ -1,0 +1,72 @@
+//! Builds the suite for Redox, puts it in a disk image and boots that in QEMU.
+
+pub mod guest;
+pub mod image;
+pub mod scenarios;
+mod sysroot;
+mod toolchain;
+mod workspace;
+
+use std::num::NonZeroU8;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+
+use guest::Machine;
+use image::{Image, Parts};
+pub use toolchain::Profile;
+use toolchain::Toolchain;
+use workspace::Workspace;
+
+/// What the command line chose.
+pub struct Options {
+    /// The guest's processors.
+    pub cpus: NonZeroU8,
+    /// The limit of each wait for serial output.
+    pub timeout: Duration,
+    /// How the suite is compiled.
+    pub profile: Profile,
+    /// The packages to install, if not all of them.
+    pub only: Option<Vec<String>>,
+    /// Host files to copy in, each with its path in the guest.
+    pub files: Vec<(PathBuf, String)>,
+    /// The QEMU display that shows the screen.
+    pub display: Option<String>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            cpus: NonZeroU8::MIN,
+            timeout: guest::PATIENCE,
+            profile: Profile::Guest,
+            only: None,
+            files: Vec::new(),
+            display: None,
+        }
+    }
+}
+
+/// Boots Redox with COM1 on the user's terminal, until QEMU exits.
+pub fn run(options: &Options) -> Result<()> {
+    let parts = Parts::build(options.profile)?;
+    let mut image = match &options.only {
+        Some(packages) => Image::with(&parts, packages)?,
+        None => Image::suite(&parts)?,
+    };
+    for (host, guest) in &options.files {
+        image.copy(host, guest)?;
+    }
+    eprintln!("Booting. Log in as root or user, with no password. Ctrl-A x quits.");
+    guest::interact(
+        &image,
+        &Machine::new(options.cpus),
+        options.display.as_deref(),
+    )
+}
+
+/// Lints every package that runs on Redox, for that target.
+pub fn check() -> Result<()> {
+    Toolchain::find()?.clippy(&Workspace::load()?)
+}

@@ -1,0 +1,102 @@
+//! Whole-system tests on the real Redox kernel, one topic a file.
+
+mod stock;
+
+use std::fs;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+
+use super::Options;
+use super::guest::{Guest, Machine};
+use super::image::{Image, Parts};
+
+const TOPICS: &[&[Scenario]] = &[stock::SCENARIOS];
+
+/// One test, which boots its own machines.
+pub struct Scenario {
+    /// `topic/what`.
+    pub name: &'static str,
+    run: fn(&Lab) -> Result<()>,
+}
+
+impl Scenario {
+    const fn new(name: &'static str, run: fn(&Lab) -> Result<()>) -> Self {
+        Self { name, run }
+    }
+}
+
+/// What a scenario works with.
+struct Lab<'a> {
+    parts: &'a Parts,
+    /// The hardware that the command line asked for.
+    machine: Machine,
+    logs: PathBuf,
+    timeout: Duration,
+}
+
+impl Lab<'_> {
+    /// Boots, and waits for a root shell on COM1.
+    fn boot(&self, image: &Image) -> Result<Guest> {
+        let mut guest = self.start(image, &self.machine)?;
+        guest.com1.shell()?;
+        Ok(guest)
+    }
+
+    /// Boots on the given hardware, and waits for nothing.
+    fn start(&self, image: &Image, machine: &Machine) -> Result<Guest> {
+        Guest::boot(image, machine, &self.logs, self.timeout)
+    }
+}
+
+/// Every scenario, in the order they run.
+pub fn all() -> impl Iterator<Item = &'static Scenario> {
+    TOPICS.iter().copied().flatten()
+}
+
+/// Runs the scenarios whose names contain one of `filters`, or all if there is none.
+pub fn run(options: &Options, filters: &[&str]) -> Result<()> {
+    ensure!(
+        options.only.is_none() && options.files.is_empty() && options.display.is_none(),
+        "--only, --file and --display belong to `redox run`"
+    );
+    for filter in filters {
+        ensure!(
+            all().any(|scenario| scenario.name.contains(filter)),
+            "no scenario's name contains `{filter}`; see `cargo xtask redox list`"
+        );
+    }
+    let chosen = |name: &str| filters.is_empty() || filters.iter().any(|part| name.contains(part));
+    let parts = Parts::build(options.profile)?;
+
+    let (mut passed, mut failed) = (0, 0);
+    for Scenario { name, run } in all().filter(|scenario| chosen(scenario.name)) {
+        let lab = Lab {
+            parts: &parts,
+            machine: Machine::new(options.cpus),
+            timeout: options.timeout,
+            logs: parts.output_directory().join("logs").join(name),
+        };
+        if lab.logs.exists() {
+            fs::remove_dir_all(&lab.logs)?;
+        }
+        let start = Instant::now();
+        match run(&lab) {
+            Ok(()) => {
+                passed += 1;
+                println!("ok     {name} ({:.1?})", start.elapsed());
+            }
+            Err(error) => {
+                failed += 1;
+                println!(
+                    "FAILED {name}: {error:#}\n       logs: {}",
+                    lab.logs.display()
+                );
+            }
+        }
+    }
+    println!("{passed} passed, {failed} failed");
+    ensure!(failed == 0, "the Redox tests failed");
+    Ok(())
+}
