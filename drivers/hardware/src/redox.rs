@@ -1,0 +1,62 @@
+//! The hardware as Redox's kernel offers it.
+#![allow(unsafe_code)]
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::marker::PhantomData;
+
+use syscall::io::{Io, Pio};
+use syscall::{CallFlags, ProcSchemeVerb};
+
+use crate::Ports;
+
+pub(crate) const KERNEL: &str = "/scheme";
+/// The timer, the i8042, the cascade, COM2 and COM1.
+pub(crate) const KERNEL_IRQS: &[u8] = &[0, 1, 2, 3, 4, 12];
+
+/// The file by which the kernel shares COM1, where it drives that port itself. What is written
+/// to this one stays out of the kernel's log.
+pub const KERNEL_CONSOLE: Option<&str> = Some("/scheme/debug/no-preserve");
+
+unsafe extern "C" {
+    /// relibc's handle on the calling thread.
+    safe fn redox_cur_thrfd_v0() -> usize;
+}
+
+/// The machine's ports. The right to them belongs to one thread.
+#[derive(Debug)]
+pub struct IoPorts(PhantomData<*const ()>);
+
+impl IoPorts {
+    /// Asks for the right to use ports, which root has.
+    pub fn open() -> io::Result<Self> {
+        let thread = libredox::Fd::new(libredox::call::dup(redox_cur_thrfd_v0(), b"open_via_dup")?);
+        thread.call_wo(&[], CallFlags::empty(), &[ProcSchemeVerb::Iopl as u64])?;
+        Ok(Self(PhantomData))
+    }
+}
+
+impl Ports for IoPorts {
+    fn read(&mut self, port: u16) -> u8 {
+        Pio::<u8>::new(port).read()
+    }
+
+    fn write(&mut self, port: u16, value: u8) {
+        Pio::<u8>::new(port).write(value);
+    }
+}
+
+pub(crate) fn video_memory() -> io::Result<File> {
+    File::options()
+        .read(true)
+        .write(true)
+        .open("/scheme/memory/physical@wc")
+}
+
+pub(crate) fn claim_screen() {
+    // If this fails, the kernel's messages are drawn over the console, which still works.
+    let switch = File::options()
+        .write(true)
+        .open("/scheme/debug/disable-graphical-debug");
+    let _ = switch.and_then(|mut switch| switch.write(&[1]));
+}
