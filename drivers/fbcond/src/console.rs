@@ -126,7 +126,12 @@ impl Console {
         self.selection?.bounds(&screen.grid, screen.size.columns)
     }
 
-    pub(crate) fn selected_text(&self) -> Option<String> {
+    /// Ends a drag, and returns the text that it selected.
+    pub(crate) fn finish_selection(&mut self) -> Option<String> {
+        self.selection
+            .as_mut()
+            .filter(|selection| selection.dragging)?
+            .dragging = false;
         let screen = &self.emulator.screen;
         self.selection?.text(&screen.grid, screen.size.columns)
     }

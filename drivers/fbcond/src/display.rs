@@ -1,5 +1,6 @@
 //! The eight consoles that share a screen, a keyboard and a mouse.
 
+use std::collections::VecDeque;
 use std::fmt::Write;
 use std::time::Duration;
 
@@ -27,6 +28,8 @@ pub struct Display {
     shown: usize,
     keyboard: Keyboard,
     mouse: Mouse,
+    /// The console that the clipboard's text came from.
+    copied_from: Option<usize>,
     /// In pixels.
     pointer: (usize, usize),
     /// The pointer appears when the mouse is used, and goes when a key is.
@@ -49,6 +52,7 @@ impl Display {
             shown: SYSTEM,
             keyboard: Keyboard::default(),
             mouse: Mouse::default(),
+            copied_from: None,
             pointer: (0, 0),
             pointer_visible: false,
             renderer,
@@ -72,6 +76,31 @@ impl Display {
     /// A console's emulator.
     pub fn emulator(&self, console: usize) -> &Emulator {
         &self.consoles[console].emulator
+    }
+
+    pub(crate) fn cell_size(&self) -> (usize, usize) {
+        self.renderer.cell_size()
+    }
+
+    /// The built-in font that suits this screen.
+    pub(crate) fn default_font(&self) -> Font {
+        let (width, height) = self.renderer.extent();
+        Font::for_screen(width, height)
+    }
+
+    /// Keeps what a console's user typed or copied from reaching the next one.
+    pub(crate) fn end_session(&mut self, console: usize) {
+        if self
+            .copied_from
+            .take_if(|source| *source == console)
+            .is_some()
+        {
+            self.mouse.clipboard = String::new();
+        }
+        let console = &mut self.consoles[console];
+        console.input = VecDeque::new();
+        console.emulator.screen.modes -=
+            Modes::MOUSE | Modes::FOCUS_REPORTS | Modes::BRACKETED_PASTE;
     }
 
     /// Changes the font, and with it the size of every console.
@@ -125,7 +154,10 @@ impl Display {
             Some(EventOption::Key(key)) => return self.handle_key(key),
             Some(EventOption::MouseRelative(motion)) => self.move_pointer(motion.dx, motion.dy),
             Some(EventOption::Button(buttons)) => {
-                self.mouse.set_buttons(buttons, console, modifiers, now)
+                if let Some(text) = self.mouse.set_buttons(buttons, console, modifiers, now) {
+                    self.mouse.clipboard = text;
+                    self.copied_from = Some(self.shown);
+                }
             }
             Some(EventOption::Scroll(wheel)) => self.mouse.turn_wheel(wheel.y, console, modifiers),
             _ => return,
@@ -135,7 +167,7 @@ impl Display {
     }
 
     /// Forgets which modifiers are down, for when their releases can no longer arrive.
-    pub fn release_keys(&mut self) {
+    pub(crate) fn release_keys(&mut self) {
         self.keyboard = Keyboard::default();
     }
 

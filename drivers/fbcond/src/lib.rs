@@ -2,6 +2,7 @@
 
 mod cell;
 mod console;
+mod daemon;
 mod display;
 mod emulator;
 mod font;
@@ -25,6 +26,7 @@ pub use render_command::render_main;
 #[doc(hidden)]
 pub mod internals {
     pub use crate::cell::{Attrs, Cell, Color};
+    pub use crate::daemon::Fbcon;
     pub use crate::display::Display;
     pub use crate::emulator::Emulator;
     pub use crate::font::{Font, FontError};

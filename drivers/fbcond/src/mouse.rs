@@ -51,13 +51,15 @@ impl Mouse {
         self.drag(console);
     }
 
+    /// Returns the selected text when a selection is finished.
     pub(crate) fn set_buttons(
         &mut self,
         event: ButtonEvent,
         console: &mut Console,
         modifiers: Modifiers,
         now: Duration,
-    ) {
+    ) -> Option<String> {
+        let mut copied = None;
         for (button, down) in (0..).zip([event.left, event.middle, event.right]) {
             if std::mem::replace(&mut self.buttons[usize::from(button)], down) == down {
                 continue;
@@ -67,11 +69,12 @@ impl Mouse {
                     self.report(button, down, console, modifiers)
                 }
                 (LEFT, true) => self.start_selection(console, now),
-                (LEFT, false) => self.finish_selection(console),
+                (LEFT, false) => copied = console.finish_selection(),
                 (_, true) => console.paste(&self.clipboard),
                 (_, false) => {}
             }
         }
+        copied
     }
 
     /// Positive notches are away from the user.
@@ -113,19 +116,6 @@ impl Mouse {
             .filter(|selection| selection.dragging)
         {
             selection.end = point;
-        }
-    }
-
-    fn finish_selection(&mut self, console: &mut Console) {
-        if let Some(selection) = console
-            .selection
-            .as_mut()
-            .filter(|selection| selection.dragging)
-        {
-            selection.dragging = false;
-            if let Some(text) = console.selected_text() {
-                self.clipboard = text;
-            }
         }
     }
 

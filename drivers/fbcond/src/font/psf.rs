@@ -5,8 +5,6 @@ use std::fmt;
 
 use super::bitmap::Bitmap;
 
-/// The largest font file accepted.
-pub(crate) const MAX_FILE: usize = 4 << 20;
 const MAX_GLYPHS: usize = 65536;
 const MIN_SIDE: usize = 4;
 const MAX_HEIGHT: usize = 128;
@@ -84,7 +82,9 @@ impl Header {
         {
             return Err(FontError::GlyphSize);
         }
-        if header.glyphs > MAX_GLYPHS || header.length > MAX_FILE || header.glyphs_end() > MAX_FILE
+        if header.glyphs > MAX_GLYPHS
+            || header.length > Font::MAX_FILE
+            || header.glyphs_end() > Font::MAX_FILE
         {
             return Err(FontError::TooLarge);
         }
@@ -186,9 +186,12 @@ pub struct Font {
 }
 
 impl Font {
+    /// The longest file accepted.
+    pub(crate) const MAX_FILE: usize = 4 << 20;
+
     /// Reads a PSF file.
     pub fn parse(file: &[u8]) -> Result<Self, FontError> {
-        if file.len() > MAX_FILE {
+        if file.len() > Self::MAX_FILE {
             return Err(FontError::TooLarge);
         }
         let header = Header::parse(file)?;

@@ -1,0 +1,166 @@
+//! Sends the log the text that the system console gets while another console is shown.
+
+use std::time::Duration;
+
+use tty_runtime::{Channel, Context, Errno, Link, OpenFlags, Ready};
+
+use crate::scanner::{Scanner, Sink};
+
+const LOG: &str = "/scheme/log/console";
+/// Every line states its level, so that one starting with `<0>` can't choose its own.
+const LEVEL: &str = "<6>";
+const MAX_LINE: usize = 1024;
+const MAX_BACKLOG: usize = 64 * 1024;
+/// How long an unfinished line, such as a prompt, waits for its end.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+/// Reduces terminal output to lines of text.
+#[derive(Default)]
+struct Lines {
+    recording: bool,
+    current: String,
+    backlog: Vec<u8>,
+    count: u64,
+    dropped: u64,
+}
+
+impl Lines {
+    fn end_line(&mut self) {
+        let line = self.current.trim_end();
+        if !line.is_empty() {
+            self.count += 1;
+            if self.backlog.len() < MAX_BACKLOG {
+                self.backlog
+                    .extend([LEVEL, line, "\n"].into_iter().flat_map(str::bytes));
+            } else {
+                self.dropped += 1;
+            }
+        }
+        self.current.clear();
+    }
+
+    fn push(&mut self, character: char) {
+        if self.recording {
+            self.current.push(character);
+            if self.current.len() >= MAX_LINE {
+                self.end_line();
+            }
+        }
+    }
+}
+
+impl Sink for Lines {
+    fn ascii(&mut self, text: &[u8]) {
+        if self.recording {
+            text.iter().for_each(|&byte| self.push(byte.into()));
+        }
+    }
+
+    fn character(&mut self, character: char) {
+        if !character.is_control() {
+            self.push(character);
+        }
+    }
+
+    fn control(&mut self, byte: u8) {
+        match byte {
+            0x08 => drop(self.current.pop()),
+            b'\t' => self.push('\t'),
+            b'\n'..=b'\r' => self.end_line(),
+            _ => {}
+        }
+    }
+
+    fn sequence(&mut self, _: &vte::Params, _: &[u8], action: char) {
+        match action {
+            'A' | 'B' | 'E' | 'F' | 'H' | 'd' | 'f' => self.end_line(),
+            'C' | 'G' => self.push(' '),
+            _ => {}
+        }
+    }
+}
+
+pub(super) struct Transcript {
+    scanner: Scanner,
+    lines: Lines,
+    channel: Channel,
+    alarm_set: bool,
+    link: Option<Link>,
+    /// The count of lines when the log last failed. It is tried again when there are more.
+    failed_at: Option<u64>,
+}
+
+impl Transcript {
+    /// Uses the alarm of `channel`.
+    pub(super) fn new(channel: Channel) -> Self {
+        Self {
+            scanner: Scanner::default(),
+            lines: Lines::default(),
+            channel,
+            alarm_set: false,
+            link: None,
+            failed_at: None,
+        }
+    }
+
+    pub(super) fn lines(&self) -> u64 {
+        self.lines.count
+    }
+
+    pub(super) fn dropped(&self) -> u64 {
+        self.lines.dropped
+    }
+
+    /// Takes all of the console's output, so that a switch in mid-sequence does no harm.
+    pub(super) fn feed(&mut self, output: &[u8], hidden: bool) {
+        if !hidden {
+            self.lines.end_line();
+        }
+        self.lines.recording = hidden;
+        self.scanner.feed(&mut self.lines, output);
+    }
+
+    pub(super) fn time_out(&mut self) {
+        self.alarm_set = false;
+        self.lines.end_line();
+    }
+
+    pub(super) fn link_ready(&mut self) {
+        self.failed_at = None;
+    }
+
+    pub(super) fn flush(&mut self, cx: &mut Context) {
+        let unfinished = !self.lines.current.is_empty();
+        if std::mem::replace(&mut self.alarm_set, unfinished) != unfinished {
+            let when = unfinished.then(|| cx.now() + PATIENCE);
+            cx.set_alarm(self.channel, when);
+        }
+        if self.lines.backlog.is_empty() || self.failed_at == Some(self.lines.count) {
+            return;
+        }
+        // The second try reaches a logd that was restarted since the last line.
+        let result = self.send(cx).or_else(|_| self.send(cx));
+        self.failed_at = result.is_err().then_some(self.lines.count);
+    }
+
+    fn send(&mut self, cx: &mut Context) -> Result<(), Errno> {
+        let link = match self.link {
+            Some(link) => link,
+            None => *self.link.insert(cx.system.connect(LOG, OpenFlags::WRITE)?),
+        };
+        while !self.lines.backlog.is_empty() {
+            match cx.system.write(link, &self.lines.backlog) {
+                Ok(count @ 1..) => drop(self.lines.backlog.drain(..count)),
+                Err(Errno::EAGAIN) => {
+                    return cx.system.watch(link, Ready::WRITE).and(Err(Errno::EAGAIN));
+                }
+                result => {
+                    self.link = None;
+                    cx.system.disconnect(link);
+                    return result.and(Err(Errno::EPIPE));
+                }
+            }
+        }
+        Ok(())
+    }
+}
