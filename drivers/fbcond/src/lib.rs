@@ -3,6 +3,7 @@
 mod cell;
 mod console;
 mod daemon;
+mod daemon_command;
 mod display;
 mod emulator;
 mod font;
@@ -19,6 +20,7 @@ mod row;
 mod scanner;
 mod selection;
 
+pub use daemon_command::main;
 #[cfg(feature = "render")]
 pub use render_command::render_main;
 

@@ -1,5 +1,6 @@
 //! The consoles, from output bytes to pixels and from input events to bytes.
 
+mod command;
 mod daemon;
 mod drawing;
 mod emulation;
