@@ -18,6 +18,9 @@ pub struct Link(pub(crate) usize);
 
 /// The world outside a daemon. Tests supply their own.
 pub trait System: Processes + Clock {
+    /// Has the next [`Context::now`] read the clock, which it may otherwise do once a round.
+    fn refresh_clock(&mut self) {}
+
     /// Opens a file of another scheme, such as `/scheme/tty/line/tty00`, and watches it for
     /// input if it is readable.
     fn connect(&mut self, path: &str, flags: OpenFlags) -> Result<Link, Errno>;

@@ -96,6 +96,7 @@ impl<S: Surface> Fbcon<S> {
             cx.set_alarm(FRAME, Some(Instant(due)));
         } else {
             self.display.draw(&mut self.surface);
+            cx.system.refresh_clock();
             self.display.frame_took(started, cx.now().0);
         }
     }

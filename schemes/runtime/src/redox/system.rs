@@ -134,6 +134,10 @@ impl Processes for Redox {
 }
 
 impl System for Redox {
+    fn refresh_clock(&mut self) {
+        self.time.set(None);
+    }
+
     fn connect(&mut self, path: &str, flags: OpenFlags) -> Result<Link, Errno> {
         let file = SchemeFile::open(path, flags | OpenFlags::NONBLOCK);
         let file = file.map_err(|error| crate::errno(&error))?.0;
