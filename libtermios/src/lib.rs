@@ -8,13 +8,16 @@ extern crate alloc;
 
 mod attributes;
 pub mod control;
+pub mod discipline;
 mod errno;
 mod flags;
+pub mod job;
 pub mod process;
 pub mod sgtty;
 mod time;
 
 pub use attributes::{Baud, Control, Termios, WindowSize};
+pub use discipline::Discipline;
 pub use errno::Errno;
 pub use flags::{ControlFlags, InputFlags, LocalFlags, OutputFlags};
 pub use time::{Clock, Instant};

@@ -1,6 +1,7 @@
 //! The frames. Each is a kind byte, a little-endian 16-bit length, and that many bytes.
 
 use libtermios::control::ModemLines;
+pub use libtermios::discipline::Fault;
 use libtermios::{Baud, WindowSize};
 
 use crate::Settings;
@@ -20,17 +21,6 @@ pub struct Description {
     /// A UART's top speed; it can do that divided by 1 to 65,535. `None` is a line whose
     /// speed, size and parity cannot be set, such as a console.
     pub top_speed: Option<Baud>,
-}
-
-/// What went wrong in receiving.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fault {
-    /// This byte had the wrong parity.
-    Parity(u8),
-    /// This byte had no stop bit.
-    Framing(u8),
-    /// The line was held low.
-    Break,
 }
 
 /// From a driver to ttyd.

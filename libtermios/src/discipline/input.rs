@@ -1,0 +1,193 @@
+//! The input queue: what can be read, then the line being edited.
+
+use super::INPUT_CAPACITY;
+use super::buffer::Buffer;
+
+/// Room for a full line and an end that PARMRK doubles.
+const LIMIT: usize = INPUT_CAPACITY + 2;
+
+/// What is known of one queued byte.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Cell(u8);
+
+impl Cell {
+    const WIDTH: u8 = 0x0F;
+    const QUOTED: u8 = 0x10;
+    const SHOWN: u8 = 0x20;
+    const BLANK: u8 = 0x40;
+
+    /// A byte that was not echoed.
+    pub(super) const HIDDEN: Self = Self(0);
+    /// The last byte of a line.
+    pub(super) const LINE_END: Self = Self(0xFE);
+    /// Not a byte at all, but the place of an EOF.
+    pub(super) const END_OF_FILE: Self = Self(0xFF);
+
+    /// A byte whose echo moved the cursor `width` columns, over nothing if it is `blank`.
+    pub(super) fn shown(width: usize, blank: bool) -> Self {
+        let width = width.min(Self::WIDTH.into()) as u8;
+        Self(Self::SHOWN | width | if blank { Self::BLANK } else { 0 })
+    }
+
+    pub(super) fn quoted(self, quoted: bool) -> Self {
+        Self(self.0 | if quoted { Self::QUOTED } else { 0 })
+    }
+
+    pub(super) fn width(self) -> usize {
+        (self.0 & Self::WIDTH).into()
+    }
+
+    pub(super) fn is_quoted(self) -> bool {
+        self.0 & Self::QUOTED != 0
+    }
+
+    pub(super) fn is_shown(self) -> bool {
+        self.0 & Self::SHOWN != 0
+    }
+
+    pub(super) fn is_blank(self) -> bool {
+        self.0 & Self::BLANK != 0
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct InputQueue {
+    bytes: Buffer<LIMIT>,
+    /// One for each byte, or none at all: raw input does without.
+    cells: Buffer<LIMIT>,
+    has_cells: bool,
+    /// The bytes at the end that are still being edited.
+    editing: usize,
+    /// Counts arrivals, so that a timed read can tell that one has happened.
+    pub(super) arrivals: u32,
+}
+
+impl InputQueue {
+    pub(super) fn len(&self) -> usize {
+        self.bytes.len()
+    }
+
+    pub(super) fn line_len(&self) -> usize {
+        self.editing
+    }
+
+    /// How far a reader may go. This counts the places of EOFs.
+    pub(super) fn readable(&self) -> usize {
+        self.bytes.len() - self.editing
+    }
+
+    pub(super) fn count_eofs(&self) -> usize {
+        self.cells
+            .iter()
+            .filter(|&&cell| Cell(cell) == Cell::END_OF_FILE)
+            .count()
+    }
+
+    /// Adds bytes to the line being edited.
+    pub(super) fn push(&mut self, bytes: &[u8], cell: Cell) {
+        self.bytes.push_all(bytes);
+        if self.has_cells {
+            self.cells.push_repeated(cell.0, bytes.len());
+        }
+        self.editing += bytes.len();
+    }
+
+    /// Lets readers have the line being edited.
+    pub(super) fn release(&mut self) {
+        self.editing = 0;
+        self.arrivals = self.arrivals.wrapping_add(1);
+    }
+
+    pub(super) fn at(&self, index: usize) -> (u8, Cell) {
+        (
+            self.bytes[index],
+            self.cells
+                .get(index)
+                .map_or(Cell::HIDDEN, |&cell| Cell(cell)),
+        )
+    }
+
+    /// The byte so many places from the end of the line being edited; 0 is its last.
+    pub(super) fn back(&self, places: usize) -> Option<(u8, Cell)> {
+        (places < self.editing).then(|| self.at(self.len() - 1 - places))
+    }
+
+    pub(super) fn set_cell(&mut self, index: usize, cell: Cell) {
+        if let Some(slot) = self.cells.get_mut(index) {
+            *slot = cell.0;
+        }
+    }
+
+    /// Takes bytes off the end of the line being edited.
+    pub(super) fn erase(&mut self, count: usize) {
+        let kept = self.len() - count;
+        self.bytes.truncate(kept);
+        self.cells.truncate(kept);
+        self.editing -= count;
+    }
+
+    /// Where the first line ends, if that is among the first `count` places.
+    pub(super) fn find_line_end(&self, count: usize) -> Option<usize> {
+        let find = |cells| memchr::memchr2(Cell::LINE_END.0, Cell::END_OF_FILE.0, cells);
+        let (front, back) = self.cells.first(count.min(self.cells.len()));
+        find(front).or_else(|| Some(front.len() + find(back)?))
+    }
+
+    /// Where `byte` first stands unquoted among the first `count` places.
+    pub(super) fn find_unquoted(&self, byte: u8, count: usize) -> Option<usize> {
+        (0..count).find(
+            |&index| matches!(self.at(index), (found, cell) if found == byte && !cell.is_quoted()),
+        )
+    }
+
+    pub(super) fn pop_into(&mut self, target: &mut [u8]) {
+        self.bytes.pop_into(target);
+        self.cells.discard(target.len().min(self.cells.len()));
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.bytes.clear();
+        self.cells.clear();
+        self.editing = 0;
+    }
+
+    pub(super) fn keep_cells(&mut self, keep: bool) {
+        self.has_cells = keep;
+        if keep {
+            self.cells
+                .push_repeated(Cell::HIDDEN.0, self.bytes.len() - self.cells.len());
+        } else {
+            self.cells.clear();
+        }
+    }
+
+    /// Leaves canonical mode: everything can be read, and EOFs vanish.
+    pub(super) fn forget_lines(&mut self) {
+        let mut cells = self.cells.iter();
+        self.bytes
+            .retain(|_| cells.next() != Some(&Cell::END_OF_FILE.0));
+        self.cells.retain(|&cell| cell != Cell::END_OF_FILE.0);
+        for cell in self.cells.iter_mut() {
+            *cell = Cell::HIDDEN
+                .quoted(Cell(*cell).is_quoted() && *cell != Cell::LINE_END.0)
+                .0;
+        }
+        self.editing = 0;
+    }
+
+    /// Enters canonical mode: what follows the last line end is the line being edited.
+    pub(super) fn find_lines(&mut self, ends_line: impl Fn(u8) -> bool) {
+        self.keep_cells(true);
+        for (&byte, cell) in self.bytes.iter().zip(self.cells.iter_mut()) {
+            self.editing += 1;
+            if ends_line(byte) && !Cell(*cell).is_quoted() {
+                (*cell, self.editing) = (Cell::LINE_END.0, 0);
+            }
+        }
+    }
+
+    pub(super) fn trim(&mut self) {
+        self.bytes.trim();
+        self.cells.trim();
+    }
+}

@@ -1,0 +1,179 @@
+//! The output queue: processed bytes, with delays and long erasures noted between them.
+
+use alloc::collections::VecDeque;
+use core::time::Duration;
+
+use super::OUTPUT_CAPACITY;
+use super::buffer::Buffer;
+use crate::{Clock, Instant};
+
+/// Echo may go this far past where writers stop, so that a flood does not hold up typing.
+const ECHO_CAPACITY: usize = OUTPUT_CAPACITY + 8 * 1024;
+/// What a mark counts for, which bounds their number.
+const MARK_WEIGHT: usize = 64;
+/// Erasures of more columns than this are kept as a count.
+const LONGEST_LITERAL: usize = 16;
+
+/// How columns are erased.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Erasure {
+    Backspace,
+    Rubout,
+}
+
+impl Erasure {
+    fn pattern(self) -> &'static [u8] {
+        match self {
+            Self::Backspace => b"\x08",
+            Self::Rubout => b"\x08 \x08",
+        }
+    }
+}
+
+#[derive(Debug)]
+enum Mark {
+    Delay(Duration),
+    /// So many bytes of an erasure's pattern.
+    Erase(Erasure, usize),
+}
+
+#[derive(Debug, Default)]
+pub(super) struct OutputQueue {
+    /// One byte may overshoot a limit by what it expands to.
+    bytes: Buffer<{ ECHO_CAPACITY + 64 }>,
+    /// Each with the number of bytes that come before it, counted as `taken` is.
+    marks: VecDeque<(u64, Mark)>,
+    taken: u64,
+    delay_end: Option<Instant>,
+}
+
+impl OutputQueue {
+    pub(super) fn is_empty(&self) -> bool {
+        self.bytes.is_empty() && self.marks.is_empty()
+    }
+
+    pub(super) fn len(&self) -> usize {
+        let erasures = self.marks.iter().map(|(_, mark)| match mark {
+            Mark::Erase(_, count) => *count,
+            Mark::Delay(_) => 0,
+        });
+        self.bytes.len() + erasures.sum::<usize>()
+    }
+
+    fn weight(&self) -> usize {
+        self.bytes.len() + self.marks.len() * MARK_WEIGHT
+    }
+
+    pub(super) fn room_for_writes(&self) -> usize {
+        OUTPUT_CAPACITY.saturating_sub(self.weight())
+    }
+
+    pub(super) fn room_for_echo(&self) -> usize {
+        ECHO_CAPACITY.saturating_sub(self.weight())
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, byte: u8) {
+        self.bytes.push(byte);
+    }
+
+    #[inline]
+    pub(super) fn push_all(&mut self, bytes: &[u8]) {
+        self.bytes.push_all(bytes);
+    }
+
+    pub(super) fn push_repeated(&mut self, byte: u8, count: usize) {
+        self.bytes.push_repeated(byte, count);
+    }
+
+    fn end(&self) -> u64 {
+        self.taken + self.bytes.len() as u64
+    }
+
+    pub(super) fn push_delay(&mut self, delay: Duration) {
+        self.marks.push_back((self.end(), Mark::Delay(delay)));
+    }
+
+    /// Always succeeds: in a full queue, erasures that follow each other share one mark.
+    pub(super) fn push_erasure(&mut self, erasure: Erasure, columns: usize) {
+        let (end, full) = (self.end(), self.room_for_echo() == 0);
+        match self.marks.back_mut() {
+            _ if columns == 0 => {}
+            Some((at, Mark::Erase(last, count)))
+                if *at == end && (*last == erasure || (full && *last == Erasure::Rubout)) =>
+            {
+                // Rubbing out the blank that a tab left looks the same as backing over it.
+                *count += columns * last.pattern().len();
+            }
+            _ if columns <= LONGEST_LITERAL && !full => {
+                (0..columns).for_each(|_| self.bytes.push_all(erasure.pattern()));
+            }
+            _ => self
+                .marks
+                .push_back((end, Mark::Erase(erasure, columns * erasure.pattern().len()))),
+        }
+    }
+
+    fn bytes_before_mark(&self) -> usize {
+        self.marks
+            .front()
+            .map_or(self.bytes.len(), |(at, _)| (at - self.taken) as usize)
+    }
+
+    pub(super) fn has_sendable(&self) -> bool {
+        self.bytes_before_mark() > 0 || matches!(self.marks.front(), Some((_, Mark::Erase(..))))
+    }
+
+    pub(super) fn take(&mut self, buffer: &mut [u8]) -> usize {
+        let mut filled = 0;
+        loop {
+            let count = self.bytes_before_mark().min(buffer.len() - filled);
+            self.bytes.pop_into(&mut buffer[filled..filled + count]);
+            self.taken += count as u64;
+            filled += count;
+            let Some((_, Mark::Erase(erasure, left))) = self.marks.front_mut() else {
+                return filled;
+            };
+            let pattern = erasure.pattern();
+            while *left > 0 {
+                let Some(slot) = buffer.get_mut(filled) else {
+                    return filled;
+                };
+                // Both patterns read the same backwards.
+                *left -= 1;
+                *slot = pattern[*left % pattern.len()];
+                filled += 1;
+            }
+            self.marks.pop_front();
+        }
+    }
+
+    pub(super) fn start_delay(&mut self, clock: &dyn Clock) {
+        if let Some(&(at, Mark::Delay(delay))) = self.marks.front()
+            && at == self.taken
+        {
+            self.delay_end.get_or_insert_with(|| clock.now() + delay);
+        }
+    }
+
+    pub(super) fn end_delay(&mut self, now: Instant) {
+        if self.delay_end.take_if(|end| *end <= now).is_some() {
+            self.marks.pop_front();
+        }
+    }
+
+    pub(super) fn delay_end(&self) -> Option<Instant> {
+        self.delay_end
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.bytes.clear();
+        self.marks.clear();
+        self.delay_end = None;
+    }
+
+    pub(super) fn trim(&mut self) {
+        self.bytes.trim();
+        self.marks.shrink_to_fit();
+    }
+}

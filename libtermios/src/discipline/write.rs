@@ -1,0 +1,201 @@
+//! Output processing.
+
+use core::time::Duration;
+
+use super::Discipline;
+use super::plain::printable_run;
+use crate::{InputFlags as I, LocalFlags as L, OutputFlags as O};
+
+/// What a terminal with capitals only shows after a backslash, and what that stands for.
+pub(super) const CASE_ESCAPES: [(u8, u8); 5] = [
+    (b'\'', b'`'),
+    (b'!', b'|'),
+    (b'^', b'~'),
+    (b'(', b'{'),
+    (b')', b'}'),
+];
+
+impl Discipline {
+    /// Takes as much of a program's output as there is room for, and returns how much that is.
+    pub fn write(&mut self, bytes: &[u8]) -> usize {
+        if self.has(L::FLUSHO) {
+            return bytes.len();
+        }
+        if self.is_stopped() {
+            return 0;
+        }
+        let count = if self.mode.output.is_empty() {
+            let count = bytes.len().min(self.output.room_for_writes());
+            self.output.push_all(&bytes[..count]);
+            count
+        } else if self.mode.output == O::OPOST | O::ONLCR && !self.has(L::XCASE) {
+            self.write_lines(bytes)
+        } else {
+            self.write_processed(bytes)
+        };
+        self.disturbed |= count > 0;
+        count
+    }
+
+    /// Whether [`write`](Self::write) would take anything.
+    pub fn can_write(&self) -> bool {
+        self.has(L::FLUSHO) || (!self.is_stopped() && self.output.room_for_writes() > 0)
+    }
+
+    /// The usual case. Only NL changes, and only the last line decides the column.
+    fn write_lines(&mut self, bytes: &[u8]) -> usize {
+        let mut room = self.output.room_for_writes();
+        let bytes = &bytes[..bytes.len().min(room)];
+        let mut start = 0;
+        for newline in memchr::memchr_iter(b'\n', bytes) {
+            let line = &bytes[start..newline];
+            if line.len() >= room {
+                break;
+            }
+            self.output.push_all(line);
+            self.output.push(b'\r');
+            self.output.push(b'\n');
+            room = room.saturating_sub(line.len() + 2);
+            start = newline + 1;
+            self.column.position = 0;
+        }
+        let tail = &bytes[start..bytes.len().min(start + room)];
+        self.output.push_all(tail);
+        self.column.advance_over(tail, self.is_utf8());
+        start + tail.len()
+    }
+
+    fn write_processed(&mut self, bytes: &[u8]) -> usize {
+        let maps_text = self.mode.output.intersects(O::OLCUC | O::OTILDE) || self.has(L::XCASE);
+        let mut rest = bytes;
+        while let ([byte, others @ ..], room @ 1..) = (rest, self.output.room_for_writes()) {
+            let run = if maps_text {
+                0
+            } else {
+                printable_run(&rest[..rest.len().min(room)])
+            };
+            if run > 0 {
+                self.output.push_all(&rest[..run]);
+                self.column.forward(run);
+                rest = &rest[run..];
+            } else {
+                let byte = if self.has(L::XCASE) {
+                    self.escape_case(*byte)
+                } else {
+                    *byte
+                };
+                self.put(byte);
+                rest = others;
+            }
+        }
+        bytes.len() - rest.len()
+    }
+
+    /// Sends the backslash that `byte` needs under XCASE, and returns what is to follow it.
+    fn escape_case(&mut self, byte: u8) -> u8 {
+        let escape = CASE_ESCAPES.iter().find(|&&(_, meant)| meant == byte);
+        if escape.is_some() || byte.is_ascii_uppercase() {
+            self.send(b'\\');
+        }
+        escape.map_or(byte, |&(shown, _)| shown)
+    }
+
+    pub(super) fn is_utf8(&self) -> bool {
+        self.mode.input.contains(I::IUTF8)
+    }
+
+    /// Queues a byte as it is.
+    pub(super) fn send(&mut self, byte: u8) {
+        self.output.push(byte);
+        self.column.advance(byte, self.is_utf8());
+    }
+
+    /// Queues a byte through output processing. The caller has made sure of room.
+    pub(super) fn put(&mut self, byte: u8) {
+        let flags = self.mode.output;
+        match byte {
+            b'\n' if flags.contains(O::ONLCR) => {
+                let column = self.column.position;
+                self.send_return();
+                self.send_newline(column);
+            }
+            b'\n' => self.send_newline(self.column.position),
+            b'\r' if flags.contains(O::ONOCR) && self.column.position == 0 => {}
+            b'\r' if flags.contains(O::OCRNL) => self.send_newline(self.column.position),
+            b'\r' => self.send_return(),
+            b'\t' => self.send_tab(),
+            0x04 if flags.contains(O::ONOEOT) => {}
+            0x08 if flags.contains(O::BS1) => self.send_slowly(byte, 50, Some(1)),
+            0x0B if flags.contains(O::VT1) => self.send_slowly(byte, 2000, None),
+            0x0C if flags.contains(O::FF1) => self.send_slowly(byte, 2000, None),
+            b'~' if flags.contains(O::OTILDE) => self.send(b'`'),
+            _ if flags.contains(O::OLCUC) => self.send(byte.to_ascii_uppercase()),
+            _ => self.send(byte),
+        }
+    }
+
+    /// `column` is where the line ended.
+    fn send_newline(&mut self, column: usize) {
+        let flags = self.mode.output;
+        self.output.push(b'\n');
+        if flags.contains(O::ONLRET) {
+            self.delay_return();
+            self.column.position = 0;
+        } else if flags & O::NLDLY == O::NL1 {
+            self.delay(100, Some(2));
+        } else if flags & O::NLDLY == O::NL2 && column > 0 {
+            self.delay(100 + column.min(400) / 4, Some(2));
+        }
+    }
+
+    fn send_return(&mut self) {
+        self.output.push(b'\r');
+        self.delay_return();
+        self.column.position = 0;
+    }
+
+    fn delay_return(&mut self) {
+        let kind = self.mode.output & O::CRDLY;
+        if kind == O::CR1 {
+            // A character takes about a millisecond at 9600 baud, and a line must take nine.
+            self.delay(9usize.saturating_sub(self.column.position), Some(2));
+        } else if kind == O::CR2 {
+            self.delay(100, Some(4));
+        } else if kind == O::CRDLY {
+            self.delay(150, None);
+        }
+    }
+
+    fn send_tab(&mut self) {
+        let (kind, distance) = (self.mode.output & O::TABDLY, self.column.to_next_tab());
+        if kind == O::XTABS {
+            self.output.push_repeated(b' ', distance);
+            self.column.forward(distance);
+        } else if kind == O::TAB1 {
+            self.send_slowly(b'\t', 12 * distance, Some(2));
+        } else if kind == O::TAB2 {
+            self.send_slowly(b'\t', 100, Some(2));
+        } else {
+            self.send(b'\t');
+        }
+    }
+
+    fn send_slowly(&mut self, byte: u8, milliseconds: usize, fills: Option<usize>) {
+        self.send(byte);
+        self.delay(milliseconds, fills);
+    }
+
+    /// Delays that POSIX gives no number of fill characters for are timed even under OFILL.
+    fn delay(&mut self, milliseconds: usize, fills: Option<usize>) {
+        let flags = self.mode.output;
+        match fills.filter(|_| flags.contains(O::OFILL)) {
+            Some(count) => self
+                .output
+                .push_repeated(if flags.contains(O::OFDEL) { 0x7F } else { 0 }, count),
+            None if milliseconds > 0 => self
+                .output
+                .push_delay(Duration::from_millis(milliseconds as u64)),
+            None => {}
+        }
+    }
+}
