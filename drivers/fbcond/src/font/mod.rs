@@ -70,6 +70,8 @@ impl Glyphs {
         glyphs.ascii = (0..128u8)
             .map(|code| glyphs.draw(char::from(code).into(), Part::Whole))
             .collect();
+        // Erased and hidden cells are spaces, and must be empty whatever the font has there.
+        glyphs.ascii[usize::from(b' ')].rows.fill(0);
         glyphs
     }
 

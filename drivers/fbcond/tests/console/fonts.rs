@@ -124,3 +124,11 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_space_is_empty_in_any_font() {
+    let mut desk = Desk::showing(4, 1, "\x1b[31m a");
+    desk.display
+        .set_font(Font::parse(&psf2(16, b"a\xff \xff")).unwrap());
+    assert_eq!(desk.cell_pixels(0, 0), [0; 128]);
+}

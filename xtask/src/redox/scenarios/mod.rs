@@ -1,5 +1,6 @@
 //! Whole-system tests on the real Redox kernel, one topic a file.
 
+mod console;
 mod stock;
 
 use std::fs;
@@ -12,7 +13,7 @@ use super::Options;
 use super::guest::{Guest, Machine};
 use super::image::{Image, Parts};
 
-const TOPICS: &[&[Scenario]] = &[stock::SCENARIOS];
+const TOPICS: &[&[Scenario]] = &[stock::SCENARIOS, console::SCENARIOS];
 
 /// One test, which boots its own machines.
 pub struct Scenario {
