@@ -114,6 +114,9 @@ impl Row {
         self.store_up_to(width);
         self.split_at(column);
         self.split_at(column + count);
+        // Padding that leaves the last column is an ordinary blank.
+        let last = &mut self.cells[width - 1];
+        last.style = last.style.without(Attrs::PAD);
         self.cells.drain(column..column + count);
         self.rest = style;
     }
