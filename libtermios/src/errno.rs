@@ -46,6 +46,7 @@ errnos! {
     ENAMETOOLONG = 36, "name too long";
     EPROTO = 71, "protocol error";
     EOPNOTSUPP = 95, "not supported";
+    EDQUOT = 122, "quota exceeded";
 }
 
 impl fmt::Debug for Errno {

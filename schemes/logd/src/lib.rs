@@ -1,0 +1,59 @@
+//! The `log:` scheme.
+//!
+//! Every daemon writes here, so the thread that serves the scheme calls none of them. It only
+//! puts records in the ring. Whatever takes them elsewhere is a thread with its own position.
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use tty_runtime::{Pid, Service, UnitType};
+
+mod daemon;
+mod disk;
+mod kernel;
+mod lines;
+mod log;
+mod options;
+mod output;
+mod platform;
+mod rate;
+mod reader;
+mod record;
+mod ring;
+pub mod saved;
+#[cfg(test)]
+mod tests;
+mod text;
+
+pub use record::{Level, Line, Record, Threshold};
+
+use options::{Options, Request, USAGE};
+
+/// Runs the daemon. `args` follow the program's name.
+pub fn main(args: Vec<OsString>) -> ExitCode {
+    match Options::parse(args) {
+        Ok(Request::Serve(options)) => return serve(options),
+        Ok(Request::Help) => print!("{USAGE}"),
+        Ok(Request::Version) => println!("logd {}", env!("CARGO_PKG_VERSION")),
+        Err(error) => {
+            eprintln!("logd: {error}\nTry 'logd --help'.");
+            return ExitCode::from(2);
+        }
+    }
+    ExitCode::SUCCESS
+}
+
+fn serve(options: Options) -> ExitCode {
+    let identity = daemon::Identity {
+        user: tty_runtime::own_user(),
+        pid: Pid(std::process::id()),
+        init: platform::init(),
+    };
+    let service = Service {
+        program: "logd",
+        scheme: "log",
+        unit: UnitType::Scheme,
+        reconnects: true,
+    };
+    tty_runtime::run(service, daemon::Logd::new(identity, options))
+}
