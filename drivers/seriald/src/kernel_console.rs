@@ -1,0 +1,105 @@
+//! The kernel's own serial console as a line of ttyd.
+//!
+//! The kernel edits what it is given: a line feed gains a carriage return, and a backspace or DEL
+//! becomes backspace, space, backspace. A terminal's output has been processed already, so it is
+//! rewritten into bytes that still do the right thing after the kernel's edits.
+
+use tty_line::{Attachment, Down};
+use tty_runtime::{Context, Errno, Link, OpenFlags};
+
+/// Small, because the kernel sends while we wait.
+pub(crate) const OUTPUT_WINDOW: usize = 512;
+
+const CURSOR_LEFT: &[u8] = b"\x1b[D";
+/// Down a line in the same column, scrolling if need be.
+const INDEX: &[u8] = b"\x1bD";
+
+#[derive(Debug)]
+pub(crate) struct KernelConsole {
+    pub(crate) link: Link,
+    held: Vec<u8>,
+    urgent: Option<u8>,
+    paused: bool,
+    flushed: usize,
+    after_return: bool,
+    received: u64,
+    sent: u64,
+}
+
+impl KernelConsole {
+    pub(crate) fn open(cx: &mut Context, path: &str) -> Result<Self, Errno> {
+        Ok(Self {
+            link: cx.system.connect(path, OpenFlags::READ_WRITE)?,
+            held: Vec::new(),
+            urgent: None,
+            paused: false,
+            flushed: 0,
+            after_return: false,
+            received: 0,
+            sent: 0,
+        })
+    }
+
+    pub(crate) fn obey(&mut self, frame: Down) {
+        match frame {
+            Down::Data(bytes) => self.held.extend(bytes),
+            Down::Pause(on) => self.paused = on,
+            Down::Urgent(byte) => self.urgent = Some(byte),
+            Down::Flush => self.flushed += self.held.drain(..).len(),
+            // The kernel offers no control over the chip.
+            _ => {}
+        }
+    }
+
+    pub(crate) fn serve(&mut self, cx: &mut Context, line: &mut Attachment) {
+        let mut output = Vec::from_iter(self.urgent.take());
+        let mut done = std::mem::take(&mut self.flushed);
+        if !self.paused {
+            self.rewrite(&mut output);
+            self.sent += self.held.len() as u64;
+            done += self.held.drain(..).len();
+        }
+        if !output.is_empty()
+            && let Err(errno) = cx.system.write(self.link, &output)
+        {
+            log::warn!("cannot write to the kernel's console: {errno}");
+        }
+        line.sent(done);
+
+        // What ttyd has no room for waits in the kernel.
+        let mut input = [0; 1024];
+        while let room @ 1.. = line.room().min(input.len())
+            && let Ok(count @ 1..) = cx.system.read(self.link, &mut input[..room])
+        {
+            self.received += line.input(&input[..count]) as u64;
+        }
+    }
+
+    fn rewrite(&mut self, output: &mut Vec<u8>) {
+        let mut rest = self.held.as_slice();
+        while let [first, ..] = rest {
+            let (used, bytes): (_, &[u8]) = match rest {
+                [b'\r', b'\n', ..] => (2, b"\n"),
+                [b'\n', ..] if self.after_return => (1, b"\n"),
+                [b'\n', ..] => (1, INDEX),
+                [8, b' ', 8, ..] => (3, &[8]),
+                [8, ..] => (1, CURSOR_LEFT),
+                // Terminals ignore it.
+                [0x7F, ..] => (1, &[]),
+                _ => (1, std::slice::from_ref(first)),
+            };
+            self.after_return = matches!(bytes, b"\r" | b"\n");
+            output.extend(bytes);
+            rest = &rest[used..];
+        }
+    }
+
+    /// Names and values for the `status` file.
+    pub(crate) fn status(&self) -> Vec<(&'static str, String)> {
+        vec![
+            ("port", "debug".into()),
+            ("received", self.received.to_string()),
+            ("sent", self.sent.to_string()),
+        ]
+    }
+}
