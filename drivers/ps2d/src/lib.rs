@@ -1,0 +1,95 @@
+//! The PS/2 keyboard and mouse. `docs/keyboard.md` is the manual.
+
+mod commands;
+mod controller;
+mod daemon;
+mod keyboard;
+mod layout;
+mod mouse;
+mod repeat;
+mod scancode;
+mod sink;
+mod typing;
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use lexopt::prelude::*;
+use tty_hardware::IoPorts;
+use tty_runtime::{Service, UnitType};
+
+use daemon::Ps2d;
+use keyboard::Preferences;
+use layout::Layout;
+
+/// For this package's own tests. Not a stable interface.
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::daemon::Ps2d;
+    pub use crate::keyboard::Preferences;
+}
+
+const HELP: &str = "\
+Usage: ps2d [--keymap NAME] [--repeat DELAY,RATE] [--no-num-lock]
+
+Drives the PS/2 keyboard and mouse, and sends their events to fbcond or inputd.
+
+  --keymap NAME        us (the default), uk, de, fr or dvorak
+  --repeat DELAY,RATE  a held key repeats after 250 to 1000 milliseconds,
+                       2 to 30 times a second (default 250,30)
+  --no-num-lock        start with Num Lock off
+  -h, --help           print this help
+  -V, --version        print the version
+
+While it runs, root can write /scheme/ps2/keymap and /scheme/ps2/repeat.
+";
+const VERSION: &str = concat!("ps2d ", env!("CARGO_PKG_VERSION"), "\n");
+
+const SERVICE: Service = Service {
+    program: "ps2d",
+    scheme: "ps2",
+    unit: UnitType::Notify,
+    reconnects: true,
+};
+
+enum Request {
+    Serve(Preferences),
+    Print(&'static str),
+}
+
+/// Runs the daemon. `args` are the arguments after the program's name.
+pub fn main(args: Vec<OsString>) -> ExitCode {
+    let result = match parse(args) {
+        Ok(Request::Serve(preferences)) => {
+            IoPorts::open().map(|ports| tty_runtime::run(SERVICE, Ps2d::new(ports, preferences)))
+        }
+        Ok(Request::Print(text)) => io::stdout()
+            .write_all(text.as_bytes())
+            .and(Ok(ExitCode::SUCCESS)),
+        Err(error) => {
+            eprintln!("ps2d: {error}\nTry 'ps2d --help'.");
+            return ExitCode::from(2);
+        }
+    };
+    result.unwrap_or_else(|error| {
+        eprintln!("ps2d: {error}");
+        ExitCode::FAILURE
+    })
+}
+
+fn parse(args: Vec<OsString>) -> Result<Request, lexopt::Error> {
+    let mut preferences = Preferences::default();
+    let mut parser = lexopt::Parser::from_args(args);
+    while let Some(arg) = parser.next()? {
+        match arg {
+            Long("keymap") => preferences.layout = parser.value()?.parse_with(Layout::named)?,
+            Long("repeat") => preferences.repeat = parser.value()?.parse()?,
+            Long("no-num-lock") => preferences.num_lock = false,
+            Short('h') | Long("help") => return Ok(Request::Print(HELP)),
+            Short('V') | Long("version") => return Ok(Request::Print(VERSION)),
+            _ => return Err(arg.unexpected()),
+        }
+    }
+    Ok(Request::Serve(preferences))
+}

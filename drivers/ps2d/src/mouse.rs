@@ -1,0 +1,164 @@
+//! The mouse: its set-up and its packets.
+
+use orbclient::{ButtonEvent, Event, MouseRelativeEvent, ScrollEvent};
+use tty_runtime::Instant;
+
+use crate::commands::{Commands, ENABLE, Heard, SELF_TEST_PASSED, Step};
+
+/// Answered by the self-test's result and the identity.
+const RESET: Step = Step {
+    byte: 0xFF,
+    replies: 2,
+};
+const IDENTIFY: Step = Step {
+    byte: 0xF2,
+    replies: 1,
+};
+const SET_RATE: u8 = 0xF3;
+/// These three sample rates in a row turn a wheel on, and change the identity.
+const WHEEL_KNOCK: [u8; 6] = [SET_RATE, 200, SET_RATE, 100, SET_RATE, 80];
+const WHEEL_IDENTITY: u8 = 3;
+
+// The first byte of a packet.
+const BUTTONS: u8 = 0x07;
+const ALWAYS_SET: u8 = 0x08;
+const X_NEGATIVE: u8 = 0x10;
+const Y_NEGATIVE: u8 = 0x20;
+const OVERFLOWED: u8 = 0xC0;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Stage {
+    Resetting,
+    /// A mouse that refuses this is still a mouse.
+    AskingForWheel,
+    #[default]
+    Running,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Counters {
+    pub(crate) bytes: u64,
+    pub(crate) packets: u64,
+    pub(crate) resyncs: u64,
+    pub(crate) plugged: u64,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Mouse {
+    pub(crate) commands: Commands,
+    pub(crate) has_wheel: bool,
+    pub(crate) counters: Counters,
+    stage: Stage,
+    packet: Vec<u8>,
+    buttons: u8,
+}
+
+impl Mouse {
+    pub(crate) fn reset(&mut self) {
+        self.stage = Stage::Resetting;
+        self.commands.begin([RESET]);
+    }
+
+    /// Goes on to the next stage of set-up when one is over.
+    pub(crate) fn plan(&mut self) {
+        match self.stage {
+            _ if !self.commands.is_idle() => {}
+            Stage::Resetting if self.commands.answered => self.ask_for_wheel(),
+            Stage::AskingForWheel => {
+                self.stage = Stage::Running;
+                self.commands.begin([ENABLE]);
+            }
+            Stage::Resetting | Stage::Running => self.stage = Stage::Running,
+        }
+    }
+
+    fn ask_for_wheel(&mut self) {
+        self.stage = Stage::AskingForWheel;
+        self.has_wheel = false;
+        self.commands
+            .begin(WHEEL_KNOCK.map(Step::from).into_iter().chain([IDENTIFY]));
+    }
+
+    pub(crate) fn receive(&mut self, byte: u8, now: Instant, events: &mut Vec<Event>) {
+        self.counters.bytes += 1;
+        match self.commands.hear(byte, now) {
+            Heard::Reply => self.has_wheel = byte == WHEEL_IDENTITY,
+            Heard::Handshake => self.packet.clear(),
+            Heard::Other => self.collect(byte, events),
+        }
+    }
+
+    fn collect(&mut self, byte: u8, events: &mut Vec<Event>) {
+        self.packet.push(byte);
+        match *self.packet {
+            // The mouse has just reset itself. Doing so again could go on for ever.
+            [SELF_TEST_PASSED, 0] => {
+                self.counters.plugged += 1;
+                self.set_buttons(0, events);
+                self.ask_for_wheel();
+            }
+            [SELF_TEST_PASSED] => return,
+            // Packets that were on their way when a command went out.
+            _ if !self.commands.is_idle() => {}
+            [first] if first & ALWAYS_SET == 0 => self.lose_step(),
+            [first, x, y] if !self.has_wheel => self.report(first, [x, y], 0, events),
+            [first, x, y, z] if (-8..8).contains(&(z as i8)) => {
+                self.report(first, [x, y], z as i8, events)
+            }
+            [_, _, _, _] => self.lose_step(),
+            _ => return,
+        }
+        self.packet.clear();
+    }
+
+    /// Nothing marks the start of a packet for certain, but any command makes a mouse begin anew.
+    fn lose_step(&mut self) {
+        self.counters.resyncs += 1;
+        self.commands.begin([ENABLE]);
+    }
+
+    fn report(&mut self, first: u8, [x, y]: [u8; 2], wheel: i8, events: &mut Vec<Event>) {
+        self.counters.packets += 1;
+        let signed = |low: u8, sign: u8| i32::from(low) - if first & sign == 0 { 0 } else { 256 };
+        // The mouse counts upwards and the screen downwards.
+        let (dx, dy) = (signed(x, X_NEGATIVE), -signed(y, Y_NEGATIVE));
+        if (dx, dy) != (0, 0) && first & OVERFLOWED == 0 {
+            events.push(MouseRelativeEvent { dx, dy }.to_event());
+        }
+        if wheel != 0 {
+            events.push(
+                ScrollEvent {
+                    x: 0,
+                    y: -i32::from(wheel),
+                }
+                .to_event(),
+            );
+        }
+        self.set_buttons(first & BUTTONS, events);
+    }
+
+    fn set_buttons(&mut self, buttons: u8, events: &mut Vec<Event>) {
+        if std::mem::replace(&mut self.buttons, buttons) != buttons {
+            let [left, right, middle] = [1, 2, 4].map(|bit| buttons & bit != 0);
+            events.push(
+                ButtonEvent {
+                    left,
+                    middle,
+                    right,
+                }
+                .to_event(),
+            );
+        }
+    }
+
+    /// Whether a packet has begun and not ended.
+    pub(crate) fn is_partway(&self) -> bool {
+        !self.packet.is_empty()
+    }
+
+    /// Drops a packet whose end never came.
+    pub(crate) fn resynchronise(&mut self) {
+        self.counters.resyncs += 1;
+        self.packet.clear();
+    }
+}

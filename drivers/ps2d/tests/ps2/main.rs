@@ -1,0 +1,6 @@
+//! ps2d on a model of the i8042 and its devices.
+
+mod devices;
+mod keys;
+mod machine;
+mod model;
