@@ -1,0 +1,7 @@
+//! seriald on a register model of the 16550.
+
+mod arguments;
+mod bench;
+mod chip;
+mod kernel_console;
+mod model;
