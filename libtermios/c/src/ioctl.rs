@@ -1,0 +1,155 @@
+//! `ioctl`, `gtty` and `stty`.
+
+use std::ffi::{c_int, c_ulong, c_void};
+use std::io;
+use std::os::fd::BorrowedFd;
+
+use libtermios::control::{Command, Queue, Verb};
+use termios_client::{command, query};
+
+use crate::requests::{self, Action};
+use crate::{error, from_c, to_c};
+
+/// Errors which say that something else is behind a descriptor, which the C library may know:
+/// Linux's own terminals, or on Redox the stock ptyd.
+const NOT_OURS: &[c_int] = if cfg!(target_os = "redox") {
+    &[libc::EOPNOTSUPP, libc::ENOSYS]
+} else {
+    &[libc::ENOTTY, libc::EINVAL]
+};
+
+/// `ioctl`. C declares it variadic, which passes one more word in the same way on every
+/// architecture that Redox has.
+///
+/// # Safety
+/// `argument` must be what `request` calls for.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn ttysuite_ioctl(
+    fd: c_int,
+    request: c_ulong,
+    argument: *mut c_void,
+) -> c_int {
+    if fd < 0 {
+        return to_c(Err(error(libc::EBADF)));
+    }
+    // SAFETY: the caller vouches for the argument.
+    let stock = || from_c(unsafe { libc::ioctl(fd, request as _, argument) });
+    // SAFETY: it is only used in system calls, which refuse one that is not open.
+    let terminal = unsafe { BorrowedFd::borrow_raw(fd) };
+    let ours = requests::action(request as u32).map(|action| {
+        // SAFETY: the caller vouches for the argument.
+        unsafe { perform(terminal, action, argument) }
+    });
+    let result = match ours {
+        None => stock(),
+        Some(Err(error))
+            if NOT_OURS
+                .iter()
+                .any(|&errno| error.raw_os_error() == Some(errno)) =>
+        {
+            // EINVAL and ENOTTY are also how it says that it does not know the request.
+            stock().map_err(|other| match other.raw_os_error() {
+                Some(libc::EINVAL | libc::ENOTTY) => error,
+                _ => other,
+            })
+        }
+        Some(result) => result.map(|()| 0),
+    };
+    #[cfg(target_os = "redox")]
+    // SAFETY: the caller vouches for the argument.
+    let result =
+        result.or_else(|error| unsafe { file_request(fd, request as u32, argument, error) });
+    to_c(result)
+}
+
+/// # Safety
+/// `argument` must be null, or point to as many bytes as `action` says.
+unsafe fn perform(terminal: BorrowedFd, action: Action, argument: *mut c_void) -> io::Result<()> {
+    let send = |verb, payload: &[u8]| {
+        let decoded = Command::decode(verb, payload).map_err(|errno| error(errno.0))?;
+        command(terminal, decoded)
+    };
+    match action {
+        Action::Get(..) | Action::Set(..) if argument.is_null() => Err(error(libc::EFAULT)),
+        Action::Get(verb, size) => {
+            let answer = match size {
+                6 => query::<6>(terminal, verb)?.to_vec(),
+                _ => query::<4>(terminal, verb)?.to_vec(),
+            };
+            // SAFETY: the argument has room for the answer.
+            unsafe { answer.as_ptr().copy_to(argument.cast(), answer.len()) };
+            Ok(())
+        }
+        // SAFETY: the argument has that many bytes.
+        Action::Set(verb, size) => send(verb, unsafe {
+            std::slice::from_raw_parts(argument.cast(), size)
+        }),
+        Action::Send(verb, value) => send(verb, &value.to_le_bytes()),
+        Action::SendArgument(verb) => send(verb, &(argument.addr() as u32).to_le_bytes()),
+        Action::Flush => {
+            const FREAD: c_int = 1;
+            const FWRITE: c_int = 2;
+            // SAFETY: it is null, as Version 7 programs pass it, or points to an int.
+            let which = unsafe { argument.cast::<c_int>().as_ref() };
+            let queue = match which.map_or(0, |which| which & (FREAD | FWRITE)) {
+                FREAD => Queue::Input,
+                FWRITE => Queue::Output,
+                _ => Queue::Both,
+            };
+            send(Verb::Flush, &(queue as u32).to_le_bytes())
+        }
+    }
+}
+
+/// The requests that are about any open file and that relibc lacks. Others keep their `refusal`.
+///
+/// # Safety
+/// For those requests `argument` must be null or point to an int.
+#[cfg(target_os = "redox")]
+unsafe fn file_request(
+    fd: c_int,
+    request: u32,
+    argument: *mut c_void,
+    refusal: io::Error,
+) -> io::Result<c_int> {
+    let value = argument.cast::<c_int>();
+    match request {
+        // SAFETY: the argument points to an int, and `fcntl` takes no pointer.
+        requests::FIOASYNC if !value.is_null() => unsafe {
+            let others = from_c(libc::fcntl(fd, libc::F_GETFL))? & !libc::O_ASYNC;
+            let flag = if *value == 0 { 0 } else { libc::O_ASYNC };
+            from_c(libc::fcntl(fd, libc::F_SETFL, others | flag))
+        },
+        // SAFETY: the argument points to an int, and zeroes are a value of `stat`.
+        requests::FIONREAD if !value.is_null() => unsafe {
+            let mut status: libc::stat = std::mem::zeroed();
+            if libc::fstat(fd, &mut status) < 0 || status.st_mode & libc::S_IFMT != libc::S_IFREG {
+                return Err(refusal);
+            }
+            let left = status.st_size - libc::lseek(fd, 0, libc::SEEK_CUR);
+            *value = left.clamp(0, c_int::MAX.into()) as c_int;
+            Ok(0)
+        },
+        _ => Err(refusal),
+    }
+}
+
+/// `gtty`.
+///
+/// # Safety
+/// `modes` must point to a `struct sgttyb`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn ttysuite_gtty(fd: c_int, modes: *mut c_void) -> c_int {
+    // SAFETY: that is what the request calls for.
+    unsafe { ttysuite_ioctl(fd, requests::TIOCGETP.into(), modes) }
+}
+
+/// `stty`.
+///
+/// # Safety
+/// `modes` must point to a `struct sgttyb`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn ttysuite_stty(fd: c_int, modes: *const c_void) -> c_int {
+    // SAFETY: that is what the request calls for, and it only reads it.
+    unsafe { ttysuite_ioctl(fd, requests::TIOCSETP.into(), modes.cast_mut()) }
+}

@@ -1,0 +1,252 @@
+//! The system calls that the standard library lacks.
+#![allow(unsafe_code)]
+
+use std::ffi::{CStr, c_char, c_int};
+use std::fs::File;
+use std::io;
+use std::mem::MaybeUninit;
+use std::os::fd::AsRawFd;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Command, ExitStatus};
+use std::ptr::null_mut;
+use std::time::Duration;
+
+pub use libc::{SIGCHLD, SIGHUP, SIGINT, SIGKILL, SIGTERM};
+
+// The libc crate does not declare these for Redox.
+unsafe extern "C" {
+    fn sigtimedwait(
+        set: *const libc::sigset_t,
+        info: *mut libc::siginfo_t,
+        limit: *const libc::timespec,
+    ) -> c_int;
+    safe fn getsid(pid: libc::pid_t) -> libc::pid_t;
+}
+
+fn check(status: c_int) -> io::Result<c_int> {
+    if status < 0 {
+        Err(io::Error::last_os_error())
+    } else {
+        Ok(status)
+    }
+}
+
+/// Opens `path` with O_NOCTTY and O_CLOEXEC.
+#[cfg(target_os = "redox")]
+pub(crate) fn open_terminal(path: &str, flags: c_int) -> io::Result<File> {
+    // relibc drops the low half of the flags, and sends the mode in its place.
+    const NOCTTY: u16 = 0x200;
+    let fd = libredox::call::open(path, flags | libc::O_CLOEXEC, NOCTTY)?;
+    // SAFETY: the descriptor is new, and nothing else owns it.
+    Ok(unsafe { std::os::fd::FromRawFd::from_raw_fd(fd as c_int) })
+}
+
+/// Opens `path` with O_NOCTTY and O_CLOEXEC.
+#[cfg(not(target_os = "redox"))]
+pub(crate) fn open_terminal(path: &str, flags: c_int) -> io::Result<File> {
+    use std::os::unix::fs::OpenOptionsExt;
+    File::options()
+        .read(true)
+        .write(flags & libc::O_ACCMODE == libc::O_RDWR)
+        .custom_flags(flags | libc::O_NOCTTY)
+        .open(path)
+}
+
+pub(crate) fn set_blocking(file: &File) -> io::Result<()> {
+    let fd = file.as_raw_fd();
+    // SAFETY: neither call takes a pointer.
+    unsafe {
+        let flags = check(libc::fcntl(fd, libc::F_GETFL))?;
+        check(libc::fcntl(fd, libc::F_SETFL, flags & !libc::O_NONBLOCK)).map(drop)
+    }
+}
+
+pub(crate) fn effective_user() -> u32 {
+    // SAFETY: it takes no argument.
+    unsafe { libc::geteuid() as u32 }
+}
+
+/// Makes `file` standard input, output and error.
+pub fn make_standard(file: &File) -> io::Result<()> {
+    // SAFETY: nothing owns descriptors 0 to 2 but the standard streams, which stay valid.
+    (0..3).try_for_each(|fd| check(unsafe { libc::dup2(file.as_raw_fd(), fd) }).map(drop))
+}
+
+/// Waits until `file` can be read. False means that the time ran out.
+pub fn wait_readable(file: &File, limit: Duration) -> io::Result<bool> {
+    let mut watched = libc::pollfd {
+        fd: file.as_raw_fd(),
+        events: libc::POLLIN,
+        revents: 0,
+    };
+    let milliseconds = c_int::try_from(limit.as_millis() + 1).unwrap_or(c_int::MAX);
+    // SAFETY: the array has the one element that the count says.
+    check(unsafe { libc::poll(&mut watched, 1, milliseconds) }).map(|ready| ready > 0)
+}
+
+fn text(buffer: &[c_char]) -> String {
+    let bytes: Vec<u8> = buffer.iter().map(|&unit| unit as u8).collect();
+    let text = CStr::from_bytes_until_nul(&bytes).unwrap_or_default();
+    text.to_string_lossy().into_owned()
+}
+
+/// The path of the terminal on standard input.
+pub fn input_terminal() -> Option<String> {
+    let mut path = [0; 256];
+    // SAFETY: the length is the buffer's.
+    let status = unsafe { libc::ttyname_r(0, path.as_mut_ptr(), path.len()) };
+    (status == 0).then(|| text(&path))
+}
+
+/// What `uname` tells.
+#[derive(Debug, Default)]
+pub struct SystemName {
+    /// The operating system.
+    pub system: String,
+    /// The host.
+    pub node: String,
+    /// The kernel's release.
+    pub release: String,
+    /// The kernel's version.
+    pub version: String,
+    /// The architecture.
+    pub machine: String,
+}
+
+/// Asks `uname`. The names are empty if it fails.
+pub fn system_name() -> SystemName {
+    // SAFETY: the structure holds only characters, so zeroes are a value of it.
+    let mut names: libc::utsname = unsafe { std::mem::zeroed() };
+    // SAFETY: the pointer is to that structure.
+    unsafe { libc::uname(&mut names) };
+    SystemName {
+        system: text(&names.sysname),
+        node: text(&names.nodename),
+        release: text(&names.release),
+        version: text(&names.version),
+        machine: text(&names.machine),
+    }
+}
+
+/// The local date and time, as `strftime` writes them.
+pub fn local_time(format: &CStr) -> String {
+    let mut buffer = [0; 64];
+    let mut parts = MaybeUninit::uninit();
+    // SAFETY: `parts` is read only if `localtime_r` filled it, and the length is the buffer's.
+    unsafe {
+        let now = libc::time(null_mut());
+        let parts = libc::localtime_r(&now, parts.as_mut_ptr());
+        if !parts.is_null() {
+            libc::strftime(buffer.as_mut_ptr(), buffer.len(), format.as_ptr(), parts);
+        }
+    }
+    text(&buffer)
+}
+
+/// Makes this process a session leader, unless it is one. A group leader cannot become one.
+pub fn lead_session() -> io::Result<()> {
+    if getsid(0) as u32 == std::process::id() {
+        return Ok(());
+    }
+    // SAFETY: it takes no argument.
+    check(unsafe { libc::setsid() }).map(drop)
+}
+
+/// Runs `work` in a child process, whose exit status it gives, and waits for that process.
+/// The caller must have only one thread.
+pub fn in_child(work: impl FnOnce() -> u8) -> io::Result<ExitStatus> {
+    // SAFETY: with one thread, the child is a whole copy of this process.
+    let child = check(unsafe { libc::fork() })?;
+    if child == 0 {
+        std::process::exit(work().into());
+    }
+    let mut status = 0;
+    loop {
+        // SAFETY: the pointer is to a local.
+        match check(unsafe { libc::waitpid(child, &mut status, 0) }) {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            result => return result.map(|_| ExitStatus::from_raw(status)),
+        }
+    }
+}
+
+/// Has `command` start a session with default signal handling. With `control`, its standard
+/// input becomes that session's terminal. The caller must have only one thread.
+pub fn in_new_session(command: &mut Command, control: bool) {
+    let prepare = move || {
+        default_signals();
+        lead_session()?;
+        if control {
+            let acquire = libtermios::control::Command::Acquire { steal: false };
+            termios_client::command(io::stdin(), acquire)?;
+        }
+        Ok(())
+    };
+    // SAFETY: with one thread, no lock is held across the fork.
+    unsafe { command.pre_exec(prepare) };
+}
+
+/// Sends `signal` to the group that `leader` leads. It may be gone already.
+pub fn signal_group(leader: u32, signal: c_int) {
+    // SAFETY: it takes no pointer.
+    unsafe { libc::kill(-(leader as libc::pid_t), signal) };
+}
+
+/// Ignores SIGHUP, until [`default_signals`].
+pub fn ignore_hangups() {
+    // SAFETY: no handler is installed.
+    unsafe { libc::signal(SIGHUP, libc::SIG_IGN) };
+}
+
+/// Unblocks all signals, and stops ignoring those that a terminal sends.
+pub fn default_signals() {
+    use libc::{SIGQUIT, SIGTSTP, SIGTTIN, SIGTTOU};
+    for signal in [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGTTIN, SIGTTOU] {
+        // SAFETY: no handler is installed.
+        unsafe { libc::signal(signal, libc::SIG_DFL) };
+    }
+    // SAFETY: the set is initialised, and the old one is not asked for.
+    unsafe { libc::sigprocmask(libc::SIG_SETMASK, &signal_set(&[]), null_mut()) };
+}
+
+fn signal_set(signals: &[c_int]) -> libc::sigset_t {
+    // SAFETY: a set is plain bits, and each call is given that set.
+    unsafe {
+        let mut set = std::mem::zeroed();
+        libc::sigemptyset(&mut set);
+        for &signal in signals {
+            libc::sigaddset(&mut set, signal);
+        }
+        set
+    }
+}
+
+/// Signals that are kept pending until they are asked for.
+pub struct Signals(libc::sigset_t);
+
+impl Signals {
+    /// Starts to hold these signals back.
+    pub fn hold(signals: &[c_int]) -> io::Result<Self> {
+        extern "C" fn nothing(_: c_int) {}
+        let set = signal_set(signals);
+        // SAFETY: the set is initialised, and the old one is not asked for.
+        check(unsafe { libc::sigprocmask(libc::SIG_BLOCK, &set, null_mut()) })?;
+        for &signal in signals {
+            // An ignored signal may be discarded even while it is blocked.
+            // SAFETY: the handler does nothing.
+            unsafe { libc::signal(signal, nothing as *const () as libc::sighandler_t) };
+        }
+        Ok(Self(set))
+    }
+
+    /// Takes the next signal, unless the time runs out first.
+    pub fn wait(&self, limit: Option<Duration>) -> Option<c_int> {
+        let limit = limit.map(|limit| libc::timespec {
+            tv_sec: limit.as_secs() as _,
+            tv_nsec: limit.subsec_nanos() as _,
+        });
+        let limit = limit.as_ref().map_or(std::ptr::null(), std::ptr::from_ref);
+        // SAFETY: the set is initialised, and the other two arguments may be null.
+        check(unsafe { sigtimedwait(&self.0, null_mut(), limit) }).ok()
+    }
+}

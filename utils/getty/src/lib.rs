@@ -1,0 +1,59 @@
+//! `getty`: prepares a terminal line and starts a login on it.
+
+use std::ffi::OsString;
+use std::io;
+use std::process::{ExitCode, ExitStatus};
+use std::time::Instant;
+
+use tty_utils::{Backoff, Context, complain, print, sys};
+
+mod editor;
+mod issue;
+mod options;
+mod prompt;
+mod session;
+
+use options::{Action, Options};
+use session::Target;
+
+/// Runs getty with the arguments that follow the program's name.
+///
+/// The process must have only one thread. It usually becomes the login program.
+pub fn main(arguments: Vec<OsString>) -> ExitCode {
+    let result = match options::parse(arguments) {
+        Ok(Action::Run(options)) => run(&options),
+        Ok(Action::Print(text)) => print(text).map(|()| ExitCode::SUCCESS),
+        Err(error) => Err(io::Error::other(format!("{error}; see --help"))),
+    };
+    tty_utils::finish("getty", result)
+}
+
+fn run(options: &Options) -> io::Result<ExitCode> {
+    let target = Target::find(options)?;
+    if options.respawn {
+        // The line may be the terminal of the session that this process is in.
+        sys::ignore_hangups();
+        let mut backoff = Backoff::default();
+        loop {
+            let started = Instant::now();
+            login_in_child(options, &target)?;
+            std::thread::sleep(backoff.after(started.elapsed()));
+        }
+    }
+    if sys::lead_session().is_ok() {
+        let Err(error) = session::run(options, &target).context(&target.path);
+        return Err(error);
+    }
+    // A group leader, such as a shell's job, cannot start a session. Its child can.
+    let code = login_in_child(options, &target)?.code();
+    Ok(ExitCode::from(code.map_or(1, |code| code as u8)))
+}
+
+fn login_in_child(options: &Options, target: &Target) -> io::Result<ExitStatus> {
+    sys::in_child(|| {
+        let result = sys::lead_session().and_then(|()| session::run(options, target));
+        let Err(error) = result.context(&target.path);
+        complain("getty", error);
+        1
+    })
+}

@@ -1,0 +1,207 @@
+//! getty's arguments.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use lexopt::Arg::{Long, Short, Value};
+use lexopt::ValueExt;
+use libtermios::Baud;
+use tty_utils::line;
+
+pub(crate) const HELP: &str = "\
+Usage: getty [OPTION]... [LINE] [SPEED[,SPEED]...] [TERM]
+Takes a terminal line, asks for a name, and runs login.
+
+LINE is a name such as tty01, a path, a console's number from 1 to 8, or - for
+standard input, which is the default. A break selects the next SPEED.
+
+  -a, --autologin NAME     log NAME in without asking for a name
+  -C, --contain            run contain_login in place of login
+  -f, --issue-file FILE    show FILE in place of /etc/issue
+  -i, --noissue            show no such file
+  -J, --noclear            do not clear the screen (also --no-clear)
+  -l, --login-program PROG run PROG in place of login
+  -L, --local-line         do not wait for a carrier
+  -n, --skip-login         leave asking for the name to the login program;
+                           the default with Redox's own login
+  -r, --respawn            start again after each logout
+  -t, --timeout SECONDS    exit if nobody answers in time
+  -T, --term TYPE          set TERM
+  -h, --help
+  -V, --version
+";
+
+/// The number of virtual consoles.
+const CONSOLES: u32 = 8;
+
+pub(crate) enum Action {
+    Run(Options),
+    Print(&'static str),
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Options {
+    /// The line's path. Without one, the line is on standard input.
+    pub(crate) line: Option<String>,
+    pub(crate) speeds: Vec<Baud>,
+    pub(crate) term: Option<String>,
+    pub(crate) autologin: Option<String>,
+    pub(crate) issue: Option<PathBuf>,
+    pub(crate) login: OsString,
+    /// The login program takes no name, and asks for one itself.
+    pub(crate) login_asks: bool,
+    pub(crate) keep_screen: bool,
+    pub(crate) local: bool,
+    pub(crate) respawn: bool,
+    pub(crate) timeout: Option<Duration>,
+}
+
+pub(crate) fn parse(arguments: Vec<OsString>) -> Result<Action, lexopt::Error> {
+    let mut parser = lexopt::Parser::from_args(arguments);
+    let mut options = Options {
+        issue: Some("/etc/issue".into()),
+        ..Options::default()
+    };
+    let mut login = None;
+    let mut operands = Vec::new();
+    while let Some(argument) = parser.next()? {
+        match argument {
+            Short('a') | Long("autologin") => {
+                options.autologin = Some(parser.value()?.parse_with(user_name)?);
+            }
+            Short('C') | Long("contain") => {
+                login = Some("contain_login".into());
+                options.login_asks = true;
+            }
+            Short('f') | Long("issue-file") => options.issue = Some(parser.value()?.into()),
+            Short('i') | Long("noissue") => options.issue = None,
+            Short('J') | Long("noclear" | "no-clear") => options.keep_screen = true,
+            Short('l') | Long("login-program") => login = Some(parser.value()?),
+            Short('L') | Long("local-line") => options.local = true,
+            Short('n') | Long("skip-login") => options.login_asks = true,
+            Short('r') | Long("respawn") => options.respawn = true,
+            Short('t') | Long("timeout") => {
+                let seconds: u32 = parser.value()?.parse()?;
+                options.timeout = (seconds > 0).then(|| Duration::from_secs(seconds.into()));
+            }
+            Short('T') | Long("term") => options.term = Some(parser.value()?.string()?),
+            Short('h') | Long("help") => return Ok(Action::Print(HELP)),
+            Short('V') | Long("version") => {
+                return Ok(Action::Print(concat!(
+                    "getty ",
+                    env!("CARGO_PKG_VERSION"),
+                    "\n"
+                )));
+            }
+            Value(operand) => operands.push(operand.string()?),
+            _ => return Err(argument.unexpected()),
+        }
+    }
+    options.login_asks |= login.is_none() && cfg!(target_os = "redox");
+    options.login = login.unwrap_or("login".into());
+    options.take_operands(operands)?;
+    Ok(Action::Run(options))
+}
+
+impl Options {
+    /// The speeds may stand before or after the line, as with agetty.
+    fn take_operands(&mut self, operands: Vec<String>) -> Result<(), String> {
+        let mut has_line = false;
+        for operand in operands {
+            let stock = stock_line(&operand).filter(|_| !has_line);
+            let numeric = operand.starts_with(|first: char| first.is_ascii_digit());
+            if stock.is_some() {
+                // Redox's init starts the stock getty once, and counts on it to go on.
+                (self.line, self.respawn, has_line) = (stock, true, true);
+            } else if numeric && self.speeds.is_empty() {
+                self.speeds = operand.split(',').map(speed).collect::<Result<_, _>>()?;
+            } else if !has_line {
+                self.line = (operand != "-").then(|| line::path(&operand));
+                has_line = true;
+            } else if self.term.is_none() {
+                self.term = Some(operand);
+            } else {
+                return Err(format!("unexpected argument '{operand}'"));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Our line for what Redox's stock getty is given: a console's number, or the debug port.
+fn stock_line(operand: &str) -> Option<String> {
+    if ["/scheme/debug", "/scheme/debug/no-preserve", "debug:"].contains(&operand) {
+        return Some(line::path("tty00"));
+    }
+    let number = operand.strip_prefix("/scheme/fbcon/").unwrap_or(operand);
+    match number.parse().ok()? {
+        1 => Some(line::path("console")),
+        number @ 2..=CONSOLES => Some(line::path(&format!("ttyc{}", number - 1))),
+        _ => None,
+    }
+}
+
+fn speed(text: &str) -> Result<Baud, String> {
+    let rate = text.parse().ok().filter(|&rate| rate >= Baud::STANDARD[1]);
+    rate.map(Baud)
+        .ok_or_else(|| format!("'{text}' is neither a speed nor a console from 1 to {CONSOLES}"))
+}
+
+fn user_name(text: &str) -> Result<String, &'static str> {
+    crate::editor::checked_name(text.as_bytes()).map(Into::into)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn options(line: &str) -> Result<Options, lexopt::Error> {
+        match parse(line.split(' ').map(Into::into).collect())? {
+            Action::Run(options) => Ok(options),
+            Action::Print(text) => panic!("printed {text}"),
+        }
+    }
+
+    #[test]
+    fn stock_arguments_name_our_lines_and_go_on_after_a_logout() {
+        for (arguments, line) in [
+            ("1", "console"),
+            ("2 --no-clear", "ttyc1"),
+            ("--noclear /scheme/fbcon/8", "ttyc7"),
+            ("/scheme/debug/no-preserve -J", "tty00"),
+        ] {
+            let options = options(arguments).unwrap();
+            assert_eq!(options.line, Some(format!("/scheme/tty/{line}")));
+            assert_eq!(options.keep_screen, arguments != "1");
+            assert!(options.respawn);
+        }
+        let contained = options("-C 2").unwrap();
+        assert!(contained.login == "contain_login" && contained.login_asks);
+    }
+
+    #[test]
+    fn speeds_stand_before_or_after_the_line() {
+        for arguments in ["tty01 9600,300 vt100", "9600,300 tty01 vt100"] {
+            let options = options(arguments).unwrap();
+            assert_eq!(options.line.as_deref(), Some("/scheme/tty/tty01"));
+            assert_eq!(options.speeds, [Baud(9600), Baud(300)]);
+            assert_eq!(options.term.as_deref(), Some("vt100"));
+            assert!(!options.respawn);
+        }
+    }
+
+    #[test]
+    fn bad_arguments_are_named() {
+        for (arguments, named) in [
+            ("9", "'9'"),
+            ("tty01 9600,x", "'x'"),
+            ("a b c", "'c'"),
+            ("-t soon", "soon"),
+            ("-a -froot", "-froot"),
+        ] {
+            let message = options(arguments).unwrap_err().to_string();
+            assert!(message.contains(named), "{message}");
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! The `stty` program.
+
+fn main() -> std::process::ExitCode {
+    stty::main(std::env::args_os().skip(1).collect())
+}
