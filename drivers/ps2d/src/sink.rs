@@ -1,12 +1,16 @@
 //! Where events go: our console, or else Redox's inputd.
 
-use orbclient::Event;
-use tty_runtime::{Context, Errno, Link, OpenFlags};
+use std::time::Duration;
 
+use orbclient::Event;
+use tty_runtime::{Context, Errno, Instant, Link, OpenFlags};
+
+const INPUTD: &str = "inputd";
 const RECEIVERS: [(&str, &str); 2] = [
     ("fbcond", "/scheme/fbcon/input"),
-    ("inputd", "/scheme/input/producer"),
+    (INPUTD, "/scheme/input/producer"),
 ];
+const LOOK_AGAIN: Duration = Duration::from_secs(1);
 const EVENT_SIZE: usize = size_of::<Event>();
 /// The events kept for a receiver that is busy.
 const BACKLOG: usize = 1024;
@@ -14,6 +18,7 @@ const BACKLOG: usize = 1024;
 #[derive(Debug, Default)]
 pub(crate) struct Sink {
     receiver: Option<(&'static str, Link)>,
+    next_look: Instant,
     waiting: Vec<u8>,
     pub(crate) sent: u64,
     pub(crate) dropped: u64,
@@ -66,10 +71,19 @@ impl Sink {
 
     /// Looked for when there is something to send, so that an idle machine is left in peace.
     fn connect(&mut self, cx: &mut Context) -> Option<Link> {
-        self.receiver = self.receiver.or_else(|| {
-            let open = |(name, path)| Some((name, cx.system.connect(path, OpenFlags::WRITE).ok()?));
-            RECEIVERS.into_iter().find_map(open)
-        });
+        let wanted = match self.receiver {
+            None => &RECEIVERS[..],
+            // inputd starts first, so a key during boot must not shut the console out for good.
+            Some((INPUTD, _)) if cx.now() >= self.next_look => &RECEIVERS[..1],
+            Some((_, link)) => return Some(link),
+        };
+        self.next_look = cx.now() + LOOK_AGAIN;
+        let open = |&(name, path)| Some((name, cx.system.connect(path, OpenFlags::WRITE).ok()?));
+        if let Some(found) = wanted.iter().find_map(open)
+            && let Some((_, old)) = self.receiver.replace(found)
+        {
+            cx.system.disconnect(old);
+        }
         self.receiver.map(|(_, link)| link)
     }
 }

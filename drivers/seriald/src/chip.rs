@@ -28,7 +28,10 @@ const SCRATCH: u16 = 7;
 /// In the line control register: registers 0 and 1 are the divisor.
 const DIVISOR_LATCH: u8 = 0x80;
 const SEND_BREAK: u8 = 0x40;
-/// In the modem control register: a PC passes the interrupt on.
+// In the modem control register.
+const DTR: u8 = 0x01;
+const RTS: u8 = 0x02;
+/// A PC passes the interrupt on.
 const OUT2: u8 = 0x08;
 /// Turns both FIFOs on, empties them, and sets [`TRIGGER_LEVEL`].
 const START_FIFOS: u8 = 0x87;
@@ -92,7 +95,8 @@ pub(crate) struct Chip {
 }
 
 impl Chip {
-    /// Looks for a UART, and leaves it silent: no interrupts, DTR and RTS down, 8N1 at top speed.
+    /// Looks for a UART, and leaves it with no interrupts, at 8N1 and top speed. DTR and RTS stay
+    /// as they are, so that restarting the driver does not hang up a call.
     pub(crate) fn probe(ports: &mut dyn Ports, base: u16, top_speed: Baud) -> Option<Self> {
         for pattern in [0x5A, 0xA5] {
             ports.write(base + SCRATCH, pattern);
@@ -105,7 +109,8 @@ impl Chip {
         let line_control = 3;
         ports.write(base + LINE_CONTROL, line_control);
         ports.write(base + INTERRUPT_ENABLE, 0);
-        ports.write(base + MODEM_CONTROL, 0);
+        let modem_control = ports.read(base + MODEM_CONTROL) & (DTR | RTS);
+        ports.write(base + MODEM_CONTROL, modem_control);
         ports.write(base + FIFO_CONTROL, START_FIFOS);
         let has_fifo = ports.read(base + INTERRUPT_ID) & FIFOS_WORK == FIFOS_WORK;
         if !has_fifo {
@@ -117,7 +122,7 @@ impl Chip {
             has_fifo,
             divisor: 0,
             line_control,
-            modem_control: 0,
+            modem_control,
             interrupts: Interrupts::empty(),
         };
         chip.set_divisor(ports, 1);
@@ -186,6 +191,14 @@ impl Chip {
         self.line_control & SEND_BREAK != 0
     }
 
+    /// DTR and RTS.
+    pub(crate) fn outputs(&self) -> ModemLines {
+        let mut lines = ModemLines::empty();
+        lines.set(ModemLines::DTR, self.modem_control & DTR != 0);
+        lines.set(ModemLines::RTS, self.modem_control & RTS != 0);
+        lines
+    }
+
     /// Sets DTR, RTS and the interrupts.
     pub(crate) fn set_outputs(
         &mut self,
@@ -193,10 +206,10 @@ impl Chip {
         lines: ModemLines,
         interrupts: Interrupts,
     ) {
-        let gate = if interrupts.is_empty() { 0 } else { OUT2 };
-        let value = u8::from(lines.contains(ModemLines::DTR))
-            | u8::from(lines.contains(ModemLines::RTS)) << 1
-            | gate;
+        let bit = |on: bool, bit: u8| if on { bit } else { 0 };
+        let value = bit(lines.contains(ModemLines::DTR), DTR)
+            | bit(lines.contains(ModemLines::RTS), RTS)
+            | bit(!interrupts.is_empty(), OUT2);
         if std::mem::replace(&mut self.modem_control, value) != value {
             ports.write(self.base + MODEM_CONTROL, value);
         }

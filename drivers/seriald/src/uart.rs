@@ -79,12 +79,12 @@ impl Uart {
             name,
             wiring,
             inputs: chip.modem_status(ports).lines,
+            outputs: chip.outputs(),
             chip,
             attention,
             backlog: Backlog::default(),
             transmitter: Transmitter::default(),
             next_byte: LineStatus::empty(),
-            outputs: ModemLines::empty(),
             obey_cts: false,
             pace_by_rts: false,
             counters: Counters::default(),
@@ -310,7 +310,7 @@ impl Uart {
             (Attention::Interrupt(_), Some(irq)) => irq.0.to_string(),
             _ => "polled".into(),
         };
-        let lines = self.outputs | self.inputs;
+        let lines = self.chip.outputs() | self.inputs;
         let mut lines: Vec<_> = lines.iter_names().map(|(name, _)| name).collect();
         if lines.is_empty() {
             lines.push("none");

@@ -146,7 +146,7 @@ fn the_mouse_recovers_from_lost_bytes_without_a_false_click() {
 }
 
 #[test]
-fn events_go_to_inputd_where_there_is_no_console() {
+fn events_go_to_inputd_while_there_is_no_console() {
     const INPUTD: &str = "/scheme/input/producer";
     let mut machine = Machine::new();
     machine.keys(&[K_A]);
@@ -157,6 +157,9 @@ fn events_go_to_inputd_where_there_is_no_console() {
     machine.keys(&[K_C]);
     assert_eq!(machine.seen(INPUTD), [Press(K_C, 'c')]);
     assert_eq!(machine.status("receiver"), "inputd");
+    machine.sim.world.peer(FBCOND);
+    machine.rest();
+    assert_eq!(machine.keys(&[K_D]), [Press(K_D, 'd')]);
 }
 
 #[test]

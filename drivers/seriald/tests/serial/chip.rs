@@ -76,6 +76,16 @@ fn a_chip_whose_interrupt_never_comes_is_polled_and_silenced() {
 }
 
 #[test]
+fn a_restarted_driver_does_not_hang_up() {
+    let bench = Bench::with(&[POLLED], || {
+        let mut chip = Chip::default();
+        chip.modem_control = DTR | RTS;
+        chip
+    });
+    assert_eq!(bench.chip(POLLED).modem_control, DTR | RTS);
+}
+
+#[test]
 fn settings_reach_the_registers() {
     let mut bench = opened(POLLED, PLAIN);
     for (speed, data_bits, parity, two_stop_bits, divisor, control) in [

@@ -129,6 +129,7 @@ impl Chip {
                 identity | if self.depth() > 1 { 0xC0 } else { 0 }
             }
             3 => self.line_control,
+            4 => self.modem_control,
             5 => self.line_status(),
             6 => {
                 let status = self.modem_status;
