@@ -177,13 +177,24 @@ pub const CASES: &[Case] = &[
         holder.signal(libc::SIGKILL);
         leader.dies_of(SIGHUP);
     }),
-    case("output_speed_zero_hangs_up", |pty| {
-        let leader = session_on(pty, |terminal| {
-            // Stock relibc cannot set a speed, so clear the field that holds it.
-            terminal.change(|t| t.c_cflag &= !(libc::B38400 | libc::B4000000));
-            job::idle();
+    bare("a_hangup_reaches_the_foreground_group_at_once", || {
+        let (pty, ready, done) = (Pty::new(), Gate::new(), Gate::new());
+        session_on(&pty, |terminal| {
+            let child = job::foreground(terminal, job::idle);
+            sys::ignore(SIGHUP);
+            ready.open();
+            child.dies_of(SIGHUP);
+            done.open();
         });
-        leader.dies_of(SIGHUP);
+        ready.pass();
+        drop(pty.master);
+        done.pass();
     })
-    .differs("Output speed 0 on a pty"),
+    .differs("Hangup"),
+    session("output_speed_zero_hangs_nothing_up", |pty| {
+        // Stock relibc cannot set a speed, so clear the field that holds it.
+        let speed = libc::B38400 | libc::B4000000;
+        pty.slave.change(|t| t.c_cflag &= !speed);
+        pty.types("a\n").reads("a\n").shows("a\r\n");
+    }),
 ];

@@ -79,6 +79,10 @@ pub const CASES: &[Case] = &[
         pty.set(&[ECHOPRT]).clear(&[ECHOE]).types("abc\x7f\x7fd\n");
         pty.shows("abc\\cb/d\r\n").reads("ad\n");
     }),
+    case("echoprt_closes_before_the_line_ends", |pty| {
+        pty.set(&[ECHOPRT]).types("ab\x7f\n").shows("ab\\b/\r\n");
+    })
+    .differs("ECHOPRT"),
     case("werase_wipes_a_word", |pty| {
         edit(pty, "one two", "\x17", &RUB.repeat(3), "one ");
     }),

@@ -162,6 +162,16 @@ pub const CASES: &[Case] = &[
         job::orphan(|| fails(rewrite_attributes(&pty.slave), EIO));
     })
     .relibc(NO_DISPOSITION),
+    session("an_orphaned_tcsetpgrp_is_eio", |pty| {
+        job::orphan(|| fails(pty.slave.tcsetpgrp(sys::group()), EIO));
+    })
+    .differs("`tcsetpgrp` from an orphaned background group")
+    .relibc(NO_DISPOSITION),
+    session("a_background_resize_stops", |pty| {
+        needs_the_foreground(pty, |slave| slave.set_window([1, 2, 0, 0]));
+    })
+    .differs("`tcsetwinsize` from the background")
+    .relibc(NO_DISPOSITION),
     session("the_background_may_look", |pty| {
         let child = job::background(|| {
             pty.slave.tcgetattr().unwrap();

@@ -50,6 +50,14 @@ pub const CASES: &[Case] = &[
     case("the_column_counts_utf8_characters", |pty| {
         pty.set(&[XTABS]).prints("é€\t").shows("é€      ");
     }),
+    case("the_column_counts_two_for_a_wide_character", |pty| {
+        pty.set(&[XTABS]).prints("漢\t|").shows("漢      |");
+    })
+    .differs("The column, for XTABS and ONOCR"),
+    case("olcuc_leaves_utf8_whole", |pty| {
+        pty.set(&[OLCUC]).prints("a€").shows("A€");
+    })
+    .differs("OLCUC and IUCLC"),
     case("all_bytes_pass_in_raw_mode", |pty| {
         let all: Vec<u8> = (0..=255).collect();
         pty.raw().prints(&all).shows(&all);
