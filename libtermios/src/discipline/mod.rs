@@ -188,6 +188,14 @@ impl Discipline {
         }
     }
 
+    /// Starts afresh with these attributes, and keeps only the count of losses.
+    pub fn reset(&mut self, termios: Termios) {
+        *self = Self {
+            losses: self.losses,
+            ..Self::new(termios)
+        };
+    }
+
     /// Discards queued bytes.
     pub fn flush(&mut self, queue: Queue) {
         if queue != Queue::Output {
@@ -215,6 +223,11 @@ impl Discipline {
         }
     }
 
+    /// Undoes `tcflow`'s suspension, and leaves a typed STOP in force.
+    pub fn unsuspend(&mut self) {
+        self.suspended = false;
+    }
+
     /// Acts as if STOP (true) or START (false) had been typed.
     pub fn stop_output(&mut self, stop: bool) {
         self.stopped_by_key = stop;
@@ -228,6 +241,11 @@ impl Discipline {
     /// Whether so much input is unread that the sender should pause.
     pub fn is_throttled(&self) -> bool {
         self.throttled
+    }
+
+    /// Whether [`take_urgent`](Self::take_urgent) has anything.
+    pub fn has_urgent(&self) -> bool {
+        self.urgent.is_some()
     }
 
     /// Takes the START or STOP that is to be sent ahead of all output, stopped or not.
@@ -283,6 +301,12 @@ impl Discipline {
         if self.echo_reader.deadline().is_some_and(|end| end <= now) {
             self.echo_reader = EchoReader::Absent;
         }
+    }
+
+    /// Whether a signal is among the notices.
+    pub fn has_signal(&self) -> bool {
+        self.notices
+            .intersects(Notices::INTERRUPT | Notices::QUIT | Notices::SUSPEND)
     }
 
     /// Takes what has happened since this was last called.

@@ -145,6 +145,12 @@ impl<'a> Up<'a> {
 }
 
 impl<'a> Down<'a> {
+    /// What comes before so many bytes of data, for a writer that has them in place already.
+    pub fn data_header(length: u16) -> [u8; 3] {
+        let [low, high] = length.to_le_bytes();
+        [1, low, high]
+    }
+
     /// Appends the frame to `out`. Long data becomes several frames.
     pub fn encode(&self, out: &mut Vec<u8>) {
         match *self {

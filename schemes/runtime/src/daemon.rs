@@ -74,6 +74,8 @@ pub struct Call {
     pub deadline: Option<Instant>,
     /// For the daemon to note how far it got. It starts as zero.
     pub stage: u32,
+    /// For the daemon to note anything else. It starts as zero.
+    pub memo: u32,
 }
 
 impl Call {
@@ -85,6 +87,7 @@ impl Call {
             progress: 0,
             deadline: None,
             stage: 0,
+            memo: 0,
         }
     }
 }

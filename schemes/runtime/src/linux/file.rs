@@ -86,10 +86,6 @@ impl SchemeFile {
         std::mem::take(&mut self.event_seen)
     }
 
-    pub(super) fn raise_event(&mut self) {
-        self.event_seen = true;
-    }
-
     pub(super) fn socket(&self) -> BorrowedFd<'_> {
         self.socket.as_fd()
     }

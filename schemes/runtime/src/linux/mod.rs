@@ -17,7 +17,8 @@ use crate::User;
 /// The environment variable that names the directory of sockets.
 pub const DIRECTORY_VARIABLE: &str = "TTYSUITE_DIR";
 
-fn socket_path(scheme: &str) -> io::Result<PathBuf> {
+/// Where a scheme is served.
+pub fn socket_path(scheme: &str) -> io::Result<PathBuf> {
     let missing = || io::Error::other("on Linux the daemons run under the `ttysuite` command");
     Ok(PathBuf::from(std::env::var_os(DIRECTORY_VARIABLE).ok_or_else(missing)?).join(scheme))
 }

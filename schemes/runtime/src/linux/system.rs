@@ -174,10 +174,7 @@ impl System for Linux {
         match self.links.get_mut(link.0).ok_or(Errno::EBADF)? {
             Far::Scheme(file) => {
                 let reply = file.call(Operation::Subscribe(events));
-                if reply.map_err(|error| crate::errno(&error))?.value != 0 {
-                    file.raise_event();
-                }
-                Ok(())
+                reply.map(drop).map_err(|error| crate::errno(&error))
             }
             Far::Descriptor { file, .. } => {
                 let mut flags = EventFlags::ET;

@@ -292,6 +292,11 @@ impl<D: Daemon, B: Body> Server<D, B> {
         entry.wanted = wanted;
         entry.posted = self.daemon.readiness(file) & wanted;
         entry.level = entry.posted;
+        self.events.push(Event {
+            handle,
+            level: entry.level,
+            risen: Ready::empty(),
+        });
         Ok(entry.posted)
     }
 

@@ -1,0 +1,346 @@
+//! Joins a scheme's names and its terminals to the runtime.
+
+use std::os::fd::OwnedFd;
+
+use libtermios::control::{Command, Verb};
+use libtermios::job::Tie;
+use libtermios::process::Session;
+use tty_runtime::{
+    Call, Caller, Channel, Context, Daemon, Errno, Link, OpenFlags, Opened, Outcome, Pid, Ready,
+    Stall, Stat,
+};
+
+use crate::file::{Kind, Side, TerminalFile};
+use crate::{Device, File, Id, Options, Terminal, Terminals, sessions};
+
+/// The most processes that can ask one terminal for SIGIO.
+const MOST_LISTENERS: usize = 16;
+
+/// The names of a scheme's terminals, and their comings and goings.
+pub trait Scheme {
+    /// The scheme's name.
+    const NAME: &'static str;
+    /// The other terminal daemon's `sessions` file, for the daemon that connects to it.
+    const PEER: Option<&'static str>;
+    /// The far side of its terminals.
+    type Device: Device;
+
+    /// Opens a path; see [`Daemon::open`].
+    fn open(
+        &mut self,
+        terminals: &mut Terminals<Self::Device>,
+        cx: &mut Context,
+        caller: Caller,
+        path: &str,
+        flags: OpenFlags,
+    ) -> Result<Opened<File>, Errno>;
+
+    /// A terminal's far side has been closed.
+    fn far_side_closed(
+        &mut self,
+        terminals: &mut Terminals<Self::Device>,
+        cx: &mut Context,
+        id: Id,
+    );
+
+    /// No file refers to a terminal any more. Returns whether to remove it.
+    fn release(&mut self, terminal: &Terminal<Self::Device>) -> bool;
+}
+
+/// ttyd or ptyd.
+pub struct TerminalDaemon<S: Scheme> {
+    scheme: S,
+    terminals: Terminals<S::Device>,
+}
+
+impl<S: Scheme> TerminalDaemon<S> {
+    /// A daemon with no terminals yet.
+    pub fn new(scheme: S, options: Options) -> Self {
+        Self {
+            scheme,
+            terminals: Terminals::new(options),
+        }
+    }
+}
+
+fn terminal_file(file: &File) -> Result<TerminalFile, Errno> {
+    match file.0 {
+        Kind::Terminal(file) => Ok(file),
+        Kind::Sessions | Kind::Placeholder(_) => Err(Errno::ENOTTY),
+    }
+}
+
+fn verb(number: u64) -> Result<Verb, Errno> {
+    Verb::from_number(number).ok_or(Errno::EINVAL)
+}
+
+impl<S: Scheme> Daemon for TerminalDaemon<S> {
+    type File = File;
+
+    fn start(&mut self, cx: &mut Context) -> std::io::Result<()> {
+        self.terminals.sessions.unsent = true;
+        self.end_round(cx);
+        Ok(())
+    }
+
+    fn open(
+        &mut self,
+        cx: &mut Context,
+        caller: Caller,
+        path: &str,
+        flags: OpenFlags,
+    ) -> Result<Opened<File>, Errno> {
+        match path {
+            "sessions" if S::PEER.is_none() && !caller.user.is_root() => Err(Errno::EACCES),
+            "sessions" if S::PEER.is_none() => {
+                self.terminals.sessions.unsent = true;
+                Ok(Opened::File(File(Kind::Sessions), sessions::CHANNEL))
+            }
+            _ => self
+                .scheme
+                .open(&mut self.terminals, cx, caller, path, flags),
+        }
+    }
+
+    fn connect(&mut self, cx: &mut Context, file: &mut File, call: &mut Call) -> Outcome<()> {
+        let Kind::Terminal(TerminalFile {
+            id,
+            side: Side::Near(serial),
+            may_acquire,
+            ..
+        }) = file.0
+        else {
+            return Ok(());
+        };
+        let terminal = &mut self.terminals[id];
+        if !terminal.is_live(serial) {
+            return Err(Errno::EIO.into());
+        }
+        if !S::Device::is_connected(terminal, !call.nonblocking, cx.system) {
+            return Err(Stall::Wait);
+        }
+        if may_acquire {
+            self.terminals.acquire_by_opening(cx, id, call.pid);
+        }
+        self.terminals.update(cx, id);
+        Ok(())
+    }
+
+    fn dup(&mut self, file: &File, name: &[u8]) -> Result<File, Errno> {
+        let (file, verb) = (
+            terminal_file(file)?,
+            Verb::from_name(name).ok_or(Errno::EINVAL)?,
+        );
+        self.terminals[file.id].references += 1;
+        Ok(File(Kind::Terminal(TerminalFile {
+            verb: Some(verb),
+            ..file
+        })))
+    }
+
+    fn read(
+        &mut self,
+        cx: &mut Context,
+        file: &mut File,
+        call: &mut Call,
+        buffer: &mut [u8],
+    ) -> Outcome<usize> {
+        match file.0 {
+            Kind::Terminal(TerminalFile {
+                verb: Some(verb), ..
+            }) => self.query(cx, file, call, verb as u64, buffer),
+            Kind::Terminal(file) => self.terminals.read(cx, file, call, buffer),
+            Kind::Sessions if self.terminals.sessions.unsent => {
+                let list = self.terminals.sessions.take_list();
+                buffer
+                    .get_mut(..list.len())
+                    .ok_or(Errno::EINVAL)?
+                    .copy_from_slice(&list);
+                Ok(list.len())
+            }
+            Kind::Sessions => Err(Stall::Wait),
+            Kind::Placeholder(_) => Err(Errno::EBADF.into()),
+        }
+    }
+
+    fn write(
+        &mut self,
+        cx: &mut Context,
+        file: &mut File,
+        call: &mut Call,
+        bytes: &[u8],
+    ) -> Outcome<usize> {
+        match file.0 {
+            Kind::Terminal(TerminalFile {
+                verb: Some(verb), ..
+            }) => self.command(cx, file, call, verb as u64, bytes),
+            Kind::Terminal(file) => self.terminals.write(cx, file, call, bytes),
+            Kind::Sessions => {
+                self.terminals.sessions.set_foreign(bytes);
+                Ok(bytes.len())
+            }
+            Kind::Placeholder(_) => Err(Errno::EBADF.into()),
+        }
+    }
+
+    fn query(
+        &mut self,
+        cx: &mut Context,
+        file: &mut File,
+        call: &mut Call,
+        number: u64,
+        answer: &mut [u8],
+    ) -> Outcome<usize> {
+        Ok(self
+            .terminals
+            .query(cx, terminal_file(file)?, call.pid, verb(number)?, answer)?)
+    }
+
+    fn command(
+        &mut self,
+        cx: &mut Context,
+        file: &mut File,
+        call: &mut Call,
+        number: u64,
+        payload: &[u8],
+    ) -> Outcome<usize> {
+        let command = Command::decode(verb(number)?, payload)?;
+        self.terminals
+            .command(cx, terminal_file(file)?, call, command)?;
+        Ok(payload.len())
+    }
+
+    fn sync(&mut self, cx: &mut Context, file: &mut File, _: &mut Call) -> Outcome<()> {
+        if let Kind::Terminal(TerminalFile {
+            id,
+            side: Side::Near(serial),
+            ..
+        }) = file.0
+            && self.terminals[id].is_live(serial)
+        {
+            self.terminals[id].device.sync();
+            self.terminals.update(cx, id);
+        }
+        Ok(())
+    }
+
+    /// The third control protocol: TIOCSCTTY sends a handle on the caller's process group. The
+    /// request names the caller too, which is all that we need, so the handle is dropped.
+    fn receive_fd(
+        &mut self,
+        cx: &mut Context,
+        file: &mut File,
+        caller: Caller,
+        _: OwnedFd,
+    ) -> Result<(), Errno> {
+        let file = terminal_file(file)?;
+        self.terminals.side_of(file)?;
+        self.terminals
+            .acquire(cx, file.id, caller.pid, Tie::Firm, false)
+    }
+
+    fn set_flags(&mut self, file: &mut File, pid: Pid, flags: OpenFlags) {
+        let Kind::Terminal(TerminalFile {
+            id,
+            side: Side::Near(serial),
+            verb: None,
+            ..
+        }) = file.0
+        else {
+            return;
+        };
+        let terminal = &mut self.terminals[id];
+        let known = terminal.listeners.iter().any(|&(open, _)| open == serial);
+        if !flags.contains(OpenFlags::ASYNC) {
+            terminal.listeners.retain(|&(open, _)| open != serial);
+        } else if !known && terminal.is_live(serial) && terminal.listeners.len() < MOST_LISTENERS {
+            terminal.listeners.push((serial, pid));
+        }
+    }
+
+    fn readiness(&self, file: &File) -> Ready {
+        match file.0 {
+            Kind::Terminal(file) => self.terminals.readiness(file),
+            Kind::Sessions if !self.terminals.sessions.unsent => Ready::WRITE,
+            Kind::Sessions | Kind::Placeholder(_) => Ready::all(),
+        }
+    }
+
+    fn stat(&self, file: &File) -> Stat {
+        match file.0 {
+            Kind::Terminal(file) => {
+                let stat = self.terminals[file.id].stat;
+                // The two sides are different files.
+                Stat {
+                    inode: stat.inode << 1 | u64::from(file.side == Side::Far),
+                    ..stat
+                }
+            }
+            Kind::Sessions => Stat::device(0o600),
+            Kind::Placeholder(_) => Stat::device(0o666),
+        }
+    }
+
+    fn path(&self, file: &File) -> String {
+        match file.0 {
+            Kind::Terminal(file) => self.terminals[file.id].name.clone(),
+            Kind::Sessions => "sessions".into(),
+            Kind::Placeholder(name) => name.into(),
+        }
+    }
+
+    fn set_access(&mut self, file: &File, Stat { mode, owner, .. }: Stat) -> Result<(), Errno> {
+        let terminal = &mut self.terminals[terminal_file(file).or(Err(Errno::EPERM))?.id];
+        terminal.stat = Stat {
+            mode,
+            owner,
+            ..terminal.stat
+        };
+        Ok(())
+    }
+
+    fn close(&mut self, cx: &mut Context, file: File) {
+        let Kind::Terminal(TerminalFile { id, side, verb, .. }) = file.0 else {
+            return;
+        };
+        match (side, verb) {
+            (Side::Near(serial), None) => {
+                self.terminals[id].remove_open(serial, cx.system);
+                self.terminals.update(cx, id);
+            }
+            (Side::Far, None) => self.scheme.far_side_closed(&mut self.terminals, cx, id),
+            _ => {}
+        }
+        self.terminals[id].references -= 1;
+        if self.terminals[id].references == 0 && self.scheme.release(&self.terminals[id]) {
+            self.terminals.remove(cx, id);
+        }
+    }
+
+    fn alarm(&mut self, cx: &mut Context, channel: Channel) {
+        let Some(id) = Id::of(channel).filter(|&id| self.terminals.get(id).is_some()) else {
+            return;
+        };
+        if self.terminals[id].expire(cx.system) {
+            self.terminals.update(cx, id);
+        } else {
+            self.terminals.schedule(cx, id);
+        }
+    }
+
+    fn link_ready(&mut self, cx: &mut Context, _: Link) {
+        self.terminals.sessions.receive(cx);
+    }
+
+    fn process_exited(&mut self, cx: &mut Context, pid: Pid) {
+        if let Some(id) = self.terminals.sessions.terminal_of(Session(pid.0)) {
+            self.terminals.check_controller(cx, id);
+        }
+    }
+
+    fn end_round(&mut self, cx: &mut Context) {
+        if let Some(peer) = S::PEER.filter(|_| self.terminals.sessions.unsent) {
+            self.terminals.sessions.send(cx, peer);
+        }
+    }
+}

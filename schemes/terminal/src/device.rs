@@ -1,0 +1,87 @@
+//! A terminal's far side.
+
+use libtermios::control::{Command, ModemLines, Verb};
+use libtermios::discipline::Notices;
+use libtermios::{Clock, Termios};
+use tty_runtime::{Call, Errno, Instant, Outcome, Pid, Ready};
+
+use crate::Terminal;
+
+/// What a terminal is connected to: a pty's master, or a driver's line.
+///
+/// The far side is an open file too. `read`, `write` and `readiness` are that file's.
+#[allow(unused_variables)]
+pub trait Device: Sized {
+    /// Whether the far side's file takes control calls for the terminal, as a master does.
+    const FAR_SIDE_CONTROLS: bool;
+
+    /// The far side reads.
+    fn read(terminal: &mut Terminal<Self>, buffer: &mut [u8]) -> Outcome<usize>;
+
+    /// The far side writes. It goes on from [`Call::progress`].
+    fn write(
+        terminal: &mut Terminal<Self>,
+        call: &mut Call,
+        bytes: &[u8],
+        clock: &dyn Clock,
+    ) -> Outcome<usize>;
+
+    /// The far side's calls that would not block.
+    fn readiness(terminal: &Terminal<Self>) -> Ready;
+
+    /// Catches up after anything has changed, and returns whether to hang the terminal up.
+    fn update(terminal: &mut Terminal<Self>, clock: &dyn Clock) -> bool;
+
+    /// Hears what the discipline has done.
+    fn notice(&mut self, notices: Notices);
+
+    /// Whether `tcdrain` may return.
+    fn is_drained(terminal: &Terminal<Self>) -> bool;
+
+    /// Whether an open that is under way may end.
+    fn is_connected(terminal: &mut Terminal<Self>, blocking: bool, clock: &dyn Clock) -> bool {
+        true
+    }
+
+    /// The last handle of the programs' side has been closed or hung up.
+    fn last_close(terminal: &mut Terminal<Self>, clock: &dyn Clock);
+
+    /// Drops the input that the device holds back, because a program has flushed the rest.
+    fn flush_input(&mut self) {}
+
+    /// A program has called `fsync`.
+    fn sync(&mut self) {}
+
+    /// When [`update`](Self::update) is next needed.
+    fn deadline(&self) -> Option<Instant> {
+        None
+    }
+
+    /// What the device makes of a change of attributes from `old` to `wanted`.
+    fn accept(&mut self, old: &Termios, wanted: Termios) -> Termios;
+
+    /// The modem's lines.
+    fn modem(terminal: &Terminal<Self>) -> Result<ModemLines, Errno> {
+        Err(Errno::ENOTTY)
+    }
+
+    /// Carries out the commands that only a device understands: the lock, packet mode, breaks
+    /// and the modem. `far` says which side asks.
+    fn command(&mut self, command: Command, far: bool, clock: &dyn Clock) -> Result<(), Errno>;
+
+    /// Answers the queries that only a device understands.
+    fn query(&self, verb: Verb, far: bool) -> Result<u32, Errno> {
+        Err(Errno::ENOTTY)
+    }
+
+    /// The process that made the terminal for a child's use.
+    fn creator(&self) -> Option<Pid> {
+        None
+    }
+
+    /// Whether the creator is a stock getty or the like, which runs logins on the terminal
+    /// without handing it over.
+    fn relays_logins(&self) -> bool {
+        false
+    }
+}

@@ -1,0 +1,119 @@
+//! Reads and writes on both sides of a terminal.
+
+use libtermios::discipline::ReadTimer;
+use libtermios::job::Intent;
+use tty_runtime::{Call, Context, Errno, Outcome, Ready, Stall};
+
+use crate::file::{Side, TerminalFile};
+use crate::gate::{Access, SIGNAL_GRACE, stage};
+use crate::{Device, Id, Terminals};
+
+impl<D: Device> Terminals<D> {
+    pub(crate) fn read(
+        &mut self,
+        cx: &mut Context,
+        file: TerminalFile,
+        call: &mut Call,
+        buffer: &mut [u8],
+    ) -> Outcome<usize> {
+        let id = file.id;
+        match file.side {
+            Side::Named => Err(Errno::EBADF.into()),
+            Side::Near(serial) if !self[id].is_live(serial) => Ok(0),
+            Side::Near(_) => self.read_input(cx, id, call, buffer),
+            Side::Far => D::read(&mut self[id], buffer).inspect(|_| self.update(cx, id)),
+        }
+    }
+
+    fn read_input(
+        &mut self,
+        cx: &mut Context,
+        id: Id,
+        call: &mut Call,
+        buffer: &mut [u8],
+    ) -> Outcome<usize> {
+        if self.gate(cx, id, call, Intent::Read)? == Access::Lost {
+            return Ok(0);
+        }
+        let discipline = &mut self[id].discipline;
+        let retypes = discipline
+            .effective_attributes()
+            .local
+            .contains(libtermios::LocalFlags::PENDIN);
+        let count = if call.nonblocking {
+            discipline.read_now(buffer)
+        } else {
+            let mut timer = ReadTimer {
+                deadline: call.deadline,
+                arrivals: call.memo,
+            };
+            let count = discipline.read(buffer, &mut timer, cx.system);
+            (call.deadline, call.memo) = (timer.deadline, timer.arrivals);
+            count
+        };
+        let suspends = discipline.has_signal();
+        if suspends {
+            (call.stage, call.deadline) = (stage::SUSPENDING, Some(cx.now() + SIGNAL_GRACE));
+        }
+        if count.is_some() || suspends || retypes {
+            self.update(cx, id);
+        }
+        count.ok_or(Stall::Wait)
+    }
+
+    pub(crate) fn write(
+        &mut self,
+        cx: &mut Context,
+        file: TerminalFile,
+        call: &mut Call,
+        bytes: &[u8],
+    ) -> Outcome<usize> {
+        let (id, before) = (file.id, call.progress);
+        let outcome = match file.side {
+            Side::Named => return Err(Errno::EBADF.into()),
+            Side::Near(serial) if !self[id].is_live(serial) => return Err(Errno::EIO.into()),
+            Side::Near(_) => self.write_output(cx, id, call, bytes),
+            Side::Far => D::write(&mut self[id], call, bytes, cx.system),
+        };
+        if call.progress > before || self[id].discipline.has_signal() {
+            self.update(cx, id);
+        } else {
+            self.schedule(cx, id);
+        }
+        outcome
+    }
+
+    fn write_output(
+        &mut self,
+        cx: &mut Context,
+        id: Id,
+        call: &mut Call,
+        bytes: &[u8],
+    ) -> Outcome<usize> {
+        if self.gate(cx, id, call, Intent::Write)? == Access::Lost {
+            return Err(Errno::EIO.into());
+        }
+        call.progress += self[id].discipline.write(&bytes[call.progress..]);
+        if call.progress == bytes.len() {
+            Ok(call.progress)
+        } else {
+            Err(Stall::Wait)
+        }
+    }
+
+    pub(crate) fn readiness(&self, file: TerminalFile) -> Ready {
+        let terminal = &self[file.id];
+        match file.side {
+            _ if file.verb.is_some() => Ready::all(),
+            Side::Far => D::readiness(terminal),
+            Side::Near(serial) if terminal.is_live(serial) => {
+                let mut ready = Ready::empty();
+                ready.set(Ready::READ, terminal.discipline.can_read());
+                ready.set(Ready::WRITE, terminal.discipline.can_write());
+                ready
+            }
+            // Redox has no event for a hangup, so it shows as calls that would not block.
+            Side::Near(_) | Side::Named => Ready::all(),
+        }
+    }
+}

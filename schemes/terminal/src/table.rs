@@ -1,0 +1,166 @@
+//! A daemon's terminals.
+
+use std::fmt::Write;
+
+use libtermios::discipline::Losses;
+use slab::Slab;
+use tty_runtime::{Channel, Context, Opened};
+
+use crate::file::{Kind, Side, TerminalFile};
+use crate::sessions::Sessions;
+use crate::{Device, File, Options, Terminal};
+
+/// A terminal's number within its daemon.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Id(pub usize);
+
+impl Id {
+    pub(crate) fn channel(self) -> Channel {
+        Channel(self.0 + 1)
+    }
+
+    pub(crate) fn of(channel: Channel) -> Option<Self> {
+        channel.0.checked_sub(1).map(Self)
+    }
+}
+
+/// All the terminals of one scheme.
+#[derive(Debug)]
+pub struct Terminals<D> {
+    /// Boxed, so that the table of a daemon that once had many stays small.
+    pub(crate) slots: Slab<Box<Terminal<D>>>,
+    pub(crate) sessions: Sessions,
+    pub(crate) options: Options,
+    /// What terminals that are gone had lost.
+    past_losses: Losses,
+}
+
+impl<D: Device> Terminals<D> {
+    pub(crate) fn new(options: Options) -> Self {
+        Self {
+            slots: Slab::new(),
+            sessions: Sessions::default(),
+            options,
+            past_losses: Losses::default(),
+        }
+    }
+
+    /// The number that the next terminal will get.
+    pub fn next_id(&self) -> Id {
+        Id(self.slots.vacant_key())
+    }
+
+    /// Adds a terminal.
+    pub fn insert(&mut self, mut terminal: Terminal<D>) -> Id {
+        terminal.stat.inode = self.next_id().0 as u64 + 1;
+        Id(self.slots.insert(Box::new(terminal)))
+    }
+
+    /// Takes away a terminal that no file refers to.
+    pub(crate) fn remove(&mut self, cx: &mut Context, id: Id) {
+        self[id].jobs.disown();
+        self.list_session(cx, id);
+        cx.set_alarm(id.channel(), None);
+        add(
+            &mut self.past_losses,
+            self.slots.remove(id.0).discipline.losses(),
+        );
+    }
+
+    /// A terminal, if there is one with this number.
+    pub fn get(&self, id: Id) -> Option<&Terminal<D>> {
+        self.slots.get(id.0).map(AsRef::as_ref)
+    }
+
+    /// Every terminal.
+    pub fn iter(&self) -> impl Iterator<Item = (Id, &Terminal<D>)> {
+        self.slots
+            .iter()
+            .map(|(index, terminal)| (Id(index), terminal.as_ref()))
+    }
+
+    /// Opens a terminal's far side.
+    pub fn open_far_side(&mut self, id: Id) -> Opened<File> {
+        self.file(id, Side::Far, false)
+    }
+
+    pub(crate) fn file(&mut self, id: Id, side: Side, may_acquire: bool) -> Opened<File> {
+        self[id].references += 1;
+        Opened::File(
+            File(Kind::Terminal(TerminalFile {
+                id,
+                side,
+                verb: None,
+                may_acquire,
+            })),
+            id.channel(),
+        )
+    }
+
+    /// Ends the terminal's session and opens, as when its line is lost.
+    pub fn hang_up(&mut self, cx: &mut Context, id: Id) {
+        self.find_heir(cx, id);
+        self[id].hang_up(cx.system, None);
+        self.update(cx, id);
+    }
+
+    /// Follows every change to a terminal: sends its signals, and wakes whoever waits on it.
+    pub fn update(&mut self, cx: &mut Context, id: Id) {
+        if self[id].discipline.has_signal() {
+            self.find_heir(cx, id);
+        }
+        self[id].catch_up(cx);
+        self.list_session(cx, id);
+        self.schedule(cx, id);
+        cx.wake(id.channel());
+    }
+
+    pub(crate) fn schedule(&self, cx: &mut Context, id: Id) {
+        cx.set_alarm(id.channel(), self[id].deadline());
+    }
+
+    /// The counters that both daemons' `status` files begin with. Anyone may read them, so
+    /// they say nothing of how much is typed.
+    pub fn status(&self) -> String {
+        let mut losses = self.past_losses;
+        self.iter()
+            .for_each(|(_, terminal)| add(&mut losses, terminal.discipline.losses()));
+        let count = |test: fn(&Terminal<D>) -> bool| {
+            self.iter().filter(|(_, terminal)| test(terminal)).count() as u64
+        };
+        let mut text = String::new();
+        for (name, value) in [
+            ("terminals", count(|_| true)),
+            ("open", count(Terminal::is_open)),
+            (
+                "sessions",
+                count(|terminal| terminal.jobs.owner().is_some()),
+            ),
+            ("refused_input", losses.refused_input),
+            ("dropped_echo", losses.dropped_echo),
+        ] {
+            let _ = writeln!(text, "{name} {value}");
+        }
+        text
+    }
+}
+
+fn add(total: &mut Losses, more: Losses) {
+    total.refused_input += more.refused_input;
+    total.dropped_echo += more.dropped_echo;
+}
+
+/// A terminal stays in the table while a file or a name refers to it, so these cannot fail.
+impl<D> std::ops::Index<Id> for Terminals<D> {
+    type Output = Terminal<D>;
+
+    fn index(&self, id: Id) -> &Terminal<D> {
+        &self.slots[id.0]
+    }
+}
+
+impl<D> std::ops::IndexMut<Id> for Terminals<D> {
+    fn index_mut(&mut self, id: Id) -> &mut Terminal<D> {
+        &mut self.slots[id.0]
+    }
+}

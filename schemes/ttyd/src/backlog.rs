@@ -1,0 +1,64 @@
+//! Input that a driver has sent and the discipline has not taken yet.
+
+use std::collections::VecDeque;
+
+use libtermios::{Clock, Discipline};
+use tty_line::Fault;
+
+/// Bytes and faults in the order of their arrival. The input window bounds it.
+#[derive(Debug, Default)]
+pub(crate) struct Backlog {
+    /// A fault holds a place here too.
+    bytes: VecDeque<u8>,
+    /// Each with its place, counted as `taken` is.
+    faults: VecDeque<(u64, Fault)>,
+    taken: u64,
+}
+
+impl Backlog {
+    pub(crate) fn len(&self) -> usize {
+        self.bytes.len()
+    }
+
+    pub(crate) fn push(&mut self, bytes: &[u8]) {
+        self.bytes.extend(bytes);
+    }
+
+    pub(crate) fn push_fault(&mut self, fault: Fault) {
+        self.faults
+            .push_back((self.taken + self.bytes.len() as u64, fault));
+        self.bytes.push_back(0);
+    }
+
+    /// Drops it all, and returns how much that was.
+    pub(crate) fn clear(&mut self) -> usize {
+        self.faults.clear();
+        self.bytes.drain(..).len()
+    }
+
+    /// Gives the discipline all that it will take, and returns how much that was.
+    pub(crate) fn feed(&mut self, discipline: &mut Discipline, clock: &dyn Clock) -> usize {
+        let before = self.len();
+        while !self.bytes.is_empty() {
+            let count = match self.faults.front() {
+                Some(&(place, fault)) if place == self.taken => {
+                    let taken = self
+                        .faults
+                        .pop_front_if(|_| discipline.receive_fault(fault, clock));
+                    taken.iter().len()
+                }
+                next => {
+                    let run = self.bytes.as_slices().0;
+                    let clean = next.map_or(run.len(), |(place, _)| (place - self.taken) as usize);
+                    discipline.receive(&run[..clean.min(run.len())], clock)
+                }
+            };
+            if count == 0 {
+                break;
+            }
+            self.bytes.drain(..count);
+            self.taken += count as u64;
+        }
+        before - self.len()
+    }
+}

@@ -1,0 +1,104 @@
+//! ttyd's end of one driver's connection: what it has been told, and what it is owed.
+
+use libtermios::Discipline;
+use libtermios::control::ModemLines;
+use tty_line::{Down, INPUT_WINDOW, MAX_DATA, Settings};
+
+/// Room for one of every frame but data.
+pub(crate) const SMALLEST_READ: usize = 64;
+/// A frame's kind and length.
+const HEADER: usize = 3;
+
+/// The state that the hardware should be in. Only changes are sent, so nothing queues up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Wishes {
+    pub(crate) settings: Settings,
+    pub(crate) modem: ModemLines,
+    pub(crate) breaking: bool,
+    pub(crate) paused: bool,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Driver {
+    /// The start of a frame whose end has not come.
+    pub(crate) partial: Vec<u8>,
+    /// The output that it can hold. `None` until it has described its line.
+    pub(crate) window: Option<usize>,
+    /// The output that it holds.
+    pub(crate) unsent: usize,
+    /// The input that we have taken and not told it of.
+    pub(crate) taken: usize,
+    pub(crate) must_flush: bool,
+    pub(crate) must_hear_of_close: bool,
+    told: Option<Wishes>,
+}
+
+impl Driver {
+    fn room(&self) -> usize {
+        self.window.unwrap_or(0).saturating_sub(self.unsent)
+    }
+
+    /// Waking the driver for each key would double the cost of typing.
+    fn is_owed_window(&self) -> bool {
+        self.taken >= INPUT_WINDOW / 4
+    }
+
+    pub(crate) fn is_up_to_date(&self, wishes: Wishes) -> bool {
+        self.told == Some(wishes)
+    }
+
+    pub(crate) fn has_frames(&self, wishes: Wishes, discipline: &Discipline) -> bool {
+        let has_data = self.room() > 0 && !wishes.paused && discipline.has_output();
+        let has_news = self.must_flush || self.must_hear_of_close || self.is_owed_window();
+        self.window.is_some()
+            && (has_data || has_news || discipline.has_urgent() || !self.is_up_to_date(wishes))
+    }
+
+    /// Fills `buffer`, which is at least [`SMALLEST_READ`] long, and returns how far.
+    pub(crate) fn take_frames(
+        &mut self,
+        wishes: Wishes,
+        discipline: &mut Discipline,
+        buffer: &mut [u8],
+    ) -> usize {
+        let told = self.told.replace(wishes);
+        let changed =
+            |same: fn(&Wishes, &Wishes) -> bool| !told.is_some_and(|told| same(&told, &wishes));
+        let taken = if self.is_owed_window() {
+            std::mem::take(&mut self.taken)
+        } else {
+            0
+        };
+        let frames = [
+            std::mem::take(&mut self.must_flush).then_some(Down::Flush),
+            std::mem::take(&mut self.must_hear_of_close).then_some(Down::Closed),
+            changed(|a, b| a.settings == b.settings).then_some(Down::Settings(wishes.settings)),
+            changed(|a, b| a.modem == b.modem).then_some(Down::Modem(wishes.modem)),
+            changed(|a, b| a.breaking == b.breaking).then_some(Down::Break(wishes.breaking)),
+            changed(|a, b| a.paused == b.paused).then_some(Down::Pause(wishes.paused)),
+            discipline.take_urgent().map(Down::Urgent),
+            (taken > 0).then_some(Down::Taken(taken as u32)),
+        ];
+        let mut control = Vec::new();
+        frames
+            .iter()
+            .flatten()
+            .for_each(|frame| frame.encode(&mut control));
+        buffer[..control.len()].copy_from_slice(&control);
+        let mut filled = control.len();
+        while let (Some((header, space)), false) = (
+            buffer[filled..].split_first_chunk_mut::<HEADER>(),
+            wishes.paused,
+        ) {
+            let most = space.len().min(self.room()).min(MAX_DATA);
+            let count = discipline.transmit(&mut space[..most]);
+            if count == 0 {
+                break;
+            }
+            *header = Down::data_header(count as u16);
+            self.unsent += count;
+            filled += HEADER + count;
+        }
+        filled
+    }
+}
