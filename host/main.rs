@@ -1,3 +1,124 @@
-//! Runs ttysuite on Linux.
+//! Runs ttysuite's daemons, and unmodified programs on them, on Linux.
+//!
+//! This stands in for the Redox kernel and relibc, and holds no terminal logic. The process that
+//! the user starts is the [front](front). It starts itself again as the [warden](warden), which
+//! starts itself once for each daemon, and once as the [stage](stage) that becomes the program.
 
-fn main() {}
+mod client;
+mod front;
+mod intercept;
+mod signals;
+mod stage;
+mod stdio_line;
+mod teardown;
+mod warden;
+
+use std::ffi::OsString;
+use std::io;
+use std::process::ExitCode;
+
+use warden::Warden;
+
+const USAGE: &str = "\
+Runs the ttysuite terminal stack on Linux.
+
+Usage:
+  ttysuite [OPTIONS]                       a shell on your terminal, attached as a line
+  ttysuite exec [OPTIONS] -- PROG [ARGS]   PROG, with our ptys, /dev/tty and /scheme/{tty,pty,log}
+  ttysuite render --size COLSxROWS [--png FILE]
+                                           what the console makes of standard input
+  ttysuite stty|getty|ttytab|dmesg [ARGS]  a utility; see its own --help
+
+Options:
+  --allow-inject   let users type on their own terminal by TIOCSTI
+  --help           print this text
+  --version        print the version";
+
+/// The status for a failure of ours, as opposed to the program's. `env` uses it too.
+const OWN_FAILURE: u8 = 125;
+
+/// A program that is built into this one. It gets its arguments without its name.
+type Main = fn(Vec<OsString>) -> ExitCode;
+
+const UTILITIES: &[(&str, Main)] = &[
+    ("dmesg", dmesg::main),
+    ("getty", getty::main),
+    ("render", fbcond::render_main),
+    ("stty", stty::main),
+    ("ttytab", ttytab::main),
+];
+
+const DAEMONS: &[(&str, Main)] = &[
+    ("logd", logd::main),
+    ("ptyd", ptyd::main),
+    ("stdio-line", stdio_line::main),
+    ("ttyd", ttyd::main),
+];
+
+fn main() -> ExitCode {
+    let args: Vec<_> = std::env::args_os().skip(1).collect();
+    run(&args).unwrap_or_else(|error| {
+        eprintln!("ttysuite: {error}");
+        ExitCode::from(OWN_FAILURE)
+    })
+}
+
+fn run(args: &[OsString]) -> io::Result<ExitCode> {
+    let word = |index: usize| args.get(index).and_then(|word| word.to_str());
+    let find = |table: &[(&str, Main)], name| {
+        table
+            .iter()
+            .find(|entry| Some(entry.0) == name)
+            .map(|entry| entry.1)
+    };
+    if let Some(utility) = find(UTILITIES, word(0)) {
+        return Ok(utility(args[1..].into()));
+    }
+    match (word(0), find(DAEMONS, word(1))) {
+        (Some("daemon"), Some(daemon)) => Ok(daemon(args[2..].into())),
+        (Some("stage"), _) => stage::main(&args[1..]),
+        (Some("exec"), _) => session(&args[1..], true),
+        _ => session(args, false),
+    }
+}
+
+/// `ttysuite exec` if there is to be a program, and else plain `ttysuite`.
+fn session(args: &[OsString], has_program: bool) -> io::Result<ExitCode> {
+    use lexopt::Arg::{Long, Short, Value};
+    let usage_error =
+        |error: &dyn std::fmt::Display| io::Error::other(format!("{error}; see `ttysuite --help`"));
+    let mut parser = lexopt::Parser::from_args(args);
+    let (mut terminal_options, mut program) = (Vec::new(), Vec::new());
+    while let Some(argument) = parser.next().map_err(|error| usage_error(&error))? {
+        match argument {
+            Long("allow-inject") => terminal_options.push("--allow-inject"),
+            Long("help") | Short('h') => return print(USAGE),
+            Long("version") | Short('V') => {
+                return print(concat!("ttysuite ", env!("CARGO_PKG_VERSION")));
+            }
+            Value(name) if has_program => {
+                program.push(name);
+                program.extend(parser.raw_args().map_err(|error| usage_error(&error))?);
+            }
+            argument => return Err(usage_error(&argument.unexpected())),
+        }
+    }
+    if has_program && program.is_empty() {
+        return Err(usage_error(&"exec needs a program"));
+    }
+    front::supervise(!has_program, |warden: &mut Warden| {
+        warden.start_daemon("logd", &[])?;
+        warden.start_daemon("ptyd", &terminal_options)?;
+        warden.start_daemon("ttyd", &terminal_options)?;
+        if has_program {
+            warden.run_program(&program)
+        } else {
+            warden.run_shell()
+        }
+    })
+}
+
+fn print(text: &str) -> io::Result<ExitCode> {
+    io::Write::write_all(&mut io::stdout(), format!("{text}\n").as_bytes())?;
+    Ok(ExitCode::SUCCESS)
+}

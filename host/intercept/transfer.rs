@@ -1,0 +1,139 @@
+//! Reads and writes.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use tty_runtime::message::{MAX_PAYLOAD, Operation};
+use tty_runtime::{Errno, OpenFlags};
+
+use super::proxy::Proxy;
+use super::seccomp::Answer;
+use super::task::Task;
+
+/// The caller's buffer, as an address and a count.
+#[derive(Clone, Copy)]
+pub(super) enum Memory {
+    /// Of bytes.
+    Piece(u64, u64),
+    /// Of `iovec`s.
+    Vectors(u64, u64),
+}
+
+/// The pieces of the caller's buffer, as addresses and lengths.
+struct Pieces(Vec<(u64, usize)>);
+
+impl Pieces {
+    fn of(task: &Task, memory: Memory) -> Result<Self, Errno> {
+        // Linux moves no more than this in one call either.
+        let bounded = |length: u64| length.min(i32::MAX as u64) as usize;
+        match memory {
+            Memory::Piece(address, length) => Ok(Self(vec![(address, bounded(length))])),
+            Memory::Vectors(_, count) if count > libc::UIO_MAXIOV as u64 => Err(Errno::EINVAL),
+            Memory::Vectors(address, count) => {
+                let mut table = vec![0; count as usize * size_of::<libc::iovec>()];
+                task.read_into(address, &mut table)?;
+                let words: Vec<_> = table
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .map(|&word| u64::from_ne_bytes(word))
+                    .collect();
+                Ok(Self(
+                    words
+                        .as_chunks()
+                        .0
+                        .iter()
+                        .map(|&[base, length]| (base, bounded(length)))
+                        .collect(),
+                ))
+            }
+        }
+    }
+
+    fn len(&self) -> usize {
+        self.0.iter().map(|&(_, length)| length).sum()
+    }
+
+    /// The addresses of the bytes in `range`, each with its place in that range.
+    fn within(&self, range: Range<usize>) -> impl Iterator<Item = (u64, Range<usize>)> {
+        let mut end = 0;
+        self.0.iter().filter_map(move |&(address, length)| {
+            let start = end;
+            end += length;
+            let (from, to) = (start.max(range.start), end.min(range.end));
+            (from < to).then(|| {
+                (
+                    address.wrapping_add((from - start) as u64),
+                    from - range.start..to - range.start,
+                )
+            })
+        })
+    }
+}
+
+/// O_NONBLOCK lives in the proxy's open file description, where `fcntl` and FIONBIO put it.
+fn flags_of(task: &Task, fd: u64) -> OpenFlags {
+    let info = std::fs::read_to_string(task.proc_path(format_args!("fdinfo/{}", fd as i32)))
+        .unwrap_or_default();
+    let octal = info.lines().find_map(|line| line.strip_prefix("flags:"));
+    let flags = octal.and_then(|octal| i32::from_str_radix(octal.trim(), 8).ok());
+    super::paths::open_flags(flags.unwrap_or(0))
+}
+
+pub(super) fn read(
+    task: &Arc<Task>,
+    proxy: &Proxy,
+    fd: u64,
+    memory: Memory,
+) -> Result<Answer, Errno> {
+    let pieces = Pieces::of(task, memory)?;
+    // A bad address must not cost the terminal its input.
+    pieces
+        .within(0..1)
+        .try_for_each(|(address, _)| task.read::<1>(address).map(drop))?;
+    let data = proxy
+        .remote
+        .call(task, Operation::Read(pieces.len(), flags_of(task, fd)))?
+        .data;
+    if data.is_empty() && pieces.len() > 0 && proxy.is_master {
+        // That is how Linux says that the slave is closed.
+        return Err(Errno::EIO);
+    }
+    pieces
+        .within(0..data.len())
+        .try_for_each(|(address, range)| task.write(address, &data[range]))?;
+    Ok(Answer::Value(data.len()))
+}
+
+pub(super) fn write(
+    task: &Arc<Task>,
+    proxy: &Proxy,
+    fd: u64,
+    memory: Memory,
+) -> Result<Answer, Errno> {
+    let (pieces, flags) = (Pieces::of(task, memory)?, flags_of(task, fd));
+    let mut written = 0;
+    let mut write_all = || loop {
+        let mut bytes = vec![0; (pieces.len() - written).min(MAX_PAYLOAD)];
+        let offered = bytes.len();
+        for (address, range) in pieces.within(written..written + offered) {
+            task.read_into(address, &mut bytes[range])?;
+        }
+        let count = proxy
+            .remote
+            .call(task, Operation::Write(bytes, flags))?
+            .value;
+        written += count;
+        if written == pieces.len()
+            || count == 0
+            || (count < offered && flags.contains(OpenFlags::NONBLOCK))
+        {
+            return Ok(());
+        }
+        task.check_signals()?;
+    };
+    match write_all() {
+        Err(errno) if written == 0 => Err(errno),
+        _ => Ok(Answer::Value(written)),
+    }
+}

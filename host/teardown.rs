@@ -1,0 +1,81 @@
+//! Leaves nothing behind. The front and the warden each do this, in case the other is killed.
+
+use std::io;
+use std::path::PathBuf;
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use libtermios::job::descends;
+use rustix::process::{Pid, Signal, WaitOptions, getpid, kill_process, set_child_subreaper, wait};
+use rustix::termios::{OptionalActions, Termios, tcgetattr, tcsetattr};
+use tty_runtime::linux::procfs;
+
+/// How long processes have to save their work after SIGHUP.
+const GRACE: Duration = Duration::from_millis(500);
+/// How long to go on killing. A process of another user's cannot be killed at all.
+const PERSISTENCE: Duration = Duration::from_secs(5);
+const NAP: Duration = Duration::from_millis(2);
+
+#[derive(Clone)]
+pub(crate) struct Teardown {
+    directory: PathBuf,
+    terminal: Option<Termios>,
+}
+
+impl Teardown {
+    /// Notes what to put back, and makes this process the parent of its orphaned descendants.
+    pub(crate) fn prepare(directory: PathBuf, uses_terminal: bool) -> io::Result<Self> {
+        set_child_subreaper(Some(getpid()))?;
+        Ok(Self {
+            directory,
+            terminal: tcgetattr(io::stdin()).ok().filter(|_| uses_terminal),
+        })
+    }
+
+    /// The caller has blocked SIGTTOU, as it may be in the background by now.
+    pub(crate) fn run(&self) {
+        // First, so that a shell which has seen the front die finds the terminal as it left it.
+        self.restore_terminal();
+        if has_children() {
+            let start = Instant::now();
+            signal_descendants(&[Signal::HUP, Signal::TERM, Signal::CONT]);
+            while has_children() && start.elapsed() < PERSISTENCE {
+                if start.elapsed() > GRACE {
+                    signal_descendants(&[Signal::KILL]);
+                }
+                sleep(NAP);
+            }
+        }
+        let _ = std::fs::remove_dir_all(&self.directory);
+    }
+
+    fn restore_terminal(&self) {
+        if let Some(termios) = &self.terminal {
+            // A terminal that has hung up needs no restoring.
+            let _ = tcsetattr(io::stdin(), OptionalActions::Now, termios);
+        }
+    }
+}
+
+/// Reaps the dead, and returns whether any child lives.
+fn has_children() -> bool {
+    loop {
+        match wait(WaitOptions::NOHANG) {
+            Ok(Some(_)) => {}
+            Ok(None) => return true,
+            Err(_) => return false,
+        }
+    }
+}
+
+fn signal_descendants(signals: &[Signal]) {
+    let (table, own) = (procfs::all(), tty_runtime::Pid(std::process::id()));
+    let descendants = table
+        .iter()
+        .filter(|process| process.pid != own && descends(&table, process.pid, own));
+    for pid in descendants.filter_map(|process| Pid::from_raw(process.pid.0 as i32)) {
+        for &signal in signals {
+            let _ = kill_process(pid, signal);
+        }
+    }
+}
