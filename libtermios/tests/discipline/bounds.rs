@@ -1,0 +1,112 @@
+//! Full queues.
+
+use libtermios::discipline::{INPUT_CAPACITY, Notices, OUTPUT_CAPACITY};
+use libtermios::{InputFlags as I, LocalFlags as L, Termios};
+
+use crate::{Desk, rubouts};
+
+fn with_full_line(change: impl FnOnce(&mut Termios)) -> Desk {
+    let mut desk = Desk::with(change);
+    assert_eq!(
+        desk.echo_of(vec![b'x'; INPUT_CAPACITY]).len(),
+        INPUT_CAPACITY
+    );
+    desk
+}
+
+#[test]
+fn a_full_line_refuses_characters_and_imaxbel_rings() {
+    let mut desk = with_full_line(|_| {});
+    assert_eq!(desk.echo_of("aé"), "\x07\x07");
+    assert_eq!(desk.terminal.losses().refused_input, 3);
+    assert_eq!(desk.reads_after("\n"), ["x".repeat(INPUT_CAPACITY) + "\n"]);
+    assert_eq!(with_full_line(|t| t.input -= I::IMAXBEL).echo_of("a"), "");
+}
+
+#[test]
+fn a_full_line_can_still_be_edited_or_interrupted() {
+    assert!(with_full_line(|_| {}).reads_after("\x7f日y\n")[0].ends_with("xy\n"));
+    assert_eq!(with_full_line(|_| {}).reads_after("\x15y\n"), ["y\n"]);
+    let mut desk = with_full_line(|_| {});
+    assert_eq!(desk.reads_after("\x03y\n"), ["y\n"]);
+    assert_eq!(desk.signals(), Notices::INTERRUPT);
+}
+
+#[test]
+fn unread_lines_push_back_and_lose_nothing() {
+    let mut desk = Desk::with(|t| t.local -= L::ECHO);
+    let text = "a line\n".repeat(30_000);
+    let (mut rest, mut read) = (text.as_bytes(), String::new());
+    while !rest.is_empty() {
+        let taken = desk.terminal.receive(rest, &desk.now);
+        assert!((1..=INPUT_CAPACITY).contains(&taken));
+        rest = &rest[taken..];
+        read += &desk.reads().concat();
+    }
+    assert!(read == text);
+}
+
+#[test]
+fn full_raw_input_pushes_back_but_takes_a_signal() {
+    let mut desk = Desk::with(|t| t.local -= L::ICANON | L::ECHO);
+    assert_eq!(
+        desk.terminal
+            .receive(&vec![0; INPUT_CAPACITY + 5], &desk.now),
+        INPUT_CAPACITY
+    );
+    assert!(!desk.terminal.can_receive());
+    desk.press("\x03");
+    assert_eq!(desk.signals(), Notices::INTERRUPT);
+}
+
+#[test]
+fn full_output_pushes_back_and_still_echoes() {
+    let mut desk = Desk::new();
+    assert_eq!(
+        desk.terminal.write(&vec![b'\n'; OUTPUT_CAPACITY]),
+        OUTPUT_CAPACITY / 2
+    );
+    assert_eq!(
+        (desk.terminal.can_write(), desk.terminal.write(b"x")),
+        (false, 0)
+    );
+    assert!(desk.echo_of("typed").ends_with("\r\ntyped"));
+}
+
+#[test]
+fn the_kill_of_a_full_line_is_echoed_whole_to_a_late_reader() {
+    let mut desk = Desk::new();
+    desk.press(vec![b'x'; INPUT_CAPACITY]);
+    assert_eq!(desk.reads_after("\x15ok\n"), ["ok\n"]);
+    assert!(desk.screen() == "x".repeat(INPUT_CAPACITY) + &rubouts(INPUT_CAPACITY) + "ok\r\n");
+}
+
+#[test]
+fn erasing_key_by_key_is_echoed_whole_too() {
+    let mut desk = Desk::new();
+    desk.press([vec![b'x'; INPUT_CAPACITY], vec![0x7F; INPUT_CAPACITY]].concat());
+    assert!(desk.screen() == "x".repeat(INPUT_CAPACITY) + &rubouts(INPUT_CAPACITY));
+}
+
+#[test]
+fn input_waits_a_second_for_the_reader_of_its_echo() {
+    let mut desk = Desk::new();
+    let keys = vec![0x01; INPUT_CAPACITY];
+    let shown = desk.terminal.receive(&keys, &desk.now);
+    desk.pass(999);
+    assert_eq!(desk.terminal.receive(&keys[shown..], &desk.now), 0);
+    desk.pass(1);
+    desk.press(&keys[shown..]);
+    assert_eq!(
+        desk.terminal.losses().dropped_echo as usize,
+        INPUT_CAPACITY - shown
+    );
+    assert!(desk.echo_of("\x15") == "^A".repeat(shown) + &rubouts(2 * shown));
+}
+
+#[test]
+fn start_gets_through_to_output_that_is_stopped_and_full() {
+    let mut desk = Desk::new();
+    desk.press([b"\x13", &vec![0x01; INPUT_CAPACITY][..], b"\x11"].concat());
+    assert!(desk.screen().starts_with("^A^A"));
+}
