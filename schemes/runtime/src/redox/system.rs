@@ -70,8 +70,9 @@ impl Redox {
     }
 
     pub(super) fn timer_fired(&mut self) {
-        let now = self.now();
-        self.armed = self.armed.filter(|&when| when > now);
+        // The clock can't tell whether this was the awaited event, because the PIT's sometimes
+        // steps back. Arming again is harmless; waiting for an event that has passed is not.
+        self.armed = None;
     }
 
     /// Makes sure of an event no later than `deadline`.
