@@ -7,8 +7,6 @@ use tty_runtime::{Channel, Context, Errno, Link, OpenFlags, Ready};
 use crate::scanner::{Scanner, Sink};
 
 const LOG: &str = "/scheme/log/console";
-/// Every line states its level, so that one starting with `<0>` can't choose its own.
-const LEVEL: &str = "<6>";
 const MAX_LINE: usize = 1024;
 const MAX_BACKLOG: usize = 64 * 1024;
 /// How long an unfinished line, such as a prompt, waits for its end.
@@ -30,8 +28,8 @@ impl Lines {
         if !line.is_empty() {
             self.count += 1;
             if self.backlog.len() < MAX_BACKLOG {
-                self.backlog
-                    .extend([LEVEL, line, "\n"].into_iter().flat_map(str::bytes));
+                self.backlog.extend(line.bytes());
+                self.backlog.push(b'\n');
             } else {
                 self.dropped += 1;
             }

@@ -306,11 +306,11 @@ fn hidden_console_output_goes_to_the_log_as_text() {
     let mut machine = Machine::new();
     machine.send(0, &[Down::Data(b"seen\r\n\x1b[3")]);
     machine.switch_to(1);
-    machine.send(0, &[Down::Data(b"1m<0>red\x1b[m\r\n\r\nlogin:")]);
+    machine.send(0, &[Down::Data(b"1mred\x1b[m\r\n\r\nlogin:")]);
     machine.send(2, &[Down::Data(b"private\r\n")]);
-    assert_eq!(machine.logged(), "<6><0>red\n");
+    assert_eq!(machine.logged(), "red\n");
     machine.sim.advance(MINUTE);
-    assert_eq!(machine.logged(), "<6>login:\n");
+    assert_eq!(machine.logged(), "login:\n");
     assert_eq!(machine.sim.next_deadline(), None);
 }
 
@@ -333,9 +333,9 @@ fn a_stalled_or_absent_log_holds_up_nothing() {
     let mut machine = Machine::new();
     machine.switch_to(1);
     machine.sim.world.peer(LOG).capacity = Some(0);
-    let lines = "123456789012\n".repeat(1000);
+    let lines = "123456789012345\n".repeat(1000);
     (0..5).for_each(|_| machine.send(0, &[Down::Data(lines.as_bytes())]));
-    assert_eq!(machine.hear(0).sent, 65_000);
+    assert_eq!(machine.hear(0).sent, 80_000);
     assert!(machine.status_has("lines_to_log_dropped 904"));
     machine.sim.world.peer(LOG).capacity = None;
     machine.sim.poke(LOG);
@@ -345,5 +345,5 @@ fn a_stalled_or_absent_log_holds_up_nothing() {
     machine.send(0, &[Down::Data(b"away\n")]);
     machine.sim.world.peer(LOG);
     machine.send(0, &[Down::Data(b"back\n")]);
-    assert_eq!(machine.logged(), "<6>away\n<6>back\n");
+    assert_eq!(machine.logged(), "away\nback\n");
 }

@@ -5,7 +5,10 @@ use anyhow::{Result, ensure};
 use super::{Lab, Scenario};
 use crate::redox::image::Image;
 
-pub(super) const SCENARIOS: &[Scenario] = &[Scenario::new("console/files", files)];
+pub(super) const SCENARIOS: &[Scenario] = &[
+    Scenario::new("console/files", files),
+    Scenario::new("console/shell", shell),
+];
 
 /// The default foreground.
 fn is_text(pixel: [u8; 3]) -> bool {
@@ -38,5 +41,32 @@ fn files(lab: &Lab) -> Result<()> {
     guest.await_screen("solid", |screen| {
         screen.count(is_text) == (20 + 10 + 1) * 8 * 32
     })?;
+    Ok(())
+}
+
+/// A shell on `ttyc1`, from the keyboard to the pixels, while `console` is hidden.
+fn shell(lab: &Lab) -> Result<()> {
+    let mut image = Image::with(
+        lab.parts,
+        &["fbcond", "dmesg", "logd", "ps2d", "ptyd", "ttyd"],
+    )?;
+    image.disable("inputd");
+    image.startup("nowait on-tty /scheme/tty/ttyc1 dash -i\nnowait getty /scheme/debug -J");
+    let mut guest = lab.boot(&image)?;
+
+    guest.press("alt-f2")?;
+    guest.type_text(r"seq 5000; printf '\033[48;2;1;2;200m%40s\033[m\n'")?;
+    guest.press("ret")?;
+    guest.await_screen("flood", |screen| {
+        screen.count(|pixel| pixel == [1, 2, 200]) >= 40 * 6 * 12
+    })?;
+    guest
+        .com1
+        .check("grep 'shown t' /scheme/fbcon/status", "shown ttyc1\n")?;
+
+    guest.com1.run("echo unseen >/scheme/tty/console")?;
+    guest
+        .com1
+        .run("until dmesg --tag console | grep unseen; do :; done")?;
     Ok(())
 }
