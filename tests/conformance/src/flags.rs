@@ -1,6 +1,8 @@
 //! The mode flags, each tied to its field of `termios`.
 
-use libc::{tcflag_t, termios};
+use libc::tcflag_t;
+
+use crate::sys::Termios;
 
 /// One flag, or one value of a multi-bit field.
 #[derive(Clone, Copy)]
@@ -11,7 +13,7 @@ pub enum Flag {
 }
 
 impl Flag {
-    fn field(self, attributes: &mut termios) -> (&mut tcflag_t, tcflag_t) {
+    fn field(self, attributes: &mut Termios) -> (&mut tcflag_t, tcflag_t) {
         match self {
             Self::Input(bits) => (&mut attributes.c_iflag, bits),
             Self::Output(bits) => (&mut attributes.c_oflag, bits),
@@ -19,12 +21,12 @@ impl Flag {
         }
     }
 
-    pub fn set(self, attributes: &mut termios, on: bool) {
+    pub fn set(self, attributes: &mut Termios, on: bool) {
         let (field, bits) = self.field(attributes);
         *field = if on { *field | bits } else { *field & !bits };
     }
 
-    pub fn is_set(self, mut attributes: termios) -> bool {
+    pub fn is_set(self, mut attributes: Termios) -> bool {
         let (field, bits) = self.field(&mut attributes);
         *field & bits == bits
     }

@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use libc::{O_NOCTTY, O_RDWR, POLLIN, c_short, termios};
+use libc::{O_NOCTTY, O_RDWR, POLLIN, c_short};
 
 use crate::case::Target;
 use crate::flags::*;
 use crate::job::QUIET;
 use crate::report;
-use crate::sys::{self, Fd, Pid};
+use crate::sys::{self, Fd, Pid, Termios};
 
 /// The name of the caller's controlling terminal. On Redox `/dev/tty` is the C library's business.
 pub const OWN_TERMINAL: &str = match cfg!(target_os = "redox") {
@@ -191,7 +191,7 @@ fn same(got: &[u8], expected: &[u8]) {
 impl Fd {
     /// Changes the attributes at once.
     #[track_caller]
-    pub fn change(&self, edit: impl FnOnce(&mut termios)) {
+    pub fn change(&self, edit: impl FnOnce(&mut Termios)) {
         let mut attributes = self.tcgetattr().expect("tcgetattr");
         edit(&mut attributes);
         sys::retry(|| self.tcsetattr(libc::TCSANOW, &attributes)).expect("tcsetattr");

@@ -1,11 +1,11 @@
 //! Getting and setting attributes, flushing, draining, breaks and the window size.
 
-use libc::{TCIFLUSH, TCIOFLUSH, TCOFLUSH, TCSADRAIN, TCSAFLUSH, TCSANOW, termios};
+use libc::{TCIFLUSH, TCIOFLUSH, TCOFLUSH, TCSADRAIN, TCSAFLUSH, TCSANOW};
 
 use super::prelude::*;
 
 fn contents(file: &Fd) -> impl PartialEq + std::fmt::Debug + use<> {
-    let t: termios = file.tcgetattr().unwrap();
+    let t = file.tcgetattr().unwrap();
     (t.c_iflag, t.c_oflag, t.c_cflag, t.c_lflag, t.c_cc)
 }
 

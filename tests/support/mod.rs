@@ -1,0 +1,41 @@
+//! What the whole-system tests share.
+#![allow(dead_code, reason = "each test program uses a part")]
+
+pub mod sandbox;
+pub mod screen;
+
+use std::io::Write;
+use std::time::{Duration, Instant};
+
+/// How long anything may take on a heavily loaded machine.
+pub const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Says that a test did not run, past the harness's capture of output.
+pub fn skip(why: &str) {
+    let thread = std::thread::current();
+    let test = thread.name().unwrap_or("a test");
+    let _ = writeln!(std::io::stderr(), "SKIPPED {test}: {why}");
+}
+
+/// Whether `program` is on the path. Reports a skipped test if not.
+pub fn have(program: &str) -> bool {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let found = std::env::split_paths(&path).any(|directory| directory.join(program).is_file());
+    if !found {
+        skip(&format!("{program} is not installed"));
+    }
+    found
+}
+
+/// Waits for `condition`, and returns whether it came to hold.
+#[must_use]
+pub fn eventually(mut condition: impl FnMut() -> bool) -> bool {
+    let deadline = Instant::now() + PATIENCE;
+    while !condition() {
+        if Instant::now() > deadline {
+            return false;
+        }
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    true
+}
