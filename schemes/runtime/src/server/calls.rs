@@ -79,12 +79,6 @@ impl<D: Daemon, B: Body> Server<D, B> {
             (Content::Snapshot(text), Action::Read) => return Ok(text.read(body.buffer())),
             (Content::Snapshot(_), _) => return Err(Errno::ENOTTY.into()),
         };
-        // Redox's events are edges, and its epoll passes them to programs that expect levels.
-        // So a client that uses a handle and leaves it ready hears of that again.
-        if entry.posted.intersects(event) {
-            entry.posted -= event;
-            self.agenda.wake(channel);
-        }
         let (daemon, agenda) = (&mut self.daemon, &mut self.agenda);
         let cx = &mut Context { system, agenda };
         let outcome = match *action {
@@ -95,6 +89,12 @@ impl<D: Daemon, B: Body> Server<D, B> {
             Action::Command(verb) => daemon.command(cx, file, call, verb, body.payload()),
             Action::Sync => daemon.sync(cx, file, call).map(|()| 0),
         };
+        // Redox's events are edges, and its epoll passes them to programs that expect levels.
+        // So a client that uses a handle and leaves it ready hears of that again.
+        if outcome.is_ok() && entry.posted.intersects(event) {
+            entry.posted -= event;
+            self.agenda.wake(channel);
+        }
         match outcome {
             Err(Stall::Wait) if call.nonblocking => Err(Errno::EAGAIN.into()),
             outcome => outcome,

@@ -2,7 +2,7 @@
 
 mod world;
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 pub use world::{Peer, World};
@@ -22,7 +22,9 @@ pub struct Sim<D: Daemon> {
     /// The events posted so far, as Redox would post them.
     pub events: Vec<(Handle, Ready)>,
     server: Server<D, Envelope<Ticket>>,
-    replies: BTreeMap<Ticket, Result<Reply, Errno>>,
+    /// In the order of answering.
+    replies: Vec<(Ticket, Result<Reply, Errno>)>,
+    unanswered: BTreeSet<Ticket>,
     tickets: u64,
 }
 
@@ -33,12 +35,13 @@ impl<D: Daemon> Sim<D> {
         server
             .with(&mut world, D::start)
             .expect("the daemon starts");
-        let (events, replies) = Default::default();
+        let (events, replies, unanswered) = Default::default();
         let mut sim = Self {
             world,
             events,
             server,
             replies,
+            unanswered,
             tickets: 0,
         };
         sim.end_round();
@@ -54,10 +57,12 @@ impl<D: Daemon> Sim<D> {
         self.server.with(&mut self.world, D::end_round);
         for (body, result) in self.server.answers.drain(..) {
             let ticket = body.sender;
-            let earlier = self
-                .replies
-                .insert(ticket, result.map(|value| body.reply(value)));
-            assert!(earlier.is_none(), "{ticket:?} was answered twice");
+            assert!(
+                self.unanswered.remove(&ticket),
+                "{ticket:?} was answered twice"
+            );
+            self.replies
+                .push((ticket, result.map(|value| body.reply(value))));
         }
         let events = self
             .server
@@ -72,6 +77,7 @@ impl<D: Daemon> Sim<D> {
     pub fn start(&mut self, caller: Caller, request: Request) -> Ticket {
         self.tickets += 1;
         let ticket = Ticket(self.tickets);
+        self.unanswered.insert(ticket);
         dispatch(&mut self.server, &mut self.world, ticket, caller, request);
         self.end_round();
         ticket
@@ -79,7 +85,13 @@ impl<D: Daemon> Sim<D> {
 
     /// Takes a request's answer, if it has one yet.
     pub fn reply(&mut self, ticket: Ticket) -> Option<Result<Reply, Errno>> {
-        self.replies.remove(&ticket)
+        let index = self.answered().position(|answered| answered == ticket)?;
+        Some(self.replies.remove(index).1)
+    }
+
+    /// The requests whose answers have not been taken, in the order of answering.
+    pub fn answered(&self) -> impl Iterator<Item = Ticket> {
+        self.replies.iter().map(|&(ticket, _)| ticket)
     }
 
     /// Interrupts a request, as a signal would.
