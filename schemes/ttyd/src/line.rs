@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use libtermios::control::{Command, Flow, ModemLines, Queue};
 use libtermios::discipline::Notices;
-use libtermios::{Baud, Clock, ControlFlags as C, Discipline, InputFlags, Termios};
+use libtermios::{Baud, Clock, ControlFlags as C, Discipline, InputFlags, Termios, WindowSize};
 use tty_line::{Description, Fault, INPUT_WINDOW, Settings, Up};
 use tty_runtime::{Call, Errno, Instant, Outcome, Ready, Stall};
 use tty_terminal::{Device, Terminal};
@@ -47,6 +47,8 @@ pub struct Line {
     orphaned_until: Option<Instant>,
     /// Set for a UART.
     top_speed: Option<Baud>,
+    /// The size that the driver last reported. One that a user sets ends with their use.
+    screen: WindowSize,
     backlog: Backlog,
     inputs: ModemLines,
     outputs: ModemLines,
@@ -180,7 +182,10 @@ impl Line {
                 driver.unsent = driver.unsent.saturating_sub(count as usize);
                 device.closing_until = device.closing_until.map(|_| clock.now() + CLOSING_PATIENCE);
             }
-            Up::Size(size) => line.set_size(size),
+            Up::Size(size) => {
+                device.screen = size;
+                line.set_size(size);
+            }
         }
         Ok(())
     }
@@ -365,6 +370,7 @@ impl Device for Line {
     fn last_close(line: &mut Terminal<Self>, clock: &dyn Clock) {
         line.device.flush_input();
         line.discipline.flush(Queue::Input);
+        line.set_size(line.device.screen);
         // Only its user could have undone `tcflow` or a break.
         line.discipline.unsuspend();
         (line.device.breaking, line.device.break_until) = (false, None);
