@@ -63,6 +63,7 @@ impl<D: Device> Terminals<D> {
         if self[id].exclusive && !caller.user.is_root() {
             return Err(Errno::EBUSY);
         }
+        self[id].opened_strictly |= flags.contains(OpenFlags::NO_CTTY);
         let serial = self[id].add_open();
         self.update(cx, id);
         Ok(self.file(id, Side::Near(serial), may_acquire))
@@ -174,6 +175,7 @@ impl<D: Device> Terminals<D> {
             && terminal.jobs.owner().is_none()
             && terminal.device.creator().is_some()
             && terminal.is_open()
+            && !terminal.opened_strictly
     }
 
     /// Such a child shows itself by using the terminal as a session leader that has none.

@@ -32,6 +32,8 @@ pub struct Terminal<D> {
     pub(crate) size: WindowSize,
     size_changed: bool,
     pub(crate) exclusive: bool,
+    /// Whether an open carried O_NOCTTY. Such a client's TIOCSCTTY arrives too.
+    pub(crate) opened_strictly: bool,
     /// The files of any kind that refer to this terminal.
     pub(crate) references: usize,
     /// The programs' opens that no hangup has ended.
@@ -60,6 +62,7 @@ impl<D: Device> Terminal<D> {
             size: WindowSize::default(),
             size_changed: false,
             exclusive: false,
+            opened_strictly: false,
             references: 0,
             opens: 0,
             next_serial: Serial::default(),
@@ -105,7 +108,7 @@ impl<D: Device> Terminal<D> {
 
     fn set_opens(&mut self, opens: usize, clock: &dyn Clock) {
         if std::mem::replace(&mut self.opens, opens) > 0 && opens == 0 {
-            self.exclusive = false;
+            (self.exclusive, self.opened_strictly) = (false, false);
             // A control handle that outlives the opens must not reach the next user.
             (self.first_live, self.spared) = (self.next_serial, None);
             D::last_close(self, clock);
