@@ -3,7 +3,6 @@
 #define _GNU_SOURCE
 #include <errno.h>
 #include <fcntl.h>
-#include <poll.h>
 #include <pty.h>
 #include <sgtty.h>
 #include <signal.h>
@@ -13,6 +12,7 @@
 #include <sys/file.h>
 #include <sys/wait.h>
 #include <termios.h>
+#include <time.h>
 #include <ttyent.h>
 #include <unistd.h>
 
@@ -181,10 +181,11 @@ static void count_signal(int number) {
 }
 
 static void asynchronous_input(void) {
+    const struct timespec nap = {0, 10000000};
     int on = 1;
     signal(SIGIO, count_signal);
     CHECK(ioctl(slave, FIOASYNC, &on) == 0 && put(master, "\n"));
-    for (int tries = 0; tries < 2000 && !input_signals; tries++) poll(NULL, 0, 10);
+    for (int tries = 0; tries < 2000 && !input_signals; tries++) nanosleep(&nap, NULL);
     CHECK(input_signals > 0);
     signal(SIGIO, SIG_IGN);
 }

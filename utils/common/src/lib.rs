@@ -5,6 +5,7 @@ use std::process::ExitCode;
 
 mod backoff;
 pub mod line;
+pub mod signals;
 pub mod sys;
 
 pub use backoff::Backoff;

@@ -4,8 +4,8 @@ use std::fs::{File, Permissions};
 use std::io;
 use std::os::unix::fs::{PermissionsExt, fchown};
 
-use libtermios::control::{Command, DisciplineKind, Flow, Queue};
-use libtermios::{ControlFlags, Termios};
+use libtermios::control::{Command, When};
+use libtermios::{ControlFlags, InputFlags, Termios};
 use termios_client::{attributes, command};
 
 use crate::{Context, sys};
@@ -31,7 +31,7 @@ pub fn path(name: &str) -> String {
 /// the result do block.
 pub fn open(path: &str) -> io::Result<File> {
     let line = sys::open_terminal(path, libc::O_RDWR | libc::O_NONBLOCK)?;
-    sys::set_blocking(&line)?;
+    sys::set_blocking(&line, true)?;
     Ok(line)
 }
 
@@ -43,7 +43,7 @@ pub fn open_with_carrier(path: &str) -> io::Result<File> {
 /// Opens a line only to read or change its settings.
 pub fn open_for_settings(path: &str) -> io::Result<File> {
     let line = sys::open_terminal(path, libc::O_RDONLY | libc::O_NONBLOCK)?;
-    sys::set_blocking(&line)?;
+    sys::set_blocking(&line, true)?;
     Ok(line)
 }
 
@@ -58,16 +58,10 @@ pub fn reclaim(line: &File) -> io::Result<()> {
     line.set_permissions(Permissions::from_mode(0o600))
         .context("cannot set its mode")?;
     command(line, Command::Revoke).context("cannot hang it up")?;
-    [
-        Command::SetExclusive(false),
-        Command::Flush(Queue::Input),
-        Command::SetBreak(false),
-        Command::Flow(Flow::ResumeOutput),
-        Command::Stop(false),
-    ]
-    .into_iter()
-    .try_for_each(|step| command(line, step))
-    .context("cannot restart it")
+    [Command::SetBreak(false), Command::Stop(false)]
+        .into_iter()
+        .try_for_each(|step| command(line, step))
+        .context("cannot restart it")
 }
 
 /// Gives a line the default modes and characters, with the hardware settings of `hardware`.
@@ -76,17 +70,17 @@ pub fn reset(line: &File, hardware: &Termios) -> io::Result<()> {
         control: hardware.control | ControlFlags::CREAD,
         ..Termios::default()
     };
+    // As ttyd has it on a line that nobody has changed.
+    settings.input |= InputFlags::BRKINT;
     if hardware.output_speed().0 == 0 {
         settings.set_output_speed(Termios::default().output_speed());
     } else {
         settings.set_output_speed(hardware.output_speed());
     }
-    command(line, Command::SetDiscipline(DisciplineKind::New))?;
     set(line, settings)
 }
 
 /// Sets a line's attributes at once.
 pub fn set(line: &File, settings: Termios) -> io::Result<()> {
-    let now = libtermios::control::When::Now;
-    command(line, Command::SetAttributes(settings, now))
+    command(line, Command::SetAttributes(settings, When::Now))
 }

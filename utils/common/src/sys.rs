@@ -11,19 +11,12 @@ use std::process::{Command, ExitStatus};
 use std::ptr::null_mut;
 use std::time::Duration;
 
-pub use libc::{SIGCHLD, SIGHUP, SIGINT, SIGKILL, SIGTERM};
-
-// The libc crate does not declare these for Redox.
+// The libc crate does not declare this for Redox.
 unsafe extern "C" {
-    fn sigtimedwait(
-        set: *const libc::sigset_t,
-        info: *mut libc::siginfo_t,
-        limit: *const libc::timespec,
-    ) -> c_int;
     safe fn getsid(pid: libc::pid_t) -> libc::pid_t;
 }
 
-fn check(status: c_int) -> io::Result<c_int> {
+pub(crate) fn check(status: c_int) -> io::Result<c_int> {
     if status < 0 {
         Err(io::Error::last_os_error())
     } else {
@@ -52,12 +45,13 @@ pub(crate) fn open_terminal(path: &str, flags: c_int) -> io::Result<File> {
         .open(path)
 }
 
-pub(crate) fn set_blocking(file: &File) -> io::Result<()> {
+pub(crate) fn set_blocking(file: &impl AsRawFd, blocking: bool) -> io::Result<()> {
     let fd = file.as_raw_fd();
     // SAFETY: neither call takes a pointer.
     unsafe {
-        let flags = check(libc::fcntl(fd, libc::F_GETFL))?;
-        check(libc::fcntl(fd, libc::F_SETFL, flags & !libc::O_NONBLOCK)).map(drop)
+        let flags = check(libc::fcntl(fd, libc::F_GETFL))? & !libc::O_NONBLOCK;
+        let mode = if blocking { 0 } else { libc::O_NONBLOCK };
+        check(libc::fcntl(fd, libc::F_SETFL, flags | mode)).map(drop)
     }
 }
 
@@ -73,13 +67,14 @@ pub fn make_standard(file: &File) -> io::Result<()> {
 }
 
 /// Waits until `file` can be read. False means that the time ran out.
-pub fn wait_readable(file: &File, limit: Duration) -> io::Result<bool> {
+pub fn wait_readable(file: &impl AsRawFd, limit: Option<Duration>) -> io::Result<bool> {
     let mut watched = libc::pollfd {
         fd: file.as_raw_fd(),
         events: libc::POLLIN,
         revents: 0,
     };
-    let milliseconds = c_int::try_from(limit.as_millis() + 1).unwrap_or(c_int::MAX);
+    let rounded_up = |limit: Duration| c_int::try_from(limit.as_millis() + 1).unwrap_or(c_int::MAX);
+    let milliseconds = limit.map_or(-1, rounded_up);
     // SAFETY: the array has the one element that the count says.
     check(unsafe { libc::poll(&mut watched, 1, milliseconds) }).map(|ready| ready > 0)
 }
@@ -174,7 +169,7 @@ pub fn in_child(work: impl FnOnce() -> u8) -> io::Result<ExitStatus> {
 /// input becomes that session's terminal. The caller must have only one thread.
 pub fn in_new_session(command: &mut Command, control: bool) {
     let prepare = move || {
-        default_signals();
+        crate::signals::restore_defaults();
         lead_session()?;
         if control {
             let acquire = libtermios::control::Command::Acquire { steal: false };
@@ -184,69 +179,4 @@ pub fn in_new_session(command: &mut Command, control: bool) {
     };
     // SAFETY: with one thread, no lock is held across the fork.
     unsafe { command.pre_exec(prepare) };
-}
-
-/// Sends `signal` to the group that `leader` leads. It may be gone already.
-pub fn signal_group(leader: u32, signal: c_int) {
-    // SAFETY: it takes no pointer.
-    unsafe { libc::kill(-(leader as libc::pid_t), signal) };
-}
-
-/// Ignores SIGHUP, until [`default_signals`].
-pub fn ignore_hangups() {
-    // SAFETY: no handler is installed.
-    unsafe { libc::signal(SIGHUP, libc::SIG_IGN) };
-}
-
-/// Unblocks all signals, and stops ignoring those that a terminal sends.
-pub fn default_signals() {
-    use libc::{SIGQUIT, SIGTSTP, SIGTTIN, SIGTTOU};
-    for signal in [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGTTIN, SIGTTOU] {
-        // SAFETY: no handler is installed.
-        unsafe { libc::signal(signal, libc::SIG_DFL) };
-    }
-    // SAFETY: the set is initialised, and the old one is not asked for.
-    unsafe { libc::sigprocmask(libc::SIG_SETMASK, &signal_set(&[]), null_mut()) };
-}
-
-fn signal_set(signals: &[c_int]) -> libc::sigset_t {
-    // SAFETY: a set is plain bits, and each call is given that set.
-    unsafe {
-        let mut set = std::mem::zeroed();
-        libc::sigemptyset(&mut set);
-        for &signal in signals {
-            libc::sigaddset(&mut set, signal);
-        }
-        set
-    }
-}
-
-/// Signals that are kept pending until they are asked for.
-pub struct Signals(libc::sigset_t);
-
-impl Signals {
-    /// Starts to hold these signals back.
-    pub fn hold(signals: &[c_int]) -> io::Result<Self> {
-        extern "C" fn nothing(_: c_int) {}
-        let set = signal_set(signals);
-        // SAFETY: the set is initialised, and the old one is not asked for.
-        check(unsafe { libc::sigprocmask(libc::SIG_BLOCK, &set, null_mut()) })?;
-        for &signal in signals {
-            // An ignored signal may be discarded even while it is blocked.
-            // SAFETY: the handler does nothing.
-            unsafe { libc::signal(signal, nothing as *const () as libc::sighandler_t) };
-        }
-        Ok(Self(set))
-    }
-
-    /// Takes the next signal, unless the time runs out first.
-    pub fn wait(&self, limit: Option<Duration>) -> Option<c_int> {
-        let limit = limit.map(|limit| libc::timespec {
-            tv_sec: limit.as_secs() as _,
-            tv_nsec: limit.subsec_nanos() as _,
-        });
-        let limit = limit.as_ref().map_or(std::ptr::null(), std::ptr::from_ref);
-        // SAFETY: the set is initialised, and the other two arguments may be null.
-        check(unsafe { sigtimedwait(&self.0, null_mut(), limit) }).ok()
-    }
 }

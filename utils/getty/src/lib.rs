@@ -5,7 +5,7 @@ use std::io;
 use std::process::{ExitCode, ExitStatus};
 use std::time::Instant;
 
-use tty_utils::{Backoff, Context, complain, print, sys};
+use tty_utils::{Backoff, Context, complain, print, signals, sys};
 
 mod editor;
 mod issue;
@@ -32,7 +32,7 @@ fn run(options: &Options) -> io::Result<ExitCode> {
     let target = Target::find(options)?;
     if options.respawn {
         // The line may be the terminal of the session that this process is in.
-        sys::ignore_hangups();
+        signals::ignore_hangups();
         let mut backoff = Backoff::default();
         loop {
             let started = Instant::now();

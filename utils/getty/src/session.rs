@@ -4,12 +4,14 @@ use std::convert::Infallible;
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::process::CommandExt;
-use std::process;
+use std::sync::mpsc;
+use std::time::Duration;
+use std::{process, thread};
 
-use libtermios::control::Command;
+use libtermios::control::{Command, Verb};
 use libtermios::{Baud, ControlFlags, InputFlags, LocalFlags, OutputFlags, Termios};
-use termios_client::{attributes, command};
-use tty_utils::{Context, line, sys};
+use termios_client::{attributes, command, query};
+use tty_utils::{Context, line, signals, sys};
 
 use crate::options::Options;
 use crate::prompt::Prompt;
@@ -18,6 +20,9 @@ use crate::prompt::Prompt;
 const RESET_SCREEN: &[u8] = b"\x1Bc";
 /// What Redox's stock getty sets, and what our consoles are.
 const DEFAULT_TERM: &str = "xterm-256color";
+
+/// How long earlier output may hold up a login.
+const DRAIN_LIMIT: Duration = Duration::from_secs(2);
 
 /// The line to run a login on.
 pub(crate) struct Target {
@@ -74,9 +79,11 @@ pub(crate) fn run(options: &Options, target: &Target) -> io::Result<Infallible> 
 fn take(options: &Options, target: &Target) -> io::Result<File> {
     let first = line::open(&target.path).context("cannot open it")?;
     // The line may be this session's already, and then hanging it up signals this process.
-    sys::ignore_hangups();
-    line::reclaim(&first)?;
-    if !target.prepared {
+    signals::ignore_hangups();
+    if target.prepared {
+        reclaim_prepared(&first)?;
+    } else {
+        line::reclaim(&first)?;
         line::reset(&first, &attributes(&first)?).context("cannot reset it")?;
     }
     let settings = for_login(attributes(&first)?, options);
@@ -85,8 +92,21 @@ fn take(options: &Options, target: &Target) -> io::Result<File> {
     let line = line::open_with_carrier(&target.path).context("cannot open it")?;
     command(&line, Command::Acquire { steal: false }).context("cannot control it")?;
     sys::make_standard(&line)?;
-    sys::default_signals();
+    signals::restore_defaults();
     Ok(line)
+}
+
+/// A hangup drops unsent output and resets the discipline. Both may be an init command's work.
+fn reclaim_prepared(line: &File) -> io::Result<()> {
+    let discipline = query::<4>(line, Verb::Discipline)?;
+    let (done, drained) = mpsc::channel();
+    let drain = thread::spawn(move || done.send(command(io::stdin(), Command::Drain)));
+    // However the wait ends, the line is taken. That also ends a drain that is stuck.
+    let _ = drained.recv_timeout(DRAIN_LIMIT);
+    line::reclaim(line)?;
+    let _ = drain.join();
+    let restore = Command::decode(Verb::Discipline, &discipline);
+    restore.map_or(Ok(()), |restore| command(line, restore))
 }
 
 /// `settings`, with what the options ask for and what no login can do without.

@@ -5,7 +5,7 @@ use std::io;
 use std::path::Path;
 use std::time::Instant;
 
-use tty_utils::sys::{SIGCHLD, SIGHUP, SIGINT, SIGTERM, Signals};
+use tty_utils::signals::{Held, SIGCHLD, SIGHUP, SIGINT, SIGTERM};
 use tty_utils::{Context, complain, line};
 
 use crate::Entries;
@@ -16,7 +16,7 @@ type Lines = BTreeMap<String, Supervisor>;
 
 /// Runs until SIGTERM or SIGINT, and then ends every program.
 pub(crate) fn run(table: &Path) -> io::Result<()> {
-    let signals = Signals::hold(&[SIGCHLD, SIGHUP, SIGINT, SIGTERM])?;
+    let mut signals = Held::new(&[SIGCHLD, SIGHUP, SIGINT, SIGTERM])?;
     let mut lines = Lines::new();
     let mut ending = false;
     read(table, &mut lines)?;

@@ -7,7 +7,7 @@ use std::process::{Child, Command, ExitStatus};
 use std::time::{Duration, Instant};
 
 use libtermios::Termios;
-use tty_utils::{Backoff, Context, line, sys};
+use tty_utils::{Backoff, Context, line, signals, sys};
 
 use crate::Entry;
 
@@ -91,7 +91,7 @@ impl Supervisor {
     fn stop(&mut self, now: Instant) {
         self.state = match std::mem::replace(&mut self.state, State::Idle) {
             State::Initialising(child, _) | State::Running(child) => {
-                sys::signal_group(child.id(), sys::SIGHUP);
+                signals::send_to_group(child.id(), signals::SIGHUP);
                 self.deadline = Some(now + STOP_LIMIT);
                 State::Stopping(child)
             }
@@ -108,7 +108,7 @@ impl Supervisor {
             State::Initialising(child, _) | State::Running(child) | State::Stopping(child) => {
                 let status = child.try_wait().ok().flatten();
                 if due && status.is_none() {
-                    sys::signal_group(child.id(), sys::SIGKILL);
+                    signals::send_to_group(child.id(), signals::SIGKILL);
                 }
                 status
             }

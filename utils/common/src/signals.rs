@@ -1,0 +1,103 @@
+//! Sending, ignoring and waiting for signals.
+#![allow(unsafe_code)]
+
+use std::ffi::c_int;
+use std::io::{self, PipeReader, Read};
+use std::os::fd::IntoRawFd;
+use std::ptr::null_mut;
+use std::sync::atomic::{AtomicI32, Ordering};
+use std::time::Duration;
+
+pub use libc::{SIGCHLD, SIGHUP, SIGINT, SIGKILL, SIGTERM};
+
+use crate::sys;
+
+/// On Redox a signal ends a wait only if that has no time limit, so the others must be short.
+const LONGEST_TIMED_WAIT: Duration = if cfg!(target_os = "redox") {
+    Duration::from_millis(100)
+} else {
+    Duration::MAX
+};
+
+/// Sends `signal` to the group that `leader` leads. It may be gone already.
+pub fn send_to_group(leader: u32, signal: c_int) {
+    // SAFETY: it takes no pointer.
+    unsafe { libc::kill(-(leader as libc::pid_t), signal) };
+}
+
+/// Ignores SIGHUP, until [`restore_defaults`].
+pub fn ignore_hangups() {
+    // SAFETY: no handler is installed.
+    unsafe { libc::signal(SIGHUP, libc::SIG_IGN) };
+}
+
+/// Unblocks all signals, and stops ignoring or catching those that a terminal sends.
+pub fn restore_defaults() {
+    use libc::{SIGQUIT, SIGTSTP, SIGTTIN, SIGTTOU};
+    let stops = [SIGTSTP, SIGTTIN, SIGTTOU];
+    for signal in [SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM]
+        .into_iter()
+        .chain(stops)
+    {
+        // SAFETY: no handler is installed.
+        unsafe { libc::signal(signal, libc::SIG_DFL) };
+    }
+    block_only(&[]);
+}
+
+fn block_only(signals: &[c_int]) {
+    // SAFETY: a set is plain bits, each call is given that set, and the old mask is not asked for.
+    unsafe {
+        let mut set = std::mem::zeroed();
+        libc::sigemptyset(&mut set);
+        for &signal in signals {
+            libc::sigaddset(&mut set, signal);
+        }
+        libc::sigprocmask(libc::SIG_SETMASK, &set, null_mut());
+    }
+}
+
+/// The end of the pipe that [`note`] writes to.
+static NOTES: AtomicI32 = AtomicI32::new(-1);
+
+extern "C" fn note(signal: c_int) {
+    let byte = signal as u8;
+    // SAFETY: `write` may be called in a handler, and the length is the buffer's.
+    unsafe { libc::write(NOTES.load(Ordering::Relaxed), (&raw const byte).cast(), 1) };
+}
+
+/// Signals that interrupt nothing, and are kept until they are asked for.
+///
+/// They go through a pipe, because on Redox `sigtimedwait` always sets a time limit.
+pub struct Held {
+    signals: &'static [c_int],
+    notes: PipeReader,
+}
+
+impl Held {
+    /// Starts to hold these signals back. A process does this once.
+    pub fn new(signals: &'static [c_int]) -> io::Result<Self> {
+        let (notes, writer) = io::pipe()?;
+        sys::set_blocking(&notes, false)?;
+        sys::set_blocking(&writer, false)?;
+        NOTES.store(writer.into_raw_fd(), Ordering::Relaxed);
+        block_only(signals);
+        for &signal in signals {
+            // SAFETY: the handler makes one call, which is safe there.
+            unsafe { libc::signal(signal, note as *const () as libc::sighandler_t) };
+        }
+        Ok(Self { signals, notes })
+    }
+
+    /// Takes the next signal. It may return none before the time has run out.
+    pub fn wait(&mut self, limit: Option<Duration>) -> Option<c_int> {
+        let limit = limit.map(|limit| limit.min(LONGEST_TIMED_WAIT));
+        block_only(&[]);
+        // An interruption is a signal too, and the pipe says which.
+        let _ = sys::wait_readable(&self.notes, limit);
+        block_only(self.signals);
+        let mut byte = [0];
+        self.notes.read_exact(&mut byte).ok()?;
+        Some(byte[0].into())
+    }
+}
