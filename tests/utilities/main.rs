@@ -1,0 +1,10 @@
+//! stty, getty, ttytab and the C interface, on the hosted suite's ptys and lines.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod c_interface;
+mod getty;
+mod rig;
+mod stty;
+mod ttytab;
