@@ -23,6 +23,15 @@ pub enum Profile {
     Release,
 }
 
+impl Profile {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Guest => "guest",
+            Self::Release => "release",
+        }
+    }
+}
+
 pub(super) enum Toolchain {
     /// A cargo whose compiler has Redox's std.
     Prebuilt(OsString),
@@ -72,15 +81,57 @@ impl Toolchain {
         sysroot: &Sysroot,
         profile: Profile,
     ) -> Result<PathBuf> {
-        let profile = match profile {
-            Profile::Guest => "guest",
-            Profile::Release => "release",
-        };
+        let profile = profile.name();
         let mut cargo = self.cargo("build", workspace)?;
         cargo.args(["--bins", "--profile", profile]);
         for package in workspace.programs() {
             cargo.args(["--package", &package.name]);
         }
+        self.compile(cargo, sysroot)?;
+        Ok(workspace.output.join(TARGET).join(profile))
+    }
+
+    /// Builds a C program against the suite's C interface, with the host's C compiler.
+    pub fn build_c(
+        &self,
+        workspace: &Workspace,
+        sysroot: &Sysroot,
+        source: &str,
+    ) -> Result<PathBuf> {
+        let profile = Profile::Guest.name();
+        let mut cargo = self.cargo("build", workspace)?;
+        cargo.args(["--package", "termios-c", "--profile", profile]);
+        self.compile(cargo, sysroot)?;
+
+        let directory = workspace.output.join(TARGET).join(profile);
+        let program = directory.join(Path::new(source).file_stem().unwrap_or_default());
+        let mut cc = Command::new("cc");
+        cc.current_dir(&workspace.root)
+            .args([
+                "-U__linux__",
+                "-D__redox__",
+                "-U_FORTIFY_SOURCE",
+                "-fno-stack-protector",
+            ])
+            .args([
+                "-Wall",
+                "-Werror",
+                "-static",
+                "-no-pie",
+                "-Wl,--gc-sections",
+            ])
+            .args(["-Ilibtermios/c/include", "--sysroot"])
+            .arg(sysroot.path())
+            .args([source, "-o"])
+            .args([&program, &directory.join("libtermios.a")])
+            .arg("-lgcc_eh")
+            .args(link_arguments(sysroot))
+            .arg("-lgcc");
+        finish(cc)?;
+        Ok(program)
+    }
+
+    fn compile(&self, mut cargo: Command, sysroot: &Sysroot) -> Result<()> {
         // Redox's own cross compiler, which redoxer names here, needs no help to find relibc.
         if env::var_os("CARGO_TARGET_X86_64_UNKNOWN_REDOX_LINKER").is_none() {
             let flags = serde_json::to_string(&link_flags(sysroot))?;
@@ -91,8 +142,7 @@ impl Toolchain {
                 .env_remove("RUSTFLAGS")
                 .env_remove("CARGO_ENCODED_RUSTFLAGS");
         }
-        finish(cargo)?;
-        Ok(workspace.output.join(TARGET).join(profile))
+        finish(cargo)
     }
 
     fn cargo(&self, subcommand: &str, workspace: &Workspace) -> Result<Command> {
@@ -131,10 +181,10 @@ impl Toolchain {
 }
 
 /// Makes the host's C compiler link a static program against relibc.
-fn link_flags(sysroot: &Sysroot) -> Vec<String> {
+fn link_arguments(sysroot: &Sysroot) -> Vec<String> {
     let lib = sysroot.path().join("usr/lib");
     let lib = lib.display();
-    let arguments = [
+    vec![
         "-nostdlib".to_owned(),
         format!("-L{lib}"),
         format!("{lib}/crt0.o"),
@@ -145,13 +195,14 @@ fn link_flags(sysroot: &Sysroot) -> Vec<String> {
         "-Wl,--allow-multiple-definition".to_owned(),
         // The host's unwinder imports this from glibc. Only a panic's backtrace reaches it.
         "-Wl,--defsym=_dl_find_object=abort".to_owned(),
-    ];
+    ]
+}
+
+/// The same, through rustc.
+fn link_flags(sysroot: &Sysroot) -> Vec<String> {
     let mut flags = vec!["-Crelocation-model=static".to_owned()];
-    flags.extend(
-        arguments
-            .iter()
-            .map(|argument| format!("-Clink-arg={argument}")),
-    );
+    let arguments = link_arguments(sysroot).into_iter();
+    flags.extend(arguments.map(|argument| format!("-Clink-arg={argument}")));
     flags
 }
 

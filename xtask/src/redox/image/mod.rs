@@ -61,6 +61,11 @@ impl Parts {
         })
     }
 
+    /// Builds the C program at this path in the workspace, and returns where the result is.
+    pub(super) fn c_program(&self, source: &str) -> Result<PathBuf> {
+        Toolchain::find()?.build_c(&self.workspace, &Sysroot::from_env()?, source)
+    }
+
     pub(super) fn output_directory(&self) -> &Path {
         &self.workspace.output
     }

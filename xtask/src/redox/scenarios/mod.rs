@@ -1,6 +1,7 @@
 //! Whole-system tests on the real Redox kernel, one topic a file.
 
 mod console;
+mod login;
 mod stock;
 
 use std::fs;
@@ -13,7 +14,7 @@ use super::Options;
 use super::guest::{Guest, Machine};
 use super::image::{Image, Parts};
 
-const TOPICS: &[&[Scenario]] = &[stock::SCENARIOS, console::SCENARIOS];
+const TOPICS: &[&[Scenario]] = &[stock::SCENARIOS, console::SCENARIOS, login::SCENARIOS];
 
 /// One test, which boots its own machines.
 pub struct Scenario {
