@@ -140,7 +140,7 @@ impl Uart {
             Down::Pause(on) => self.transmitter.paused = on,
             Down::Urgent(byte) => self.transmitter.urgent = Some(byte),
             Down::Flush => self.transmitter.flush(),
-            Down::Closed => self.backlog.clear(),
+            Down::Closed | Down::FlushInput => self.backlog.clear(),
         }
     }
 

@@ -64,6 +64,8 @@ pub enum Down<'a> {
     Flush,
     /// The line's last user has gone, or its session was revoked.
     Closed,
+    /// Drop the input that waits for room in the window.
+    FlushInput,
 }
 
 /// A frame that breaks the protocol.
@@ -163,6 +165,7 @@ impl<'a> Down<'a> {
             Self::Urgent(byte) => put(out, 7, &[byte]),
             Self::Flush => put(out, 8, &[]),
             Self::Closed => put(out, 9, &[]),
+            Self::FlushInput => put(out, 10, &[]),
         }
     }
 
@@ -180,7 +183,8 @@ impl<'a> Down<'a> {
                 (7, &[byte]) => Self::Urgent(byte),
                 (8, []) => Self::Flush,
                 (9, []) => Self::Closed,
-                (10.., _) => continue,
+                (10, []) => Self::FlushInput,
+                (11.., _) => continue,
                 _ => return Err(Malformed),
             }));
         }

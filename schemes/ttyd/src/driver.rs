@@ -29,6 +29,7 @@ pub(crate) struct Driver {
     /// The input that we have taken and not told it of.
     pub(crate) taken: usize,
     pub(crate) must_flush: bool,
+    pub(crate) must_flush_input: bool,
     pub(crate) must_hear_of_close: bool,
     told: Option<Wishes>,
 }
@@ -49,7 +50,10 @@ impl Driver {
 
     pub(crate) fn has_frames(&self, wishes: Wishes, discipline: &Discipline) -> bool {
         let has_data = self.room() > 0 && !wishes.paused && discipline.has_output();
-        let has_news = self.must_flush || self.must_hear_of_close || self.is_owed_window();
+        let has_news = self.must_flush
+            || self.must_flush_input
+            || self.must_hear_of_close
+            || self.is_owed_window();
         self.window.is_some()
             && (has_data || has_news || discipline.has_urgent() || !self.is_up_to_date(wishes))
     }
@@ -71,6 +75,7 @@ impl Driver {
         };
         let frames = [
             std::mem::take(&mut self.must_flush).then_some(Down::Flush),
+            std::mem::take(&mut self.must_flush_input).then_some(Down::FlushInput),
             std::mem::take(&mut self.must_hear_of_close).then_some(Down::Closed),
             changed(|a, b| a.settings == b.settings).then_some(Down::Settings(wishes.settings)),
             changed(|a, b| a.modem == b.modem).then_some(Down::Modem(wishes.modem)),

@@ -346,6 +346,10 @@ impl Device for Line {
     fn flush_input(&mut self) {
         let dropped = self.backlog.clear();
         self.credit(dropped);
+        // A driver holds input back only while we do.
+        if let Some(driver) = &mut self.driver {
+            driver.must_flush_input |= dropped > 0;
+        }
     }
 
     fn is_drained(line: &Terminal<Self>) -> bool {
