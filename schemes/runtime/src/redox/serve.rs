@@ -30,6 +30,14 @@ fn failed(doing: &str, error: impl std::fmt::Display) -> io::Error {
 }
 
 pub(crate) fn serve<D: Daemon>(service: Service, daemon: D) -> io::Result<Infallible> {
+    // Before a driver starts, since it would set up afresh the devices that the first is using.
+    let status = format!("/scheme/{}/status", service.scheme);
+    if std::fs::File::open(status).is_ok() {
+        return Err(io::Error::other(format!(
+            "the scheme {} is served already",
+            service.scheme
+        )));
+    }
     let mut state = Loop {
         server: Server::new(service.scheme, daemon),
         system: Redox::new().map_err(|error| failed("reach the kernel's schemes", error))?,
