@@ -5,3 +5,4 @@ mod bench;
 mod chip;
 mod kernel_console;
 mod model;
+mod null_modem;
