@@ -7,6 +7,7 @@
 mod client;
 mod front;
 mod intercept;
+mod pc;
 mod signals;
 mod stage;
 mod stdio_line;
@@ -25,6 +26,7 @@ Runs the ttysuite terminal stack on Linux.
 Usage:
   ttysuite [OPTIONS]                       a shell on your terminal, attached as a line
   ttysuite exec [OPTIONS] -- PROG [ARGS]   PROG, with our ptys, /dev/tty and /scheme/{tty,pty,log}
+  ttysuite pc [OPTIONS]                    all six daemons on QEMU's devices; see its own --help
   ttysuite render --size COLSxROWS [--png FILE]
                                            what the console makes of standard input
   ttysuite stty|getty|ttytab|dmesg [ARGS]  a utility; see its own --help
@@ -33,6 +35,8 @@ Options:
   --allow-inject   let users type on their own terminal by TIOCSTI
   --help           print this text
   --version        print the version";
+
+const VERSION: &str = concat!("ttysuite ", env!("CARGO_PKG_VERSION"));
 
 /// The status for a failure of ours, as opposed to the program's. `env` uses it too.
 const OWN_FAILURE: u8 = 125;
@@ -49,8 +53,12 @@ const UTILITIES: &[(&str, Main)] = &[
 ];
 
 const DAEMONS: &[(&str, Main)] = &[
+    ("fbcond", fbcond::main),
     ("logd", logd::main),
+    ("machine", pc::machine::main),
+    ("ps2d", ps2d::main),
     ("ptyd", ptyd::main),
+    ("seriald", seriald::main),
     ("stdio-line", stdio_line::main),
     ("ttyd", ttyd::main),
 ];
@@ -77,6 +85,7 @@ fn run(args: &[OsString]) -> io::Result<ExitCode> {
     match (word(0), find(DAEMONS, word(1))) {
         (Some("daemon"), Some(daemon)) => Ok(daemon(args[2..].into())),
         (Some("stage"), _) => stage::main(&args[1..]),
+        (Some("pc"), _) => pc::main(&args[1..]),
         (Some("exec"), _) => session(&args[1..], true),
         _ => session(args, false),
     }
@@ -93,9 +102,7 @@ fn session(args: &[OsString], has_program: bool) -> io::Result<ExitCode> {
         match argument {
             Long("allow-inject") => terminal_options.push("--allow-inject"),
             Long("help") | Short('h') => return print(USAGE),
-            Long("version") | Short('V') => {
-                return print(concat!("ttysuite ", env!("CARGO_PKG_VERSION")));
-            }
+            Long("version") | Short('V') => return print(VERSION),
             Value(name) if has_program => {
                 program.push(name);
                 program.extend(parser.raw_args().map_err(|error| usage_error(&error))?);

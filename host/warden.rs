@@ -62,6 +62,11 @@ impl Warden {
         &self.directory
     }
 
+    /// The process group that may use the user's terminal.
+    pub(crate) fn foreground(&self) -> i32 {
+        self.foreground.as_raw_nonzero().get()
+    }
+
     /// A command whose process dies with the warden. Spawn it from the main thread.
     pub(crate) fn command(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
         let mut command = Command::new(program);
@@ -72,8 +77,19 @@ impl Warden {
 
     /// Starts one of the built-in daemons, and waits until it serves.
     pub(crate) fn start_daemon(&mut self, name: &str, args: &[&str]) -> io::Result<Pid> {
+        self.start_daemon_with(name, args, &[])
+    }
+
+    /// The same, with more in its environment.
+    pub(crate) fn start_daemon_with(
+        &mut self,
+        name: &str,
+        args: &[&str],
+        environment: &[(&str, String)],
+    ) -> io::Result<Pid> {
         let mut command = self.command(env::current_exe()?);
         command
+            .envs(environment.iter().cloned())
             .args(["daemon", name])
             .args(args)
             .stdin(Stdio::null())
@@ -90,7 +106,7 @@ impl Warden {
             .arg(line.unwrap_or_default())
             .args(program);
         if line.is_none() {
-            command.process_group(self.foreground.as_raw_nonzero().get());
+            command.process_group(self.foreground());
         }
         Ok(command)
     }
@@ -106,13 +122,14 @@ impl Warden {
         let mut driver = self.command(env::current_exe()?);
         driver
             .args(["daemon", "stdio-line"])
-            .process_group(self.foreground.as_raw_nonzero().get());
+            .process_group(self.foreground());
         let driver = await_ready("the console", driver.stderr(Stdio::piped()))?;
         self.end_with(driver);
-        let shell = env::var_os("SHELL")
-            .filter(|shell| !shell.is_empty())
-            .unwrap_or("/bin/sh".into());
-        let child = Pid::from_child(&self.stage(Some(stdio_line::PATH), &[shell])?.spawn()?);
+        let child = Pid::from_child(
+            &self
+                .stage(Some(stdio_line::PATH), &[user_shell()])?
+                .spawn()?,
+        );
         let status = self.wait(child, false);
         drain_console();
         status
@@ -142,6 +159,12 @@ impl Warden {
             }
         }
     }
+}
+
+pub(crate) fn user_shell() -> OsString {
+    env::var_os("SHELL")
+        .filter(|shell| !shell.is_empty())
+        .unwrap_or("/bin/sh".into())
 }
 
 /// Starts a process, and waits for it to say `ready` on the first of its outputs that is a pipe.
