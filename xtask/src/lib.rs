@@ -1,3 +1,4 @@
 //! The tasks behind `cargo xtask`. See docs/redox.md.
 
+pub mod bench;
 pub mod redox;

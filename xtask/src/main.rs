@@ -9,6 +9,7 @@ use xtask::redox::{self, Options, Profile, scenarios};
 
 const HELP: &str = "\
 Usage: cargo xtask redox COMMAND [OPTIONS]
+       cargo xtask bench [discipline|memory|console|redox]... [--cpus N]
 
 Commands:
   run              boot Redox with the suite, COM1 on this terminal (Ctrl-A x quits)
@@ -80,6 +81,7 @@ fn run() -> Result<()> {
 
     let words: Vec<&str> = words.iter().map(String::as_str).collect();
     match words[..] {
+        ["bench", ref names @ ..] => xtask::bench::run(&options, names),
         ["redox", "run"] => redox::run(&options),
         ["redox", "test", ref filters @ ..] => scenarios::run(&options, filters),
         ["redox", "check"] => redox::check(),

@@ -3,7 +3,7 @@
 pub mod guest;
 pub mod image;
 pub mod scenarios;
-mod sysroot;
+pub(crate) mod sysroot;
 mod toolchain;
 mod workspace;
 

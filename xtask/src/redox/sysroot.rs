@@ -29,7 +29,7 @@ kernel, base, relibc, userutils, uutils and dash. Redox's `redoxer` tool downloa
 docs/redox.md.";
 
 /// A directory known to hold the required files.
-pub(super) struct Sysroot(PathBuf);
+pub(crate) struct Sysroot(PathBuf);
 
 impl Sysroot {
     pub fn from_env() -> Result<Self> {

@@ -41,8 +41,20 @@ pub struct Parts {
 impl Parts {
     /// Reads `REDOX_SYSROOT` and compiles the suite against it.
     pub fn build(profile: Profile) -> Result<Self> {
+        Self::build_from(Workspace::load()?, profile)
+    }
+
+    /// Like [`Parts::build`], for images that have no more of the suite than one package.
+    pub fn build_one(package: &str, profile: Profile) -> Result<Self> {
+        let mut workspace = Workspace::load()?;
+        workspace
+            .packages
+            .retain(|other| [package, PROBES].contains(&other.name.as_str()));
+        Self::build_from(workspace, profile)
+    }
+
+    fn build_from(workspace: Workspace, profile: Profile) -> Result<Self> {
         let sysroot = Sysroot::from_env()?;
-        let workspace = Workspace::load()?;
         let programs = Toolchain::find()?.build(&workspace, &sysroot, profile)?;
 
         let initfs = sysroot.path().join(sysroot::INITFS);
@@ -66,7 +78,7 @@ impl Parts {
         Toolchain::find()?.build_c(&self.workspace, &Sysroot::from_env()?, source)
     }
 
-    pub(super) fn output_directory(&self) -> &Path {
+    pub(crate) fn output_directory(&self) -> &Path {
         &self.workspace.output
     }
 }

@@ -1,0 +1,84 @@
+//! What ptys cost in memory and time as their number grows: `cargo bench -p tty-terminal`.
+
+use std::time::{Duration, Instant};
+
+use allocation_counter::measure;
+use libtermios::control::Command;
+use tty_runtime::message::Operation;
+use tty_runtime::sim::{Sim, World};
+use tty_runtime::{Handle, OpenFlags};
+use tty_terminal::{Options, TerminalDaemon};
+
+/// Returns the bytes a pty when idle, full and idle again, and the microseconds to open one.
+fn footprint(count: usize) -> [f64; 4] {
+    let mut world = World::default();
+    let root = world.spawn_leader(2, 1, 0);
+    let mut daemon = Sim::new(
+        "pty",
+        TerminalDaemon::new(ptyd::Ptys::default(), Options::default()),
+        world,
+    );
+    let flags = OpenFlags::READ_WRITE | OpenFlags::NO_CTTY;
+    let (keys, text) = (vec![1; 70_000], vec![b'\n'; 70_000]);
+    let mut ptys: Vec<[Handle; 2]> = Vec::with_capacity(count);
+    let start = Instant::now();
+    let idle = measure(|| {
+        for number in 0..count {
+            let (master, (verb, payload)) = (
+                daemon.open(root, "ptmx", flags).unwrap(),
+                Command::LockPty(false).encode(),
+            );
+            daemon
+                .call(root, master, Operation::Command(verb as u64, payload))
+                .unwrap();
+            ptys.push([
+                master,
+                daemon.open(root, &number.to_string(), flags).unwrap(),
+            ]);
+        }
+    });
+    let opening = start.elapsed().as_secs_f64() * 1e6;
+    let filling = measure(|| {
+        for &[master, slave] in &ptys {
+            daemon.write(root, slave, &text).unwrap();
+            // With output stopped, input does not wait for room to echo.
+            daemon
+                .write(root, master, &[b"\x13", &keys[..]].concat())
+                .unwrap();
+        }
+    });
+    let emptying = measure(|| {
+        ptys.iter()
+            .for_each(|&[master, _]| assert_eq!(daemon.write(root, master, b"\x03"), Ok(1)));
+        daemon.advance(Duration::from_secs(3));
+    });
+    let full = idle.bytes_current + filling.bytes_current;
+    [
+        idle.bytes_current as f64,
+        full as f64,
+        (full + emptying.bytes_current) as f64,
+        opening,
+    ]
+    .map(|total| total / count as f64)
+}
+
+fn main() {
+    // `cargo test --all-targets` runs this too, unoptimised and without the flag.
+    if !std::env::args().any(|argument| argument == "--bench") {
+        return;
+    }
+    println!(
+        "{:<8}{:>12}{:>12}{:>16}{:>12}",
+        "ptys", "idle KiB", "full KiB", "idle again KiB", "µs to open"
+    );
+    for count in [100, 1000] {
+        let [idle, full, again, opening] = footprint(count);
+        let [idle, full, again] = [idle, full, again].map(|bytes| bytes / 1024.0);
+        let verdict = if idle.max(again) <= 4.0 && full <= 256.0 {
+            "met"
+        } else {
+            "MISSED"
+        };
+        println!("{count:<8}{idle:>12.1}{full:>12.1}{again:>16.1}{opening:>12.1}  {verdict}");
+    }
+}

@@ -1,0 +1,71 @@
+//! `cargo xtask bench`: every benchmark, each beside its peer.
+
+use std::process::Command;
+use std::time::Duration;
+
+use anyhow::{Result, bail, ensure};
+
+use crate::redox::guest::{Guest, Machine};
+use crate::redox::image::{Image, Parts};
+use crate::redox::sysroot::Sysroot;
+use crate::redox::{Options, Profile};
+
+/// The benchmarks that run on this machine: a name, a package and its bench target.
+const LOCAL: [[&str; 3]; 3] = [
+    ["discipline", "libtermios", "discipline"],
+    ["memory", "tty-terminal", "footprint"],
+    ["console", "fbcond", "console"],
+];
+const ON_REDOX: &str = "redox";
+const PATIENCE: Duration = Duration::from_secs(30 * 60);
+
+/// Runs the benchmarks with these names, or all of them.
+pub fn run(options: &Options, names: &[&str]) -> Result<()> {
+    let known: Vec<_> = LOCAL
+        .iter()
+        .map(|[name, ..]| *name)
+        .chain([ON_REDOX])
+        .collect();
+    if let Some(name) = names.iter().find(|name| !known.contains(name)) {
+        bail!(
+            "there is no benchmark `{name}`; there are {}",
+            known.join(", ")
+        );
+    }
+    let chosen = |name: &str| names.is_empty() || names.contains(&name);
+    for [name, package, target] in LOCAL.into_iter().filter(|[name, ..]| chosen(name)) {
+        let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()));
+        let status = cargo
+            .args(["bench", "--quiet", "--package", package, "--bench", target])
+            .status()?;
+        ensure!(status.success(), "the {name} benchmark failed");
+        println!();
+    }
+    if names.is_empty() && std::env::var_os("REDOX_SYSROOT").is_none() {
+        println!("SKIPPED: the rows on Redox, because REDOX_SYSROOT is not set");
+    } else if chosen(ON_REDOX) {
+        print!("{}", on_redox(options)?);
+    }
+    Ok(())
+}
+
+/// Boots with our ptyd, and has the guest start the stock one beside it.
+fn on_redox(options: &Options) -> Result<String> {
+    let parts = Parts::build_one("ptyd", Profile::Release)?;
+    let mut image = Image::with(&parts, &["ptyd"])?;
+    image.copy(
+        &Sysroot::from_env()?.path().join("usr/bin/ptyd"),
+        "/usr/bin/stock-ptyd",
+    )?;
+    image.startup("nowait pty-bench /usr/bin/stock-ptyd");
+    let logs = parts.output_directory().join("logs/bench");
+    let mut guest = Guest::boot(&image, &Machine::new(options.cpus), &logs, PATIENCE)?;
+    if guest.com1.expect_any(&["<report>", "<failure>"])?.0 == 1 {
+        bail!("pty-bench: {}", guest.com1.expect("</failure>")?);
+    }
+    Ok(guest
+        .com1
+        .expect("</report>")?
+        .trim_start()
+        .replace('\r', ""))
+}
