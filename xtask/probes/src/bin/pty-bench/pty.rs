@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::process::{Command, Stdio};
 
 use libredox::Fd;
-use libredox::call::{dup, getns, openat};
+use libredox::call::{getns, openat};
 use libredox::flag::{O_CLOEXEC, O_DIRECTORY, O_RDWR};
 use libtermios::Termios;
 
@@ -28,7 +28,7 @@ impl Daemon {
 
     /// Starts a stock ptyd, which takes over the name.
     pub fn start_stock(program: &str) -> io::Result<Self> {
-        Fd::new(dup(getns()?, b"")?).unlinkat(SCHEME, 0)?;
+        syscall::unlinkat(getns()?, SCHEME, 0).map_err(libredox::error::Error::from)?;
         let mut child = Command::new(program)
             .env("INIT_NOTIFY", "1")
             .stdout(Stdio::piped())
