@@ -1,6 +1,7 @@
 //! Whole-system tests on the real Redox kernel, one topic a file.
 
 mod console;
+mod log;
 mod login;
 mod stock;
 
@@ -14,7 +15,12 @@ use super::Options;
 use super::guest::{Guest, Machine};
 use super::image::{Image, Parts};
 
-const TOPICS: &[&[Scenario]] = &[stock::SCENARIOS, console::SCENARIOS, login::SCENARIOS];
+const TOPICS: &[&[Scenario]] = &[
+    stock::SCENARIOS,
+    console::SCENARIOS,
+    login::SCENARIOS,
+    log::SCENARIOS,
+];
 
 /// One test, which boots its own machines.
 pub struct Scenario {

@@ -1,0 +1,126 @@
+//! logd as init's first service.
+
+use anyhow::{Result, ensure};
+
+use super::{Lab, Scenario};
+use crate::redox::guest::{Guest, Line, wait_until};
+use crate::redox::image::Image;
+
+pub(super) const SCENARIOS: &[Scenario] = &[
+    Scenario::new("log/drop-in", drop_in),
+    Scenario::new("log/reset-and-crash", reset_and_crash),
+    Scenario::new("log/users", users),
+    Scenario::new("log/console", console),
+];
+
+/// Keeps records from landing in the middle of a command's output.
+const QUIET: &str = "dmesg --serial-level off";
+
+fn boot(lab: &Lab, packages: &[&str]) -> Result<Guest> {
+    let mut guest = lab.boot(&Image::with(lab.parts, packages)?)?;
+    guest.com1.run(QUIET)?;
+    Ok(guest)
+}
+
+fn counter(line: &mut Line, name: &str) -> Result<u64> {
+    let status = line.run("dmesg --status")?;
+    let mut pairs = status.lines().filter_map(|pair| pair.split_once(' '));
+    let value = pairs.find(|pair| pair.0 == name).unwrap_or_default().1;
+    Ok(value.parse()?)
+}
+
+fn await_saved(line: &mut Line) -> Result<()> {
+    let records = counter(line, "records")?;
+    wait_until("the disk", || {
+        Ok((counter(line, "disk-reached")? >= records).then_some(()))
+    })
+}
+
+fn drop_in(lab: &Lab) -> Result<()> {
+    let mut image = Image::with(lab.parts, &["logd", "dmesg"])?;
+    // `cat` would copy the log into itself if its standard input were not at its end.
+    image.startup("cat\necho from a service\nnowait getty /scheme/debug/no-preserve -J");
+    let mut guest = lab.boot(&image)?;
+    let shell = &mut guest.com1;
+    shell.send("echo to the $((6 * 7))nd line >/scheme/log/probe\r")?;
+    shell.expect("]: to the 42nd line")?;
+    shell.run(QUIET)?;
+
+    shell.run("echo by the kernel >/scheme/debug")?;
+    let log = shell.run("cat /scheme/log")?;
+    for once in [
+        "]: init: switchroot to /usr",
+        "]: from a service",
+        "]: to the 42nd line",
+        "] kernel: by the kernel",
+    ] {
+        ensure!(log.matches(once).count() == 1, "{once:?} in {log}");
+    }
+    ensure!(counter(shell, "sinks")? == 1, "fbbootlogd is not a sink");
+    shell.check("echo /scheme/log/r*", "/scheme/log/records\n")?;
+
+    shell.send("dmesg -w --tag kernel --tail 1 &\r")?;
+    shell.expect("kernel: by the kernel")?;
+    shell.send("echo news $((1 + 1)) >/scheme/debug\r")?;
+    shell.expect("kernel: news 2").map(drop)
+}
+
+fn reset_and_crash(lab: &Lab) -> Result<()> {
+    let mut guest = boot(lab, &["logd", "dmesg"])?;
+    guest.com1.run("echo last words >/scheme/log/probe")?;
+    await_saved(&mut guest.com1)?;
+    guest.reset()?;
+    let shell = &mut guest.com1;
+    shell.shell()?;
+    shell.run(QUIET)?;
+    await_saved(shell)?;
+    let last = shell.run("dmesg -b -1 --tail 5")?;
+    ensure!(
+        last.contains("]: last words\n"),
+        "the last boot ended {last}"
+    );
+    shell.check("dmesg -b --tag probe", "")?;
+
+    shell.run("yes flood >/scheme/log/flood 2>/scheme/null & :")?;
+    shell.run("echo before the crash >/scheme/log/probe")?;
+    await_saved(shell)?;
+    let own = shell.run("cat /scheme/proc/ps | grep bin/logd")?;
+    let pid = own.split_whitespace().next().unwrap_or_default();
+    shell.run(&format!("kill -9 {pid}; wait"))?;
+    ensure!(shell.status("dmesg")?.0 == 1, "a dead logd answered");
+    let saved = shell.run("dmesg -F /var/log/logd.saved --tag flood --tail 1")?;
+    ensure!(saved.ends_with("]: flood\n"), "the saved log ends {saved}");
+    Ok(())
+}
+
+fn users(lab: &Lab) -> Result<()> {
+    let mut guest = boot(lab, &["logd", "dmesg"])?;
+    let shell = &mut guest.com1;
+    shell.send("su user\r")?;
+    shell.expect("$ ")?;
+    shell.run("echo mine >/scheme/log/kernel")?;
+    let (_, refusal) = shell.status("dmesg")?;
+    ensure!(refusal.contains("Permission denied"), "{refusal}");
+    ensure!(shell.status("cat /var/log/logd.saved")?.0 != 0, "it leaks");
+    shell.status("yes >/scheme/log/flood")?;
+    ensure!(counter(shell, "writes-refused")? > 0, "no rate limit");
+    shell.send("exit\r")?;
+    shell.expect("# ")?;
+
+    shell.run("chmod 666 /scheme/log")?;
+    shell.send("su user\r")?;
+    shell.expect("$ ")?;
+    let record = shell.run("dmesg --grep mine")?;
+    ensure!(record.ends_with(" uid=1000]: mine\n"), "{record}");
+    Ok(())
+}
+
+fn console(lab: &Lab) -> Result<()> {
+    let mut guest = boot(lab, &["logd", "dmesg", "fbcond"])?;
+    let is_text = |pixel| pixel == [0xcc; 3];
+    let before = guest.screen()?.count(is_text);
+    let blocks = "█".repeat(40);
+    guest.com1.run(&format!("echo {blocks} >/scheme/log"))?;
+    let shown = guest.await_screen("notice", |screen| screen.count(is_text) > before + 40 * 72);
+    shown.map(drop)
+}
