@@ -5,17 +5,24 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use lexopt::prelude::*;
+use xtask::redox::image::{Configuration, early};
 use xtask::redox::{self, Options, Profile, scenarios};
 
 const HELP: &str = "\
 Usage: cargo xtask redox COMMAND [OPTIONS]
        cargo xtask bench [discipline|memory|console|redox]... [--cpus N]
+       cargo xtask dist    build the release archive, and print its path
 
 Commands:
   run              boot Redox with the suite, COM1 on this terminal (Ctrl-A x quits)
   test [NAME...]   run the scenarios whose names contain a NAME, or all of them
   list             print the scenarios' names
   check            run clippy on the Redox-side packages for the Redox target
+  fetch DIRECTORY  make a REDOX_SYSROOT of Redox's published packages
+  initfs IMAGE     put the suite's early daemons in the initfs of a disk image
+
+Options of fetch:
+  --source URL     take the packages from this server
 
 Options of run and test:
   --cpus N         give the guest N processors (default 1)
@@ -25,12 +32,14 @@ Options of test:
   --timeout SECS   limit each wait for serial output (default 60)
 
 Options of run:
+  --desktop        boot the desktop configuration, and not the text-only one
   --only A,B       install only these packages; `--only none` boots stock Redox
   --file FROM=TO   copy a host file into the image
   --display KIND   show the screen with this QEMU display, such as gtk or sdl
 
 Environment:
   REDOX_SYSROOT    the installed Redox packages (run, test)
+  REDOXER          a redoxer for fetch to use, in place of building one
   REDOX_CARGO      a cargo whose toolchain has std for x86_64-unknown-redox
 ";
 
@@ -46,6 +55,7 @@ fn main() -> ExitCode {
 
 fn run() -> Result<()> {
     let mut options = Options::default();
+    let mut source = None;
     let mut words = Vec::new();
     let mut parser = lexopt::Parser::from_env();
     while let Some(argument) = parser.next()? {
@@ -62,6 +72,8 @@ fn run() -> Result<()> {
             Long("timeout") => {
                 options.timeout = Duration::from_secs(parser.value()?.parse::<u32>()?.into())
             }
+            Long("source") => source = Some(parser.value()?.string()?),
+            Long("desktop") => options.configuration = Configuration::Desktop,
             Long("release") => options.profile = Profile::Release,
             Long("display") => options.display = Some(parser.value()?.string()?),
             Long("only") => {
@@ -84,6 +96,13 @@ fn run() -> Result<()> {
         ["bench", ref names @ ..] => xtask::bench::run(&options, names),
         ["redox", "run"] => redox::run(&options),
         ["redox", "test", ref filters @ ..] => scenarios::run(&options, filters),
+        ["redox", "fetch", directory] => redox::fetch(directory.as_ref(), source.as_deref()),
+        ["redox", "initfs", image] => {
+            let programs = early::install(image.as_ref())?;
+            println!("The initfs of {image} now runs ttysuite's {}.", programs.join(" and "));
+            Ok(())
+        }
+        ["dist"] => xtask::dist::build().map(|archive| println!("{}", archive.display())),
         ["redox", "check"] => redox::check(),
         ["redox", "list"] => {
             scenarios::all().for_each(|scenario| println!("{}", scenario.name));

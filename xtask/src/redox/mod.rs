@@ -1,11 +1,12 @@
 //! Builds the suite for Redox, puts it in a disk image and boots that in QEMU.
 
+mod fetch;
 pub mod guest;
 pub mod image;
 pub mod scenarios;
 pub(crate) mod sysroot;
 mod toolchain;
-mod workspace;
+pub(crate) mod workspace;
 
 use std::num::NonZeroU8;
 use std::path::PathBuf;
@@ -13,8 +14,9 @@ use std::time::Duration;
 
 use anyhow::Result;
 
+pub use fetch::fetch;
 use guest::Machine;
-use image::{Image, Parts};
+use image::{Configuration, Image, Parts};
 pub use toolchain::Profile;
 use toolchain::Toolchain;
 use workspace::Workspace;
@@ -27,7 +29,9 @@ pub struct Options {
     pub timeout: Duration,
     /// How the suite is compiled.
     pub profile: Profile,
-    /// The packages to install, if not all of them.
+    /// The shipped configuration to boot.
+    pub configuration: Configuration,
+    /// The packages to install, in place of a configuration.
     pub only: Option<Vec<String>>,
     /// Host files to copy in, each with its path in the guest.
     pub files: Vec<(PathBuf, String)>,
@@ -41,6 +45,7 @@ impl Default for Options {
             cpus: NonZeroU8::MIN,
             timeout: guest::PATIENCE,
             profile: Profile::Guest,
+            configuration: Configuration::Text,
             only: None,
             files: Vec::new(),
             display: None,
@@ -53,7 +58,7 @@ pub fn run(options: &Options) -> Result<()> {
     let parts = Parts::build(options.profile)?;
     let mut image = match &options.only {
         Some(packages) => Image::with(&parts, packages)?,
-        None => Image::suite(&parts)?,
+        None => Image::shipped(&parts, options.configuration)?,
     };
     for (host, guest) in &options.files {
         image.copy(host, guest)?;

@@ -1,5 +1,6 @@
 //! The prebuilt Redox files under `REDOX_SYSROOT`.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -25,8 +26,13 @@ const REQUIRED: [(&str, &str); 12] = [
 
 const HOW_TO_GET: &str = "\
 REDOX_SYSROOT names a directory with Redox's published packages installed in it: bootloader, \
-kernel, base, relibc, userutils, uutils and dash. Redox's `redoxer` tool downloads them; see \
-docs/redox.md.";
+kernel, base, relibc, userutils, uutils and dash. `cargo xtask redox fetch DIRECTORY` has \
+Redox's `redoxer` download them.";
+
+/// The packages that hold the required files.
+pub(super) fn packages() -> BTreeSet<&'static str> {
+    REQUIRED.iter().map(|&(_, package)| package).collect()
+}
 
 /// A directory known to hold the required files.
 pub(crate) struct Sysroot(PathBuf);
@@ -39,7 +45,7 @@ impl Sysroot {
         Self::open(Path::new(&root))
     }
 
-    fn open(root: &Path) -> Result<Self> {
+    pub fn open(root: &Path) -> Result<Self> {
         let missing: String = REQUIRED
             .iter()
             .filter(|(file, _)| !root.join(file).is_file())

@@ -10,7 +10,7 @@ use anyhow::{Context, Result, bail, ensure};
 use super::sysroot::Sysroot;
 use super::workspace::Workspace;
 
-const TARGET: &str = "x86_64-unknown-redox";
+pub(super) const TARGET: &str = "x86_64-unknown-redox";
 /// Where distributions install Rust. Debian's has its library source in a package.
 const SYSTEM_BIN: &str = "/usr/bin";
 

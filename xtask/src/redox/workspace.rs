@@ -1,6 +1,6 @@
 //! Which of this workspace's packages run on Redox.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
@@ -13,6 +13,8 @@ const HOST_ONLY: [&str; 2] = ["ttysuite", "xtask"];
 pub(super) struct Package {
     pub name: String,
     pub binaries: Vec<String>,
+    /// Whether it only serves the tests, and no recipe ships it.
+    pub is_test: bool,
 }
 
 pub(super) struct Workspace {
@@ -24,7 +26,7 @@ pub(super) struct Workspace {
 
 impl Workspace {
     pub fn load() -> Result<Self> {
-        let output = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()))
+        let output = cargo()
             .args(["metadata", "--no-deps", "--format-version=1"])
             .stderr(Stdio::inherit())
             .output()
@@ -32,9 +34,14 @@ impl Workspace {
         ensure!(output.status.success(), "cargo metadata failed");
         let metadata: Value = serde_json::from_slice(&output.stdout)?;
 
+        let root = PathBuf::from(text(&metadata["workspace_root"]));
+        let is_test = |manifest: &Path| {
+            manifest.starts_with(root.join("tests")) || manifest.starts_with(root.join("xtask"))
+        };
         let packages = items(&metadata["packages"])
             .map(|package| Package {
                 name: text(&package["name"]),
+                is_test: is_test(text(&package["manifest_path"]).as_ref()),
                 binaries: items(&package["targets"])
                     .filter(|target| target["kind"][0] == "bin")
                     .map(|target| text(&target["name"]))
@@ -43,7 +50,7 @@ impl Workspace {
             .filter(|package| !HOST_ONLY.contains(&package.name.as_str()))
             .collect();
         Ok(Self {
-            root: text(&metadata["workspace_root"]).into(),
+            root,
             output: PathBuf::from(text(&metadata["target_directory"])).join("redox"),
             packages,
         })
@@ -57,10 +64,15 @@ impl Workspace {
     }
 }
 
-fn items(list: &Value) -> impl Iterator<Item = &Value> {
+/// The cargo that started us.
+pub(crate) fn cargo() -> Command {
+    Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()))
+}
+
+pub(crate) fn items(list: &Value) -> impl Iterator<Item = &Value> {
     list.as_array().into_iter().flatten()
 }
 
-fn text(value: &Value) -> String {
+pub(crate) fn text(value: &Value) -> String {
     value.as_str().unwrap_or_default().to_owned()
 }

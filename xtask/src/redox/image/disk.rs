@@ -1,4 +1,4 @@
-//! Writes a bootable RedoxFS disk.
+//! Writes a bootable RedoxFS disk, or changes a file on one.
 
 use std::fs::File;
 use std::io;
@@ -6,7 +6,7 @@ use std::path::Path;
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
-use redoxfs::{DiskFile, FileSystem, Node, Transaction, TreePtr};
+use redoxfs::{DiskFile, FileSystem, Node, Transaction, TreeData, TreePtr};
 
 use super::tree::{Kind, Tree, join};
 
@@ -75,4 +75,62 @@ fn write_directory(
         }
     }
     Ok(())
+}
+
+/// The file system of an existing disk image.
+pub(super) struct Disk(FileSystem<DiskFile>);
+
+impl Disk {
+    pub fn open(path: &Path) -> Result<Self> {
+        let file = File::options().read(true).write(true).open(path);
+        let file = file.with_context(|| format!("cannot open {}", path.display()))?;
+        let system = FileSystem::open(DiskFile::from(file), None, None, true).ok();
+        let unreadable = || format!("{} holds no unencrypted RedoxFS", path.display());
+        system.map(Self).with_context(unreadable)
+    }
+
+    pub fn list(&mut self, directory: &str) -> Result<Vec<String>> {
+        self.with_node(directory, |transaction, node| {
+            let mut children = Vec::new();
+            transaction.child_nodes(node.ptr(), &mut children)?;
+            Ok(children.iter().filter_map(|child| Some(child.name()?.into())).collect())
+        })
+    }
+
+    pub fn read(&mut self, path: &str) -> Result<Vec<u8>> {
+        self.with_node(path, |transaction, node| {
+            let mut data = vec![0; node.data().size() as usize];
+            transaction.read_node_inner(&node, 0, &mut data)?;
+            Ok(data)
+        })
+    }
+
+    /// Changes a file's contents, wholly or not at all.
+    pub fn replace(&mut self, path: &str, data: &[u8]) -> Result<()> {
+        let now = SystemTime::UNIX_EPOCH.elapsed()?.as_secs();
+        self.with_node(path, |transaction, node| {
+            transaction
+                .write_node(node.ptr(), 0, data, now, 0)
+                .and_then(|_| transaction.truncate_node(node.ptr(), data.len() as u64, now, 0))
+                
+        })
+    }
+
+    /// Runs `action` in a transaction that only success commits.
+    fn with_node<T>(
+        &mut self,
+        path: &str,
+        action: impl FnOnce(&mut Transaction<DiskFile>, TreeData<Node>) -> syscall::Result<T>,
+    ) -> Result<T> {
+        self.0
+            .tx(|transaction| {
+                let mut node = transaction.read_tree(TreePtr::root())?;
+                for name in path.split('/') {
+                    node = transaction.find_node(node.ptr(), name)?;
+                }
+                action(transaction, node)
+            })
+            .map_err(|error| io::Error::from_raw_os_error(error.errno))
+            .with_context(|| format!("/{path} on the disk"))
+    }
 }

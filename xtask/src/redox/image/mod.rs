@@ -1,7 +1,9 @@
 //! Decides what goes into a disk image.
 
 mod disk;
+pub mod early;
 mod initfs;
+mod shipped;
 mod skeleton;
 mod tree;
 mod units;
@@ -18,9 +20,16 @@ use initfs::Initfs;
 use tree::{Entry, Tree};
 
 const ROOT_UNITS: &str = "usr/lib/init.d";
+/// Units here override those of the same name.
+const LOCAL_UNITS: &str = "etc/init.d";
+/// Where the shipped recipes put the programs.
+const SUITE_PROGRAMS: &str = "usr/libexec/ttysuite";
 const INITFS_UNITS: &str = "lib/init.d";
 /// Sorts after every daemon's unit.
 const CONSOLE_UNIT: &str = "usr/lib/init.d/90_console";
+
+/// The logins that Redox's own configurations start.
+const STOCK_LOGINS: &str = "inputd -A 2\nnowait getty 2\nnowait getty /scheme/debug/no-preserve -J";
 
 /// The package of test programs, which every image gets.
 const PROBES: &str = "probes";
@@ -29,12 +38,22 @@ const UNUSED_SERVICES: [&str; 3] = ["audiod", "dhcpd", "netstack"];
 /// Stock services that draw on the framebuffer, which our fbcond must have to itself.
 const STOCK_DISPLAY: [&str; 2] = ["vesad", "fbbootlogd"];
 
+/// An image configuration in recipes/config.
+#[derive(Clone, Copy)]
+pub enum Configuration {
+    /// All six daemons.
+    Text,
+    /// ptyd, ttyd and logd, beside the stock display and input drivers.
+    Desktop,
+}
+
 /// What images are made from: Redox's prebuilt files and the suite's programs.
 pub struct Parts {
     workspace: Workspace,
     programs: PathBuf,
     bootloader: Vec<u8>,
     initfs: Initfs,
+    /// The stock packages' files.
     root: Tree,
 }
 
@@ -62,7 +81,6 @@ impl Parts {
             .with_context(|| format!("cannot unpack {}", initfs.display()))?;
         let mut root = Tree::default();
         root.import(sysroot.path(), "", needed_at_run_time)?;
-        skeleton::add(&mut root);
         let bootloader = fs::read(sysroot.path().join(sysroot::BOOTLOADER))?;
         Ok(Self {
             workspace,
@@ -105,9 +123,28 @@ impl<'a> Image<'a> {
 
     /// Redox with the whole suite.
     pub fn suite(parts: &'a Parts) -> Result<Self> {
-        let packages = parts.workspace.programs();
-        let names: Vec<_> = packages.map(|package| &package.name).collect();
-        Self::with(parts, &names)
+        Self::shipped(parts, Configuration::Text)
+    }
+
+    /// Redox as the shipped recipes and one of the configurations make it, with the test programs.
+    pub fn shipped(parts: &'a Parts, configuration: Configuration) -> Result<Self> {
+        let mut image = Self::stock(parts)?;
+        let (name, logins) = match configuration {
+            Configuration::Text => ("ttysuite-text.toml", ""),
+            Configuration::Desktop => ("ttysuite-desktop.toml", STOCK_LOGINS),
+        };
+        let installer = shipped::Installer {
+            source: &parts.workspace.root,
+            programs: &parts.programs,
+            stock: &parts.root,
+        };
+        installer.configure(&mut image.root, name)?;
+        skeleton::share_schemes(&mut image.root)?;
+        for package in parts.workspace.programs().filter(|package| package.is_test) {
+            image.install(&package.name)?;
+        }
+        image.startup(logins);
+        Ok(image)
     }
 
     /// Redox with these packages, each in place of the stock program of its name.
@@ -120,6 +157,7 @@ impl<'a> Image<'a> {
             initfs: parts.initfs.clone(),
             root: parts.root.clone(),
         };
+        skeleton::add(&mut image.root);
         for service in UNUSED_SERVICES {
             image.disable(service);
         }
@@ -143,6 +181,7 @@ impl<'a> Image<'a> {
     /// `nowait` before one that keeps running. It replaces the one that serves COM1.
     pub fn startup(&mut self, script: &str) -> &mut Self {
         let daemons: String = (self.root.children(ROOT_UNITS))
+            .chain(self.root.children(LOCAL_UNITS))
             .filter(|(name, _)| name.ends_with(".service"))
             .map(|(name, _)| format!("requires_weak {name}\n"))
             .collect();
@@ -163,7 +202,8 @@ impl<'a> Image<'a> {
 
     /// Removes the init units that start `program`, from both file systems.
     pub fn disable(&mut self, program: &str) -> &mut Self {
-        units::remove(&mut self.root, ROOT_UNITS, program, &Tree::default());
+        for directory in [ROOT_UNITS, LOCAL_UNITS] {
+units::remove(&mut self.root, directory, program, &Tree::default());}
         units::remove(
             &mut self.initfs.files,
             INITFS_UNITS,
@@ -211,7 +251,11 @@ impl<'a> Image<'a> {
     pub(super) fn write(&self, path: &Path) -> Result<()> {
         let mut root = self.root.clone();
         root.insert(sysroot::INITFS, Entry::text(self.initfs.pack()?));
-        disk::write(path, &self.parts.bootloader, &root)
+        disk::write(path, &self.parts.bootloader, &root)?;
+        if root.get(SUITE_PROGRAMS).is_some() {
+            early::install(path)?;
+        }
+        Ok(())
     }
 }
 

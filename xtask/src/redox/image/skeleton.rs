@@ -1,8 +1,11 @@
 //! What Redox's installer adds to the packages: directories, links and accounts.
 
+use anyhow::{Context, Result};
+
 use super::tree::{Entry, Kind, Tree};
 
 const USER: u32 = 1000;
+const LOGIN_SCHEMES: &str = "etc/login_schemes.toml";
 
 const PASSWD: &str = "\
 root;0;0;root;/root;/usr/bin/dash
@@ -43,5 +46,14 @@ pub(super) fn add(files: &mut Tree) {
          [user_schemes.user]\nschemes = {USER_SCHEMES}\n\
          [user_schemes.other]\nschemes = {USER_SCHEMES}\n"
     );
-    files.insert("etc/login_schemes.toml", Entry::text(schemes));
+    files.insert(LOGIN_SCHEMES, Entry::text(schemes));
+}
+
+/// Gives the account `other` the schemes that a configuration has given to `user`.
+pub(super) fn share_schemes(files: &mut Tree) -> Result<()> {
+    let file = files.get(LOGIN_SCHEMES).context("no login schemes")?;
+    let text = str::from_utf8(&file.data)?;
+    let (_, schemes) = text.split_once("[user_schemes.user]").context("no schemes for user")?;
+    files.insert(LOGIN_SCHEMES, Entry::text(format!("{text}[user_schemes.other]{schemes}")));
+    Ok(())
 }

@@ -79,6 +79,12 @@ impl Tree {
         self.0.remove(path.trim_start_matches('/'));
     }
 
+    /// Everything but the directories.
+    pub fn files(&self) -> impl Iterator<Item = (&str, &Entry)> {
+        let files = self.0.iter().filter(|(_, entry)| entry.kind != Kind::Directory);
+        files.map(|(path, entry)| (path.as_str(), entry))
+    }
+
     /// The names and entries directly inside a directory.
     pub fn children(&self, directory: &str) -> impl Iterator<Item = (&str, &Entry)> {
         self.0.iter().filter_map(move |(path, entry)| {

@@ -3,6 +3,7 @@
 mod console;
 mod log;
 mod login;
+mod shipped;
 mod stock;
 
 use std::fs;
@@ -20,6 +21,7 @@ const TOPICS: &[&[Scenario]] = &[
     console::SCENARIOS,
     login::SCENARIOS,
     log::SCENARIOS,
+    shipped::SCENARIOS,
 ];
 
 /// One test, which boots its own machines.
