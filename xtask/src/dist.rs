@@ -71,8 +71,15 @@ fn copy_crate_licences(messages: &[Value], destination: &Path) -> Result<()> {
     for directory in crates {
         let destination = destination.join(directory.file_name().unwrap_or_default());
         for file in files(directory)? {
-            let name = file.file_name().unwrap_or_default().to_string_lossy().to_uppercase();
-            if ["LICEN", "COPY", "NOTICE"].iter().any(|start| name.starts_with(start)) {
+            let name = file
+                .file_name()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .to_uppercase();
+            if ["LICEN", "COPY", "NOTICE"]
+                .iter()
+                .any(|start| name.starts_with(start))
+            {
                 copy(&file, &destination)?;
             }
         }
@@ -83,7 +90,9 @@ fn copy_crate_licences(messages: &[Value], destination: &Path) -> Result<()> {
 fn files(directory: &Path) -> Result<Vec<PathBuf>> {
     let listing = fs::read_dir(directory);
     let listing = listing.with_context(|| format!("cannot list {}", directory.display()))?;
-    let mut paths = listing.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+    let mut paths = listing
+        .map(|entry| Ok(entry?.path()))
+        .collect::<Result<Vec<_>>>()?;
     paths.retain(|path| path.is_file());
     Ok(paths)
 }
@@ -91,7 +100,9 @@ fn files(directory: &Path) -> Result<Vec<PathBuf>> {
 fn copy(file: &Path, directory: &Path) -> Result<()> {
     fs::create_dir_all(directory)?;
     let copied = fs::copy(file, directory.join(file.file_name().unwrap_or_default()));
-    copied.map(drop).with_context(|| format!("cannot copy {}", file.display()))
+    copied
+        .map(drop)
+        .with_context(|| format!("cannot copy {}", file.display()))
 }
 
 fn output(command: &mut Command) -> Result<String> {

@@ -99,7 +99,10 @@ fn run() -> Result<()> {
         ["redox", "fetch", directory] => redox::fetch(directory.as_ref(), source.as_deref()),
         ["redox", "initfs", image] => {
             let programs = early::install(image.as_ref())?;
-            println!("The initfs of {image} now runs ttysuite's {}.", programs.join(" and "));
+            println!(
+                "The initfs of {image} now runs ttysuite's {}.",
+                programs.join(" and ")
+            );
             Ok(())
         }
         ["dist"] => xtask::dist::build().map(|archive| println!("{}", archive.display())),

@@ -15,7 +15,15 @@ const PACKAGES: [(&str, &[&str]); 11] = [
     ("ion", &["usr/bin/ion"]),
     ("kernel", &["usr/lib/boot/kernel"]),
     ("libgcc", &["usr/lib/libgcc_s.so.1"]),
-    ("relibc", &["usr/lib/libc.a", "usr/lib/crt0.o", "usr/lib/crti.o", "usr/lib/crtn.o"]),
+    (
+        "relibc",
+        &[
+            "usr/lib/libc.a",
+            "usr/lib/crt0.o",
+            "usr/lib/crti.o",
+            "usr/lib/crtn.o",
+        ],
+    ),
     ("userutils", &["usr/bin/getty", "usr/bin/login"]),
     ("uutils", &["usr/bin/cat"]),
 ];
@@ -54,10 +62,16 @@ impl Source {
                 let head = format!(
                     "HTTP/1.1 {status}\r\nContent-Length: {length}\r\nConnection: close\r\n\r\n"
                 );
-                client.write_all(&[head.as_bytes(), &body].concat()).unwrap();
+                client
+                    .write_all(&[head.as_bytes(), &body].concat())
+                    .unwrap();
             }
         });
-        let source = Self { directory, address, url };
+        let source = Self {
+            directory,
+            address,
+            url,
+        };
         for (name, files) in PACKAGES {
             source.publish(name, files);
         }
@@ -65,7 +79,10 @@ impl Source {
     }
 
     fn file(&self, name: &str) -> PathBuf {
-        self.directory.path().join("x86_64-unknown-redox").join(name)
+        self.directory
+            .path()
+            .join("x86_64-unknown-redox")
+            .join(name)
     }
 
     fn publish(&self, name: &str, files: &[&str]) {
@@ -83,24 +100,40 @@ impl Source {
 
     fn fetch(&self, destination: &Path) -> Output {
         let mut xtask = Command::new(env!("CARGO_BIN_EXE_xtask"));
-        xtask.args(["redox", "fetch", "--source", &self.url]).arg(destination);
+        xtask
+            .args(["redox", "fetch", "--source", &self.url])
+            .arg(destination);
         let address = self.address.to_string();
-        xtask.env("NO_PROXY", &address).env("no_proxy", &address).output().unwrap()
+        xtask
+            .env("NO_PROXY", &address)
+            .env("no_proxy", &address)
+            .output()
+            .unwrap()
     }
 
     #[track_caller]
     fn refuses(&self, destination: &Path, cause: &str) {
         let output = self.fetch(destination);
         let message = String::from_utf8_lossy(&output.stderr);
-        assert!(!output.status.success() && message.contains(cause), "{message}");
+        assert!(
+            !output.status.success() && message.contains(cause),
+            "{message}"
+        );
     }
 }
 
 impl Drop for Source {
     /// Removes what redoxer has cached from this address.
     fn drop(&mut self) {
-        let (package, key) = (format!("{}_", self.address), format!("pub_key_{}.", self.address));
-        for entry in fs::read_dir("/tmp/pkg_download").into_iter().flatten().flatten() {
+        let (package, key) = (
+            format!("{}_", self.address),
+            format!("pub_key_{}.", self.address),
+        );
+        for entry in fs::read_dir("/tmp/pkg_download")
+            .into_iter()
+            .flatten()
+            .flatten()
+        {
             let name = entry.file_name().to_string_lossy().into_owned();
             if name.starts_with(&package) || name.starts_with(&key) {
                 let _ = fs::remove_file(entry.path());
@@ -115,7 +148,11 @@ fn installs_every_package_or_nothing() {
     let (source, home) = (Source::serve(), tempfile::tempdir().unwrap());
     let sysroot = home.path().join("new/sysroot");
     let output = source.fetch(&sysroot);
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     for file in PACKAGES.iter().flat_map(|(_, files)| *files) {
         assert_eq!(fs::read_to_string(sysroot.join(file)).unwrap(), *file);
     }
@@ -132,5 +169,9 @@ fn installs_every_package_or_nothing() {
 
     fs::remove_file(source.file("dash.toml")).unwrap();
     source.refuses(&other, "dash");
-    assert_eq!(fs::read_dir(home.path()).unwrap().count(), 1, "something was left");
+    assert_eq!(
+        fs::read_dir(home.path()).unwrap().count(),
+        1,
+        "something was left"
+    );
 }

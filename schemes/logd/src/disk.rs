@@ -96,7 +96,7 @@ impl Saver {
             if !matches!(error, saved::Error::Io(_)) {
                 return;
             }
-            thread::sleep(REST_AFTER_FAILURE);
+            tty_runtime::sleep(REST_AFTER_FAILURE);
         }
     }
 
@@ -119,7 +119,7 @@ impl Saver {
             store.file.sync_all()?;
             self.saved = position;
             self.log.lock().progress(Disk).reached = position.passed();
-            thread::sleep(REST);
+            tty_runtime::sleep(REST);
         }
     }
 }

@@ -158,7 +158,7 @@ impl Log {
             if let Some(opened) = open() {
                 return opened;
             }
-            std::thread::sleep(PAUSE);
+            tty_runtime::sleep(PAUSE);
             match timed_tries.checked_sub(1) {
                 Some(left) => timed_tries = left,
                 None => drop(self.wait_past(end)),

@@ -69,7 +69,7 @@ impl Output {
             }
             match file.write(&self.unwritten).map_err(|error| error.kind()) {
                 Err(ErrorKind::Interrupted) => {}
-                Err(ErrorKind::WouldBlock) => thread::sleep(PAUSE),
+                Err(ErrorKind::WouldBlock) => tty_runtime::sleep(PAUSE),
                 Ok(0) | Err(_) => return,
                 Ok(count) => drop(self.unwritten.drain(..count.min(self.unwritten.len()))),
             }
@@ -90,7 +90,7 @@ pub(crate) fn start<W: Write>(
             log.lock().progress(destination).attached = true;
             output.pump(&mut file);
             log.lock().progress(destination).fail();
-            thread::sleep(PAUSE);
+            tty_runtime::sleep(PAUSE);
         }
     };
     thread::Builder::new().spawn(supply).map(drop)

@@ -32,6 +32,8 @@ impl Ring {
     /// Numbers a record and keeps it, at the cost of the oldest.
     pub(crate) fn push(&mut self, mut record: Record) {
         record.sequence = self.end().0;
+        // The clock can step back a little, and threads read it at different moments.
+        record.time = record.time.max(self.latest_time());
         self.weight += record.weight();
         self.records.push_back(record);
         while self.weight > CAPACITY

@@ -28,7 +28,7 @@ pub use context::{Channel, Context, Link, System};
 pub use daemon::{Call, Caller, Daemon, FileKind, OpenFlags, Opened, Outcome, Ready, Stall, Stat};
 pub use libtermios::process::{Pid, User};
 pub use libtermios::{Errno, Instant};
-pub use platform::{SchemeFile, own_user};
+pub use platform::{SchemeFile, own_user, sleep};
 pub use server::{HANDLES_PER_USER, Handle, PARKED_PER_USER};
 
 /// How a daemon joins the system.

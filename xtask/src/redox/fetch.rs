@@ -26,9 +26,14 @@ pub fn fetch(destination: &Path, source: Option<&str>) -> Result<()> {
     );
     if let Some(source) = source {
         let is_url = source.starts_with("http://") || source.starts_with("https://");
-        ensure!(is_url, "--source takes an http or https URL, not `{source}`");
+        ensure!(
+            is_url,
+            "--source takes an http or https URL, not `{source}`"
+        );
     }
-    let parent = destination.parent().context("that cannot be a new directory")?;
+    let parent = destination
+        .parent()
+        .context("that cannot be a new directory")?;
     fs::create_dir_all(parent).with_context(|| format!("cannot create {}", parent.display()))?;
     let scratch = tempfile::tempdir_in(parent)?;
     // redoxer only sets up a directory that it has made itself.
@@ -60,7 +65,13 @@ fn redoxer() -> Result<OsString> {
     if !program.exists() {
         eprintln!("Building redoxer {REDOXER_VERSION} in {}", root.display());
         let status = cargo()
-            .args(["install", "redoxer", "--version", REDOXER_VERSION, "--debug"])
+            .args([
+                "install",
+                "redoxer",
+                "--version",
+                REDOXER_VERSION,
+                "--debug",
+            ])
             .args(["--no-default-features", "--features=cli-pkg", "--root"])
             .arg(&root)
             .status()?;

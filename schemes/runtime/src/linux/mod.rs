@@ -8,6 +8,7 @@ pub mod wire;
 
 use std::io;
 use std::path::PathBuf;
+pub use std::thread::sleep;
 
 pub use file::SchemeFile;
 pub(crate) use serve::serve;

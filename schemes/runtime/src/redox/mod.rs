@@ -4,10 +4,12 @@ mod file;
 mod processes;
 mod request;
 mod serve;
+mod sleep;
 mod system;
 
 pub use file::SchemeFile;
 pub(crate) use serve::serve;
+pub use sleep::sleep;
 
 use crate::{Errno, User};
 

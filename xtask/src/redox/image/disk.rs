@@ -93,7 +93,10 @@ impl Disk {
         self.with_node(directory, |transaction, node| {
             let mut children = Vec::new();
             transaction.child_nodes(node.ptr(), &mut children)?;
-            Ok(children.iter().filter_map(|child| Some(child.name()?.into())).collect())
+            Ok(children
+                .iter()
+                .filter_map(|child| Some(child.name()?.into()))
+                .collect())
         })
     }
 
@@ -112,7 +115,6 @@ impl Disk {
             transaction
                 .write_node(node.ptr(), 0, data, now, 0)
                 .and_then(|_| transaction.truncate_node(node.ptr(), data.len() as u64, now, 0))
-                
         })
     }
 

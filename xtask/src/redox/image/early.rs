@@ -19,14 +19,20 @@ const STAGED_UNITS: &str = "usr/lib/ttysuite/init.initfs.d";
 pub fn install(path: &Path) -> Result<Vec<String>> {
     let mut disk = Disk::open(path)?;
     let names = disk.list(STAGED_UNITS).unwrap_or_default();
-    ensure!(!names.is_empty(), "{} lacks the package ttysuite-core", path.display());
+    ensure!(
+        !names.is_empty(),
+        "{} lacks the package ttysuite-core",
+        path.display()
+    );
     let mut initfs = Initfs::unpack(&disk.read(INITFS)?).context("cannot unpack its initfs")?;
 
     let mut programs = Vec::new();
     for name in names {
         let text = String::from_utf8(disk.read(&join(STAGED_UNITS, &name))?)?;
         let unit: toml::Value = toml::from_str(&text)?;
-        let program = unit.get("service").and_then(|service| service.get("cmd")?.as_str());
+        let program = unit
+            .get("service")
+            .and_then(|service| service.get("cmd")?.as_str());
         let program = program.with_context(|| format!("{name} starts no program"))?;
 
         let (unit_path, mut replacement) = (join(INITFS_UNITS, &name), Tree::default());
@@ -34,10 +40,16 @@ pub fn install(path: &Path) -> Result<Vec<String>> {
         units::remove(&mut initfs.files, INITFS_UNITS, program, &replacement);
         initfs.files.insert(&unit_path, Entry::text(&text));
         let code = disk.read(&join(SUITE_PROGRAMS, program))?;
-        initfs.files.insert(&join("bin", program), Entry::new(Kind::File, 0o755, code));
+        initfs
+            .files
+            .insert(&join("bin", program), Entry::new(Kind::File, 0o755, code));
         programs.push(program.to_owned());
     }
-    if disk.list(SUITE_PROGRAMS)?.iter().any(|name| name == "fbcond") {
+    if disk
+        .list(SUITE_PROGRAMS)?
+        .iter()
+        .any(|name| name == "fbcond")
+    {
         for service in STOCK_DISPLAY {
             units::remove(&mut initfs.files, INITFS_UNITS, service, &Tree::default());
         }

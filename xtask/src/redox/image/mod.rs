@@ -203,7 +203,8 @@ impl<'a> Image<'a> {
     /// Removes the init units that start `program`, from both file systems.
     pub fn disable(&mut self, program: &str) -> &mut Self {
         for directory in [ROOT_UNITS, LOCAL_UNITS] {
-units::remove(&mut self.root, directory, program, &Tree::default());}
+            units::remove(&mut self.root, directory, program, &Tree::default());
+        }
         units::remove(
             &mut self.initfs.files,
             INITFS_UNITS,

@@ -87,7 +87,11 @@ impl Installer<'_> {
         for file in configuration.files {
             let kept = file.postinstall || self.stock.get(&file.path).is_none();
             ensure!(kept, "a stock package may overwrite {}", file.path);
-            let make = if file.symlink { Entry::link } else { |text: &str| Entry::text(text) };
+            let make = if file.symlink {
+                Entry::link
+            } else {
+                |text: &str| Entry::text(text)
+            };
             root.insert(&file.path, make(&file.data));
         }
         Ok(())

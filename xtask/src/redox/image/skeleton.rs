@@ -53,7 +53,12 @@ pub(super) fn add(files: &mut Tree) {
 pub(super) fn share_schemes(files: &mut Tree) -> Result<()> {
     let file = files.get(LOGIN_SCHEMES).context("no login schemes")?;
     let text = str::from_utf8(&file.data)?;
-    let (_, schemes) = text.split_once("[user_schemes.user]").context("no schemes for user")?;
-    files.insert(LOGIN_SCHEMES, Entry::text(format!("{text}[user_schemes.other]{schemes}")));
+    let (_, schemes) = text
+        .split_once("[user_schemes.user]")
+        .context("no schemes for user")?;
+    files.insert(
+        LOGIN_SCHEMES,
+        Entry::text(format!("{text}[user_schemes.other]{schemes}")),
+    );
     Ok(())
 }

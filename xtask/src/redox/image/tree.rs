@@ -81,7 +81,10 @@ impl Tree {
 
     /// Everything but the directories.
     pub fn files(&self) -> impl Iterator<Item = (&str, &Entry)> {
-        let files = self.0.iter().filter(|(_, entry)| entry.kind != Kind::Directory);
+        let files = self
+            .0
+            .iter()
+            .filter(|(_, entry)| entry.kind != Kind::Directory);
         files.map(|(path, entry)| (path.as_str(), entry))
     }
 

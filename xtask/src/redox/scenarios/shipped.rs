@@ -38,7 +38,10 @@ fn at_the_keyboard(guest: &mut Guest, command: &str) -> Result<String> {
     let lit = |[red, green, blue]: [u8; 3]| red > 100 && green > 100 && blue > 100;
     guest.await_screen("prompt", |screen| screen.count(lit) > 300)?;
     guest.type_text("user\n")?;
-    await_output(&mut guest.com1, "cat /scheme/proc/ps | grep dash | grep 1000")?;
+    await_output(
+        &mut guest.com1,
+        "cat /scheme/proc/ps | grep dash | grep 1000",
+    )?;
     guest.type_text(&format!("{command} >/tmp/out\n"))?;
     let output = await_output(&mut guest.com1, "cat /tmp/out");
     guest.screenshot("session")?;
@@ -74,6 +77,9 @@ fn desktop(lab: &Lab) -> Result<()> {
         ensure!(processes.contains(stock), "{stock} is gone:\n{processes}");
     }
     let speed = at_the_keyboard(&mut guest, "stty -F /scheme/tty/self speed")?;
-    ensure!(speed.trim().parse::<u32>().is_ok(), "stty printed {speed:?}");
+    ensure!(
+        speed.trim().parse::<u32>().is_ok(),
+        "stty printed {speed:?}"
+    );
     Ok(())
 }
