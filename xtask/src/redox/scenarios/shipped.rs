@@ -29,7 +29,7 @@ fn inspect(guest: &mut Guest, schemes: &[&str]) -> Result<()> {
     shell.run("echo by the link >/dev/log")?;
     let record = shell.run("dmesg --grep 'by the link'")?;
     ensure!(!record.is_empty(), "/dev/log is not the log");
-    shell.run("test -c /dev/ptmx -a -c /dev/ptywf -a -f /dev/pts/status")?;
+    shell.run("(test -c /dev/ptywf && test -c /dev/pts/0) </dev/ptmx")?;
     Ok(())
 }
 
