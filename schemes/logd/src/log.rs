@@ -46,6 +46,8 @@ pub(crate) struct State {
     pub(crate) serial_level: Threshold,
     pub(crate) sinks: usize,
     progress: [Progress; 4],
+    /// Whether a thread waits for records.
+    awaited: bool,
 }
 
 impl State {
@@ -105,6 +107,7 @@ impl Log {
             console_level,
             serial_level,
             sinks: 0,
+            awaited: false,
             progress: Default::default(),
         };
         Arc::new(Self {
@@ -119,7 +122,10 @@ impl Log {
 
     /// Tells the waiting threads that there are new records.
     pub(crate) fn announce(&self) {
-        self.grown.notify_all();
+        // Notifying is a system call even if nobody waits.
+        if std::mem::take(&mut self.lock().awaited) {
+            self.grown.notify_all();
+        }
     }
 
     /// Logs something of the daemon's own from a thread.
@@ -129,7 +135,11 @@ impl Log {
     }
 
     fn wait_past(&self, position: Position) -> MutexGuard<'_, State> {
-        let idle = |state: &mut State| state.ring.end() <= position;
+        let idle = |state: &mut State| {
+            let idle = state.ring.end() <= position;
+            state.awaited |= idle;
+            idle
+        };
         let state = self.grown.wait_while(self.lock(), idle);
         state.unwrap_or_else(PoisonError::into_inner)
     }

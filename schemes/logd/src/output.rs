@@ -17,6 +17,10 @@ pub(crate) const SINKS: usize = 16;
 /// How long to leave a destination that is full or has failed.
 const PAUSE: Duration = Duration::from_millis(100);
 
+/// The pause between two batches. Without it a flood wakes every thread for every record, and
+/// Redox's scheduler then starves the rest of the system.
+const REST: Duration = Duration::from_millis(20);
+
 /// One destination's way through the ring.
 struct Output {
     log: Arc<Log>,
@@ -48,6 +52,9 @@ impl Output {
 
     fn refill(&mut self) {
         self.log.lock().progress(self.destination).reached = self.position.passed();
+        if self.position != Position::START {
+            tty_runtime::sleep(REST);
+        }
         let lines = self.log.take(self.destination, &mut self.position);
         let threshold = match self.destination {
             Destination::Console => self.log.lock().console_level,

@@ -81,7 +81,7 @@ fn reset_and_crash(lab: &Lab) -> Result<()> {
     );
     shell.check("dmesg -b --tag probe", "")?;
 
-    shell.run("yes flood >/scheme/log/flood 2>/scheme/null & :")?;
+    shell.run("yes >/scheme/log/flood 2>/scheme/null & :")?;
     shell.run("echo before the crash >/scheme/log/probe")?;
     await_saved(shell)?;
     let own = shell.run("cat /scheme/proc/ps | grep bin/logd")?;
@@ -89,7 +89,7 @@ fn reset_and_crash(lab: &Lab) -> Result<()> {
     shell.run(&format!("kill -9 {pid}; wait"))?;
     ensure!(shell.status("dmesg")?.0 == 1, "a dead logd answered");
     let saved = shell.run("dmesg -F /var/log/logd.saved --tag flood --tail 1")?;
-    ensure!(saved.ends_with("]: flood\n"), "the saved log ends {saved}");
+    ensure!(saved.ends_with("]: y\n"), "the saved log ends {saved}");
     Ok(())
 }
 
