@@ -31,7 +31,7 @@ fn confirm_terminal(fd: usize) -> io::Result<()> {
         }
         Err(_) => {
             // Schemes refuse the name with all sorts of errors, EBADF among them.
-            libredox::call::fcntl(fd, syscall::F_GETFD, 0)?;
+            libredox::call::fcntl(fd, syscall::F_GETFL, 0)?;
             Err(io::Error::from_raw_os_error(Errno::ENOTTY.0))
         }
     }

@@ -17,8 +17,7 @@ pub(crate) const SINKS: usize = 16;
 /// How long to leave a destination that is full or has failed.
 const PAUSE: Duration = Duration::from_millis(100);
 
-/// The pause between two batches. Without it a flood wakes every thread for every record, and
-/// Redox's scheduler then starves the rest of the system.
+/// The pause between two batches. Without it a flood wakes every thread for every record.
 const REST: Duration = Duration::from_millis(20);
 
 /// One destination's way through the ring.

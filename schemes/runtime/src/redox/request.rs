@@ -3,7 +3,7 @@
 use redox_scheme::scheme::{IntoTag, Op, OpCall};
 use redox_scheme::{CallRequest, CallerCtx, Response, SendFdRequest, Socket};
 use syscall::dirent::{DirEntry, DirentBuf, DirentKind};
-use syscall::{F_GETFD, F_GETFL, F_SETFD, F_SETFL, FobtainFdFlags, StdFsCallKind};
+use syscall::{F_GETFL, F_SETFL, FobtainFdFlags, StdFsCallKind};
 
 use super::system::Redox;
 use crate::server::{Action, Body, Server};
@@ -11,6 +11,10 @@ use crate::{Call, Caller, Daemon, Errno, Handle, OpenFlags, Pid, Ready, User};
 
 /// The number of the capability through which the scheme's paths are opened.
 pub(super) const ROOT: usize = usize::MAX >> 1;
+
+/// The `fcntl` commands for a descriptor's own flags, which redox_syscall 0.10 no longer names.
+const F_GETFD: usize = 1;
+const F_SETFD: usize = 2;
 
 /// The kernel maps a client's buffer into us until we answer, even if the client is killed.
 impl Body for Op {

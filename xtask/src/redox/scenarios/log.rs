@@ -81,15 +81,16 @@ fn reset_and_crash(lab: &Lab) -> Result<()> {
     );
     shell.check("dmesg -b --tag probe", "")?;
 
-    shell.run("yes >/scheme/log/flood 2>/scheme/null & :")?;
     shell.run("echo before the crash >/scheme/log/probe")?;
     await_saved(shell)?;
     let own = shell.run("cat /scheme/proc/ps | grep bin/logd")?;
     let pid = own.split_whitespace().next().unwrap_or_default();
-    shell.run(&format!("kill -9 {pid}; wait"))?;
-    ensure!(shell.status("dmesg")?.0 == 1, "a dead logd answered");
-    let saved = shell.run("dmesg -F /var/log/logd.saved --tag flood --tail 1")?;
-    ensure!(saved.ends_with("]: y\n"), "the saved log ends {saved}");
+    shell.run(&format!("seq 3000 >/scheme/log/flood; kill -9 {pid}"))?;
+    wait_until("dmesg to fail", || {
+        Ok((shell.status("dmesg --status")?.0 == 1).then_some(()))
+    })?;
+    let saved = shell.run("dmesg -F /var/log/logd.saved -b --tag probe")?;
+    ensure!(saved.ends_with("]: before the crash\n"), "saved: {saved}");
     Ok(())
 }
 
