@@ -14,6 +14,15 @@ pub(super) struct Line {
     held: Vec<u8>,
 }
 
+/// What ttyd said besides output.
+#[derive(Default)]
+pub(super) struct News {
+    /// The line's last user has gone.
+    pub(super) closed: bool,
+    /// A program has discarded the unread input.
+    pub(super) input_flushed: bool,
+}
+
 impl Line {
     pub(super) fn new(name: &str) -> Self {
         let description = Description {
@@ -35,10 +44,10 @@ impl Line {
         }
     }
 
-    /// Passes ttyd's output to `show`, and returns whether the line's last user has gone.
-    pub(super) fn receive(&mut self, cx: &mut Context, mut show: impl FnMut(&[u8])) -> bool {
+    /// Passes ttyd's output to `show`.
+    pub(super) fn receive(&mut self, cx: &mut Context, mut show: impl FnMut(&[u8])) -> News {
         let mut done = 0;
-        let mut closed = false;
+        let mut news = News::default();
         self.attachment.receive(cx, |frame| match frame {
             Down::Data(output)
                 if self.paused && self.held.len() + output.len() <= OUTPUT_WINDOW =>
@@ -55,12 +64,13 @@ impl Line {
                 done += release(&mut self.held, &mut show);
             }
             Down::Flush => done += release(&mut self.held, |_| {}),
-            Down::Closed => closed = true,
+            Down::Closed => news.closed = true,
+            Down::FlushInput => news.input_flushed = true,
             // A screen has no speed, modem or break, and its keyboard can't be told to wait.
             _ => {}
         });
         self.attachment.sent(done);
-        closed
+        news
     }
 }
 

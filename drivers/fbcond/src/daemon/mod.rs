@@ -209,10 +209,14 @@ impl<S: Surface> Daemon for Fbcon<S> {
         else {
             return self.transcript.link_ready();
         };
-        let closed = self.lines[index].receive(cx, |output| {
+        let news = self.lines[index].receive(cx, |output| {
             show(&mut self.display, &mut self.transcript, index, output)
         });
-        if closed {
+        if news.input_flushed {
+            self.display
+                .consume_input(index, self.display.input(index).len());
+        }
+        if news.closed {
             self.display.end_session(index);
         }
     }

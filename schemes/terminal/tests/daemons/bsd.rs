@@ -4,7 +4,7 @@ use libtermios::Control;
 use libtermios::control::{Change, Command, DisciplineKind, Flow, Queue, Verb};
 use libtermios::process::{Signal, Target};
 use libtermios::sgtty::{BasicMode, LocalMode, Ltchars, Sgttyb, Tchars};
-use tty_runtime::message::Operation;
+use tty_runtime::message::{Operation, Request};
 use tty_runtime::{Errno, OpenFlags};
 use tty_terminal::Options;
 
@@ -97,6 +97,27 @@ fn the_local_word_is_set_raised_dropped_and_read() {
             (Ok(word), Ok(shown.into()))
         );
     }
+}
+
+#[test]
+fn ltostop_stops_a_background_writer() {
+    let (mut daemon, pty) = open();
+    daemon
+        .command(ANN, pty.slave, Command::Acquire { steal: false })
+        .unwrap();
+    daemon.order(
+        pty.master,
+        Command::SetLocalMode(LocalMode::LTOSTOP, Change::Raise),
+    );
+    let job = daemon.world.spawn(10, ANN, 10);
+    let write = daemon.start(
+        job,
+        Request::On(pty.slave, Operation::Write("x".into(), OpenFlags::empty())),
+    );
+    assert_eq!(
+        (daemon.reply(write), daemon.world.take_signals()),
+        (None, vec![to_group(10, Signal::BackgroundWrite)])
+    );
 }
 
 #[test]

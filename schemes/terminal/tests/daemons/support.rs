@@ -214,6 +214,7 @@ impl Driver {
                 Down::Urgent(byte) => others.push(Down::Urgent(byte)),
                 Down::Flush => others.push(Down::Flush),
                 Down::Closed => others.push(Down::Closed),
+                Down::FlushInput => others.push(Down::FlushInput),
             }
         }
         (data, others)

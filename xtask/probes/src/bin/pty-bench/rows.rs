@@ -116,11 +116,11 @@ fn throughput_rows(ours: &Daemon, stock: &Daemon, report: &mut String) -> io::Re
             ("raw input", Work::RawInput),
         ];
         for (name, work) in works {
-            let (text, mut rates) = (text(size), [[0.0; ROUNDS]; 3]);
-            for round in 0..ROUNDS {
-                rates[0][round] = throughput(ours, work, &text, writes)?;
-                rates[1][round] = throughput(stock, work, &text, writes)?;
-                rates[2][round] = null_throughput(&text, writes)?;
+            let (text, mut rates) = (text(size), <[Vec<f64>; 3]>::default());
+            for _ in 0..ROUNDS {
+                rates[0].push(throughput(ours, work, &text, writes)?);
+                rates[1].push(throughput(stock, work, &text, writes)?);
+                rates[2].push(null_throughput(&text, writes)?);
             }
             let [rate, peer, null] = rates.map(|mut rates| percentile(&mut rates, 50));
             let (name, to_stock, to_null) = (format!("{name}, {size} B"), rate / peer, rate / null);
