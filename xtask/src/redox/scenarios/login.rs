@@ -51,12 +51,15 @@ fn serial(lab: &Lab) -> Result<()> {
     line.check("stty -F $TTY | grep kill", "kill = ^X;\n")?;
     let clean = line.run("stty -a")?;
 
-    line.send("(echo rea''dy; cat)\r")?;
-    line.expect("ready")?;
+    line.send("cat\rone\r")?;
+    line.expect("one\r\none\r\n")?;
     line.send("\x1a")?;
     line.expect("Stopped")?;
+    line.expect("$ ")?;
     line.send("fg\r")?;
-    line.expect("cat")?;
+    line.expect("cat\r\n")?;
+    line.send("two\r")?;
+    line.expect("two\r\ntwo\r\n")?;
     line.send("\x04")?;
     line.expect("$ ")?;
 
