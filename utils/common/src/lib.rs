@@ -7,8 +7,10 @@ mod backoff;
 pub mod line;
 pub mod signals;
 pub mod sys;
+mod wait;
 
 pub use backoff::Backoff;
+pub use wait::wait_readable;
 
 /// Puts what was being done in front of an error's message.
 pub trait Context<T> {

@@ -12,13 +12,6 @@ pub use libc::{SIGCHLD, SIGHUP, SIGINT, SIGKILL, SIGTERM};
 
 use crate::sys;
 
-/// On Redox a signal ends a wait only if that has no time limit, so the others must be short.
-const LONGEST_TIMED_WAIT: Duration = if cfg!(target_os = "redox") {
-    Duration::from_millis(100)
-} else {
-    Duration::MAX
-};
-
 /// Sends `signal` to the group that `leader` leads. It may be gone already.
 pub fn send_to_group(leader: u32, signal: c_int) {
     // SAFETY: it takes no pointer.
@@ -68,7 +61,7 @@ extern "C" fn note(signal: c_int) {
 
 /// Signals that interrupt nothing, and are kept until they are asked for.
 ///
-/// They go through a pipe, because on Redox `sigtimedwait` always sets a time limit.
+/// They go through a pipe, because on Redox a signal does not end `sigtimedwait`.
 pub struct Held {
     signals: &'static [c_int],
     notes: PipeReader,
@@ -91,10 +84,9 @@ impl Held {
 
     /// Takes the next signal. It may return none before the time has run out.
     pub fn wait(&mut self, limit: Option<Duration>) -> Option<c_int> {
-        let limit = limit.map(|limit| limit.min(LONGEST_TIMED_WAIT));
         block_only(&[]);
         // An interruption is a signal too, and the pipe says which.
-        let _ = sys::wait_readable(&self.notes, limit);
+        let _ = crate::wait_readable(&self.notes, limit);
         block_only(self.signals);
         let mut byte = [0];
         self.notes.read_exact(&mut byte).ok()?;

@@ -9,7 +9,6 @@ use std::os::fd::AsRawFd;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Command, ExitStatus};
 use std::ptr::null_mut;
-use std::time::Duration;
 
 // The libc crate does not declare this for Redox.
 unsafe extern "C" {
@@ -64,19 +63,6 @@ pub(crate) fn effective_user() -> u32 {
 pub fn make_standard(file: &File) -> io::Result<()> {
     // SAFETY: nothing owns descriptors 0 to 2 but the standard streams, which stay valid.
     (0..3).try_for_each(|fd| check(unsafe { libc::dup2(file.as_raw_fd(), fd) }).map(drop))
-}
-
-/// Waits until `file` can be read. False means that the time ran out.
-pub fn wait_readable(file: &impl AsRawFd, limit: Option<Duration>) -> io::Result<bool> {
-    let mut watched = libc::pollfd {
-        fd: file.as_raw_fd(),
-        events: libc::POLLIN,
-        revents: 0,
-    };
-    let rounded_up = |limit: Duration| c_int::try_from(limit.as_millis() + 1).unwrap_or(c_int::MAX);
-    let milliseconds = limit.map_or(-1, rounded_up);
-    // SAFETY: the array has the one element that the count says.
-    check(unsafe { libc::poll(&mut watched, 1, milliseconds) }).map(|ready| ready > 0)
 }
 
 fn text(buffer: &[c_char]) -> String {

@@ -117,7 +117,7 @@ impl Prompt<'_> {
     fn read_byte(&mut self, deadline: Option<Instant>) -> io::Result<u8> {
         if let Some(deadline) = deadline {
             let left = deadline.saturating_duration_since(Instant::now());
-            if left.is_zero() || !sys::wait_readable(self.line, Some(left))? {
+            if left.is_zero() || !tty_utils::wait_readable(self.line, Some(left))? {
                 self.line.write_all(b"\n")?;
                 return Err(io::Error::other("timed out"));
             }

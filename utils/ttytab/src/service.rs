@@ -3,13 +3,21 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::path::Path;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tty_utils::signals::{Held, SIGCHLD, SIGHUP, SIGINT, SIGTERM};
 use tty_utils::{Context, complain, line};
 
 use crate::Entries;
 use crate::supervisor::Supervisor;
+
+/// Redox sends root no SIGCHLD for a child that has become another user, so there the children
+/// are looked at this often besides.
+const CHILD_CHECK: Option<Duration> = if cfg!(target_os = "redox") {
+    Some(Duration::from_secs(5))
+} else {
+    None
+};
 
 /// The supervisors, by their lines' paths.
 type Lines = BTreeMap<String, Supervisor>;
@@ -30,7 +38,7 @@ pub(crate) fn run(table: &Path) -> io::Result<()> {
         }
         let deadline = lines.values().filter_map(Supervisor::deadline).min();
         let limit = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
-        match signals.wait(limit) {
+        match signals.wait(limit.into_iter().chain(CHILD_CHECK).min()) {
             Some(SIGHUP) if !ending => {
                 if let Err(error) = read(table, &mut lines) {
                     complain("ttytab", format!("{error}; keeping the old table"));

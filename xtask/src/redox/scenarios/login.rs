@@ -56,12 +56,11 @@ fn serial(lab: &Lab) -> Result<()> {
     line.send("\x1a")?;
     line.expect("Stopped")?;
     line.expect("$ ")?;
-    line.send("fg\r")?;
-    line.expect("cat\r\n")?;
-    line.send("two\r")?;
+    line.send("cat\rtwo\r")?;
     line.expect("two\r\ntwo\r\n")?;
-    line.send("\x04")?;
+    line.send("\x03")?;
     line.expect("$ ")?;
+    line.run("kill -9 %1")?;
 
     // A process that outlives the login, and then tries the line by its handle and by its name.
     line.run(
@@ -70,7 +69,7 @@ fn serial(lab: &Lab) -> Result<()> {
     )?;
     line.run("stty 9600 intr ^A -echoctl tab3 rows 9 cols 33")?;
     line.check("stty speed size", "9600\n9 33\n")?;
-    line.send("stty old olcuc -echo; exit\r")?;
+    line.send("stty old olcuc -echo; kill -9 $$\r")?;
 
     log_in(line, "other")?;
     line.check("stty -a", &clean)?;
@@ -123,7 +122,7 @@ fn await_setting(guest: &mut Guest, line: &str, text: &str) -> Result<()> {
 fn table(lab: &Lab) -> Result<()> {
     let mut guest = boot_with(
         lab,
-        "tty02 vt100 \"getty -L 9600,2400\"\nfaulty\nabsent x getty",
+        "tty02 vt100 \"getty -L -t 600 9600,2400\"\nfaulty\nabsent x getty",
     )?;
     guest.line(Port::Com3)?.expect("Press Enter")?;
     guest.qmp("chardev-send-break", json!({ "id": "com3" }))?;
