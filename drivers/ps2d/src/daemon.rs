@@ -8,7 +8,7 @@ use orbclient::Event;
 use tty_hardware::{Ports, Serio};
 use tty_runtime::{
     Call, Caller, Channel, Context, Daemon, Errno, Instant, Link, OpenFlags, Opened, Outcome,
-    Ready, Stat,
+    Ready, Stat, User,
 };
 
 use crate::controller::{self, Found};
@@ -21,7 +21,6 @@ const CHANNEL: Channel = Channel(0);
 /// The bytes of a key or a packet come a millisecond apart. After this long, one has been lost.
 const GAP: Duration = Duration::from_millis(200);
 const BUSY_RECEIVER_RETRY: Duration = Duration::from_millis(20);
-const SETTING: Stat = Stat::device(0o644);
 
 #[derive(Clone, Copy, Debug)]
 enum Setting {
@@ -45,6 +44,8 @@ struct Socket {
 /// The daemon.
 pub struct Ps2d<P> {
     ports: P,
+    /// The owner and mode of the settings.
+    access: Stat,
     found: Found,
     sockets: Vec<Socket>,
     keyboard: Keyboard,
@@ -54,10 +55,14 @@ pub struct Ps2d<P> {
 }
 
 impl<P: Ports> Ps2d<P> {
-    /// A daemon that sets the controller up when it starts.
-    pub fn new(ports: P, preferences: Preferences) -> Self {
+    /// A daemon that sets the controller up when it starts. `owner` may change its settings.
+    pub fn new(ports: P, preferences: Preferences, owner: User) -> Self {
         Self {
             ports,
+            access: Stat {
+                owner,
+                ..Stat::device(0o644)
+            },
             found: Found::Nothing,
             sockets: Vec::new(),
             keyboard: Keyboard::new(preferences),
@@ -209,7 +214,7 @@ impl<P: Ports> Daemon for Ps2d<P> {
             "repeat" => (Setting::Repeat, self.keyboard.repeat.to_string()),
             _ => return Err(Errno::ENOENT),
         };
-        if !SETTING.permits(caller.user, flags) {
+        if !self.access.permits(caller.user, flags) {
             return Err(Errno::EACCES);
         }
         let value = io::Cursor::new(value + "\n");
@@ -252,7 +257,7 @@ impl<P: Ports> Daemon for Ps2d<P> {
     }
 
     fn stat(&self, _: &File) -> Stat {
-        SETTING
+        self.access
     }
 
     fn path(&self, file: &File) -> String {

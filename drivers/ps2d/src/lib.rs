@@ -17,7 +17,7 @@ use std::process::ExitCode;
 
 use lexopt::prelude::*;
 use tty_hardware::IoPorts;
-use tty_runtime::{Service, UnitType};
+use tty_runtime::{Service, UnitType, own_user};
 
 use daemon::Ps2d;
 use keyboard::Preferences;
@@ -61,9 +61,8 @@ enum Request {
 /// Runs the daemon. `args` are the arguments after the program's name.
 pub fn main(args: Vec<OsString>) -> ExitCode {
     let result = match parse(args) {
-        Ok(Request::Serve(preferences)) => {
-            IoPorts::open().map(|ports| tty_runtime::run(SERVICE, Ps2d::new(ports, preferences)))
-        }
+        Ok(Request::Serve(preferences)) => IoPorts::open()
+            .map(|ports| tty_runtime::run(SERVICE, Ps2d::new(ports, preferences, own_user()))),
         Ok(Request::Print(text)) => io::stdout()
             .write_all(text.as_bytes())
             .and(Ok(ExitCode::SUCCESS)),

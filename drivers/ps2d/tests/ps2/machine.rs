@@ -46,7 +46,11 @@ impl Machine {
             .peer(&Serio::Keyboard.path())
             .to_daemon
             .extend([0x19, 0x99]);
-        let sim = Sim::new("ps2", Ps2d::new(bus.clone(), Preferences::default()), world);
+        let sim = Sim::new(
+            "ps2",
+            Ps2d::new(bus.clone(), Preferences::default(), root.user),
+            world,
+        );
         let mut machine = Self { sim, root, bus };
         machine.settle();
         machine
