@@ -213,8 +213,8 @@ impl<S: Surface> Daemon for Fbcon<S> {
             show(&mut self.display, &mut self.transcript, index, output)
         });
         if news.input_flushed {
-            self.display
-                .consume_input(index, self.display.input(index).len());
+            let waiting = self.display.input(index).len();
+            self.display.consume_input(index, waiting);
         }
         if news.closed {
             self.display.end_session(index);

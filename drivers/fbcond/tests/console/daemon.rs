@@ -165,6 +165,16 @@ fn input_waits_for_room_and_holds_up_no_other_console() {
 }
 
 #[test]
+fn a_flush_of_input_drops_the_keys_that_wait_for_room() {
+    let mut machine = Machine::new();
+    (0..INPUT_WINDOW + 3).for_each(|_| machine.key(K_A, 'a', true));
+    machine.hear(0);
+    machine.send(0, &[Down::FlushInput, Down::Taken(100)]);
+    machine.key(K_B, 'b', true);
+    assert_eq!(machine.hear(0).input, "b");
+}
+
+#[test]
 fn paused_output_is_held_until_resumed_or_flushed() {
     let mut machine = Machine::new();
     machine.send(1, &[Down::Pause(true), Down::Data(b"lost")]);

@@ -11,6 +11,8 @@ use tty_runtime::{Errno, Handle, OpenFlags};
 
 use crate::support::*;
 
+type Edit = fn(&mut Termios);
+
 const UP: Down = Down::Modem(M::DTR.union(M::RTS));
 const DOWN: Down = Down::Modem(M::empty());
 
@@ -143,7 +145,7 @@ fn an_open_waits_for_carrier_unless_clocal_or_nonblocking() {
 
 #[test]
 fn losing_the_carrier_hangs_up_unless_clocal_or_lnohang() {
-    let changes: [(fn(&mut Termios), bool); 3] = [
+    let changes: [(Edit, bool); 3] = [
         (|_| {}, true),
         (|t| t.control |= C::CLOCAL, false),
         (|t| (LocalMode::of(t) | LocalMode::LNOHANG).apply(t), false),
@@ -305,7 +307,7 @@ fn dtr_is_cleared_and_set() {
 
 #[test]
 fn a_filling_queue_drops_dtr_or_rts_or_sends_stop() {
-    let changes: [(fn(&mut Termios), Down, Down); 3] = [
+    let changes: [(Edit, Down, Down); 3] = [
         (
             |t| (LocalMode::of(t) | LocalMode::LDODTR).apply(t),
             Down::Modem(M::RTS),
