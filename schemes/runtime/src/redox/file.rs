@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 
 use libredox::Fd;
 use libredox::flag::{O_CLOEXEC, O_DIRECTORY};
+use libredox::protocol::{NsDup, NsPermissions};
 
 use crate::{Errno, OpenFlags, io_error};
 
@@ -15,10 +16,19 @@ static KEPT_NAMESPACE: OnceLock<Fd> = OnceLock::new();
 /// Enters the null namespace.
 pub(super) fn confine(keep_namespace: bool) -> io::Result<()> {
     if keep_namespace {
-        let copy = libredox::call::dup(libredox::call::getns()?, b"")?;
+        // A copy with fewer names would never see a restarted peer. This one is the same
+        // namespace, without the rights to list or change it.
+        let rights = NsPermissions::empty().bits();
+        let request = [NsDup::ShrinkPermissions as usize, rights].map(usize::to_ne_bytes);
+        let copy = libredox::call::dup(libredox::call::getns()?, request.concat())?;
         KEPT_NAMESPACE.get_or_init(|| Fd::new(copy));
     }
     libredox::call::setrens(0, 0)?;
+    // The working directory is a handle, through which relative paths would still reach the
+    // disk. Nothing can be opened under this one.
+    if let Err(error) = std::env::set_current_dir("/scheme/namespace") {
+        log::warn!("cannot leave the working directory: {error}");
+    }
     Ok(())
 }
 

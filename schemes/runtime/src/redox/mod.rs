@@ -2,9 +2,11 @@
 
 mod file;
 mod processes;
+mod raw;
 mod request;
 mod serve;
 mod sleep;
+mod sweeper;
 mod system;
 
 pub use file::SchemeFile;

@@ -111,9 +111,6 @@ fn immediate<D: Daemon>(
     match op {
         Op::Dup(dup) => server.dup(user, handle, dup.buf()).map(|copy| copy.0),
         Op::Fpath(query) => Ok(fill(query.buf(), server.path(handle)?.as_bytes())),
-        Op::Fstat(query) => stat(server, handle)
-            .map(|stat| *query.buf() = stat)
-            .and(Ok(0)),
         Op::Fchmod { new_mode, .. } => server.chmod(user, handle, *new_mode).and(Ok(0)),
         Op::Fchown {
             new_uid, new_gid, ..
@@ -158,7 +155,8 @@ fn standard_call<D: Daemon>(
     let (first, second) = (op.metadata()[1], op.metadata()[2]);
     match kind(op) {
         Some(StdFsCallKind::Fstat) => {
-            fill(op.payload(), &stat(server, handle)?);
+            let buffer = op.payload().get_mut(..size_of::<syscall::Stat>());
+            fill(buffer.ok_or(Errno::EINVAL)?, &stat(server, handle)?);
             Ok(0)
         }
         Some(StdFsCallKind::Fchmod) => {

@@ -9,7 +9,9 @@ use redox_scheme::scheme::{IntoTag, Op, register_scheme_inner};
 use redox_scheme::{Request, RequestKind, Response, SignalBehavior, Socket};
 use syscall::{CallFlags, Event};
 
+use super::raw;
 use super::request::{ROOT, dispatch, receive_fd, respond};
+use super::sweeper::Sweeper;
 use super::system::{Redox, SOCKET, TIMER};
 use crate::server::Server;
 use crate::{Daemon, Errno, Handle, Link, Ready, Service, UnitType};
@@ -21,6 +23,7 @@ struct Loop<D: Daemon> {
     server: Server<D, Op>,
     system: Redox,
     socket: Socket,
+    sweeper: Sweeper,
     requests: Vec<Request>,
     responses: VecDeque<Response>,
 }
@@ -38,10 +41,14 @@ pub(crate) fn serve<D: Daemon>(service: Service, daemon: D) -> io::Result<Infall
             service.scheme
         )));
     }
+    let socket = Socket::nonblock().map_err(|error| failed("create a scheme", error))?;
     let mut state = Loop {
+        // First, so that it inherits none of the files that the daemon goes on to open.
+        sweeper: Sweeper::start(service.program, &socket)
+            .map_err(|error| failed("start the sweeper", error))?,
         server: Server::new(service.scheme, daemon),
         system: Redox::new().map_err(|error| failed("reach the kernel's schemes", error))?,
-        socket: Socket::nonblock().map_err(|error| failed("create a scheme", error))?,
+        socket,
         requests: Vec::with_capacity(BATCH),
         responses: VecDeque::new(),
     };
@@ -68,11 +75,25 @@ fn announce(service: Service, socket: &Socket) -> syscall::Result<()> {
         init.call_wo(&root.to_ne_bytes(), CallFlags::FD, &[])?;
         return Ok(());
     }
-    register_scheme_inner(socket, service.scheme, ROOT)?;
+    match register_scheme_inner(socket, service.scheme, ROOT) {
+        Err(error) if error.errno == syscall::EEXIST && remove_if_dead(service.scheme) => {
+            register_scheme_inner(socket, service.scheme, ROOT)?
+        }
+        result => result?,
+    }
     if let Some(init) = init {
         init.write(&[0])?;
     }
     Ok(())
+}
+
+/// Frees the name of a scheme whose daemon has died, which the namespace does not do itself.
+fn remove_if_dead(scheme: &str) -> bool {
+    let path = format!("/scheme/{scheme}");
+    let is_dead = Fd::open(&path, libredox::flag::O_PATH, 0)
+        .is_err_and(|error| [syscall::ENODEV, syscall::ESRCH].contains(&error.errno()));
+    let remove = |namespace| Ok(syscall::unlinkat(namespace, &path, 0)?);
+    is_dead && libredox::call::getns().and_then(remove).is_ok()
 }
 
 impl<D: Daemon> Loop<D> {
@@ -129,7 +150,11 @@ impl<D: Daemon> Loop<D> {
         }
     }
 
-    fn handle(&mut self, request: Request) {
+    fn handle(&mut self, mut request: Request) {
+        let entry = raw::entry(&mut request);
+        raw::make_safe(entry);
+        self.sweeper
+            .cover(entry.tag.max(raw::subscriber(entry).unwrap_or(0)));
         let (server, system) = (&mut self.server, &mut self.system);
         match request.kind() {
             RequestKind::Call(request) => {
