@@ -1,5 +1,7 @@
 //! Calls that may wait: parking, retrying, cancelling and readiness events.
 
+use std::collections::BTreeSet;
+
 use super::{Content, Handle, Server};
 use crate::context::Timer;
 use crate::{
@@ -137,7 +139,13 @@ impl<D: Daemon, B: Body> Server<D, B> {
             agenda: &mut self.agenda,
         }
         .user(&mut pending.call);
-        match user.and_then(|user| self.quota.park(user)) {
+        let mut admit = |user| {
+            self.quota.park(user).or_else(|_| {
+                self.bury(system);
+                self.quota.park(user)
+            })
+        };
+        match user.and_then(&mut admit) {
             Ok(()) => {
                 self.channels[channel.0].parked.push(pending);
                 self.time_calls(channel);
@@ -164,17 +172,36 @@ impl<D: Daemon, B: Body> Server<D, B> {
 
     /// Interrupts the parked calls that `chosen` picks. One already answered is not there.
     pub(crate) fn cancel(&mut self, system: &mut dyn System, chosen: impl Fn(&B) -> bool) {
+        self.fail_parked(system, Errno::EINTR, |pending| chosen(&pending.body));
+        self.settle(system);
+    }
+
+    /// Drops the calls of killed processes, which Redox leaves parked.
+    fn bury(&mut self, system: &mut dyn System) {
+        if !system.has_stock_clients() {
+            return;
+        }
+        let living: BTreeSet<_> = system.all().iter().map(|process| process.pid).collect();
+        // An empty table is one that could not be read.
+        if !living.is_empty() {
+            self.fail_parked(system, Errno::EIO, |pending| {
+                !living.contains(&pending.call.pid)
+            });
+        }
+    }
+
+    fn fail_parked(
+        &mut self,
+        system: &mut dyn System,
+        errno: Errno,
+        chosen: impl Fn(&Parked<B>) -> bool,
+    ) {
         for channel in (0..self.channels.len()).map(Channel) {
-            while let Some(index) = self.channels[channel.0]
-                .parked
-                .iter()
-                .position(|pending| chosen(&pending.body))
-            {
+            while let Some(index) = self.channels[channel.0].parked.iter().position(&chosen) {
                 let pending = self.unpark(channel, index);
-                self.finish(system, pending, Err(Errno::EINTR));
+                self.finish(system, pending, Err(errno));
             }
         }
-        self.settle(system);
     }
 
     /// Fails the calls that wait on a handle which is being closed.
@@ -205,13 +232,16 @@ impl<D: Daemon, B: Body> Server<D, B> {
         }
         let mut parked = std::mem::take(&mut self.channels[channel.0].parked);
         let mut index = 0;
-        while let Some(pending) = parked.get_mut(index) {
-            let outcome = if self.would_feed_the_dead(system, pending) {
+        while let Some((pending, later)) = parked[index..].split_first_mut() {
+            let outcome = if self.would_feed_the_dead(system, pending, later) {
                 Err(Errno::EIO.into())
             } else {
                 self.attempt(system, pending)
             };
+            let opens = pending.action == Action::Connect;
             let result = match outcome {
+                // Nobody would ever close the handle.
+                Ok(_) if opens && !system.still_waits(pending.call.pid) => Err(Errno::EIO),
                 Ok(count) => Ok(count),
                 Err(Stall::Fail(errno)) => Err(errno),
                 Err(Stall::Wait) => {
@@ -227,10 +257,24 @@ impl<D: Daemon, B: Body> Server<D, B> {
         self.time_calls(channel);
     }
 
-    fn would_feed_the_dead(&self, system: &mut dyn System, pending: &Parked<B>) -> bool {
-        pending.action == Action::Read
-            && self.readiness(pending.handle).contains(Ready::READ)
-            && !system.still_waits(pending.call.pid)
+    fn would_feed_the_dead(
+        &self,
+        system: &mut dyn System,
+        pending: &Parked<B>,
+        later: &[Parked<B>],
+    ) -> bool {
+        if pending.action != Action::Read || !self.readiness(pending.handle).contains(Ready::READ) {
+            return false;
+        }
+        let pid = pending.call.pid;
+        let is_rival = |other: &Parked<B>| {
+            (other.action, other.handle) == (Action::Read, pending.handle) && other.call.pid != pid
+        };
+        // Only the process table tells a zombie from the living, and it is too dear for every key.
+        if system.has_stock_clients() && later.iter().any(is_rival) {
+            return system.find(pid).is_none();
+        }
+        !system.still_waits(pid)
     }
 
     fn readiness(&self, handle: Handle) -> Ready {
