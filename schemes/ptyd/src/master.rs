@@ -1,11 +1,21 @@
 //! A pty's master side.
 
+use std::time::Duration;
+
 use bitflags::bitflags;
 use libtermios::control::{Command, Verb};
 use libtermios::discipline::Notices;
 use libtermios::{Clock, Control, InputFlags, LocalFlags, Termios};
-use tty_runtime::{Call, Caller, Errno, OpenFlags, Outcome, Pid, Ready, Stall, User};
+use tty_runtime::{Call, Caller, Errno, Instant, OpenFlags, Outcome, Pid, Ready, Stall, User};
 use tty_terminal::{Device, Id, Terminal};
+
+/// Stock getty and orbterm look whether their child has exited only when the master is readable.
+/// So they are woken after each of these waits, while the slave stays closed.
+const REMINDERS: [Duration; 3] = [
+    Duration::from_millis(20),
+    Duration::from_millis(200),
+    Duration::from_secs(2),
+];
 
 bitflags! {
     /// Packet mode's status byte: `TIOCPKT_*`.
@@ -46,6 +56,8 @@ pub struct Master {
     stopped: bool,
     /// The slave has been opened, and is closed again.
     deserted: bool,
+    /// When the next of the [`REMINDERS`] is due, and its index.
+    reminder: Option<(Instant, usize)>,
 }
 
 impl Master {
@@ -67,6 +79,7 @@ impl Master {
             status: Status::empty(),
             stopped: false,
             deserted: false,
+            reminder: None,
         }
     }
 
@@ -84,6 +97,12 @@ impl Master {
 
     pub(crate) fn maker(&self) -> User {
         self.opener.user
+    }
+
+    fn plan_reminder(&mut self, index: usize, clock: &dyn Clock) {
+        let wanted = self.open && self.deserted && self.framing == Framing::Stock;
+        let wait = REMINDERS.get(index).filter(|_| wanted);
+        self.reminder = wait.map(|&wait| (clock.now() + wait, index));
     }
 
     /// Reports `event` in packet mode, in place of its `opposite`.
@@ -153,7 +172,9 @@ impl Device for Master {
             return Err(Errno::EIO.into());
         }
         call.progress += pty.discipline.receive(&bytes[call.progress..], clock);
-        if call.progress == bytes.len() {
+        // Stock getty and orbterm exit on EAGAIN, and carry on after a short count.
+        let must_not_fail = call.nonblocking && pty.device.framing == Framing::Stock;
+        if call.progress == bytes.len() || must_not_fail {
             Ok(call.progress)
         } else {
             Err(Stall::Wait)
@@ -174,6 +195,14 @@ impl Device for Master {
     fn update(pty: &mut Terminal<Self>, clock: &dyn Clock) -> bool {
         pty.discipline.device_is_idle(clock);
         pty.device.deserted &= !pty.is_open();
+        if let Some((when, index)) = pty.device.reminder
+            && when <= clock.now()
+        {
+            if pty.device.deserted {
+                pty.device.sync();
+            }
+            pty.device.plan_reminder(index + 1, clock);
+        }
         let stopped = pty.discipline.is_stopped();
         if std::mem::replace(&mut pty.device.stopped, stopped) != stopped {
             pty.device
@@ -197,10 +226,15 @@ impl Device for Master {
         true
     }
 
-    fn last_close(pty: &mut Terminal<Self>, _: &dyn Clock) {
+    fn last_close(pty: &mut Terminal<Self>, clock: &dyn Clock) {
         pty.device.deserted = true;
+        pty.device.plan_reminder(0, clock);
         // Nobody could restart it now, and the master must get to the end.
         pty.discipline.flow(libtermios::control::Flow::ResumeOutput);
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        self.reminder.map(|(when, _)| when)
     }
 
     fn sync(&mut self) {

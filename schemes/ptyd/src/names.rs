@@ -21,7 +21,7 @@ const UNITS: &str = "0123456789abcdef";
 pub struct Ptys {
     /// The classic pairs whose master is open, by the last two letters of their names.
     classic: BTreeMap<String, Id>,
-    /// How many ptys each user has made.
+    /// How many masters each user has opened that are still open.
     made: BTreeMap<u32, usize>,
     refused: u64,
 }
@@ -151,12 +151,13 @@ impl Scheme for Ptys {
         self.classic.retain(|_, pair| *pair != id);
         terminals[id].device.close();
         terminals.hang_up(cx, id);
-    }
-
-    fn release(&mut self, pty: &Terminal<Master>) -> bool {
-        let uid = pty.device.maker().uid;
+        // Those handles count against whoever holds them, who need not be the pty's maker.
+        let uid = terminals[id].device.maker().uid;
         self.made.entry(uid).and_modify(|count| *count -= 1);
         self.made.retain(|_, count| *count > 0);
+    }
+
+    fn release(&mut self, _: &Terminal<Master>) -> bool {
         true
     }
 }

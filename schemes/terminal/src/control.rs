@@ -1,6 +1,6 @@
 //! Control calls, whichever of the three protocols brought them.
 
-use libtermios::Termios;
+use libtermios::{Baud, Termios};
 use libtermios::control::{Command, Queue, Verb, When};
 use libtermios::job::{Intent, Tie};
 use libtermios::sgtty::{BasicMode, LocalMode, Ltchars, Sgttyb, Tchars};
@@ -98,6 +98,14 @@ impl<D: Device> Terminals<D> {
             return Ok(());
         }
         let done = match command {
+            // Only stock relibc sends the first protocol, and it cannot ask for a speed. Programs
+            // on the nix crate, such as uutils' stty, clear the speed, which would hang up a line.
+            Command::SetAttributes(mut termios, when)
+                if file.verb == Some(Verb::Termios) && termios.output_speed() == Baud(0) =>
+            {
+                termios.set_output_speed(self[id].discipline.attributes().output_speed());
+                self[id].configure(cx, Command::SetAttributes(termios, when), far)
+            }
             Command::Acquire { .. }
             | Command::Release
             | Command::SetForeground(_)
@@ -130,7 +138,11 @@ impl<D: Device> Terminals<D> {
                 let steal = steal && cx.user(call)?.is_root();
                 self.acquire(cx, id, pid, Tie::Firm, steal)
             }
-            Command::Release => self[id].jobs.release(cx.system, pid),
+            Command::Release => {
+                self[id].jobs.release(cx.system, pid)?;
+                self[id].renounced = true;
+                Ok(())
+            }
             Command::SetStockForeground(group) if file.side != Side::Far => {
                 self[id].jobs.adopt(cx.system, pid);
                 self[id].jobs.set_foreground(cx.system, pid, group)

@@ -1,5 +1,6 @@
 //! Who may open a terminal, and whose controlling terminal it becomes.
 
+use libtermios::Termios;
 use libtermios::job::{Tie, descends};
 use libtermios::process::Session;
 use tty_runtime::{Caller, Context, Errno, OpenFlags, Opened, Pid};
@@ -22,8 +23,29 @@ impl<D: Device> Terminals<D> {
         {
             return Err(Errno::EACCES);
         }
+        if self.begins_login(cx, caller, id, flags) {
+            self.hang_up(cx, id);
+            self[id].discipline.set_attributes(Termios::default());
+            self[id].lent = false;
+        }
         let may_acquire = flags.contains(OpenFlags::READ) && !flags.contains(OpenFlags::NO_CTTY);
         self.open_checked(cx, caller, id, flags, may_acquire)
+    }
+
+    /// Whether this is a stock getty opening the standard input of its next login. It keeps one
+    /// pty for all of them, and takes it away from nobody.
+    fn begins_login(&self, cx: &Context, caller: Caller, id: Id, flags: OpenFlags) -> bool {
+        let terminal = &self[id];
+        let has_child = || {
+            let table = cx.system.all();
+            table.iter().any(|process| process.parent == caller.pid)
+        };
+        terminal.lent
+            && terminal.device.relays_logins()
+            && terminal.device.creator() == Some(caller.pid)
+            && caller.user.is_root()
+            && flags & OpenFlags::READ_WRITE == OpenFlags::READ
+            && !has_child()
     }
 
     /// Opens the caller's controlling terminal, if it is one of these.
@@ -173,6 +195,7 @@ impl<D: Device> Terminals<D> {
         let terminal = &self[id];
         cx.system.has_stock_clients()
             && terminal.jobs.owner().is_none()
+            && !terminal.renounced
             && terminal.device.creator().is_some()
             && terminal.is_open()
             && !terminal.opened_strictly
@@ -180,6 +203,8 @@ impl<D: Device> Terminals<D> {
 
     /// Such a child shows itself by using the terminal as a session leader that has none.
     pub(crate) fn claim_by_use(&mut self, cx: &mut Context, id: Id, pid: Pid) {
+        let terminal = &mut self[id];
+        terminal.lent |= terminal.device.creator() != Some(pid);
         if self.awaits_claim(cx, id) && !self[id].jobs.is_known_free(pid) {
             self.acquire_by_opening(cx, id, pid);
             if self[id].jobs.owner().is_none() && !self[id].jobs.has_ended_session() {

@@ -34,6 +34,10 @@ pub struct Terminal<D> {
     pub(crate) exclusive: bool,
     /// Whether an open carried O_NOCTTY. Such a client's TIOCSCTTY arrives too.
     pub(crate) opened_strictly: bool,
+    /// Whether a process other than its creator has used the terminal.
+    pub(crate) lent: bool,
+    /// Whether a process has given the terminal up, after which nobody is assumed to want it.
+    pub(crate) renounced: bool,
     /// The files of any kind that refer to this terminal.
     pub(crate) references: usize,
     /// The programs' opens that no hangup has ended.
@@ -63,6 +67,8 @@ impl<D: Device> Terminal<D> {
             size_changed: false,
             exclusive: false,
             opened_strictly: false,
+            lent: false,
+            renounced: false,
             references: 0,
             opens: 0,
             next_serial: Serial::default(),
