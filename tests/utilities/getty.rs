@@ -128,7 +128,9 @@ fn the_last_user_loses_the_line_and_leaves_no_settings() {
     inside(|| {
         let mut wire = Wire::connected("tty01");
         let mut stale = tty_utils::line::open("/dev/tty01").unwrap();
-        printed(&mut ours("stty -F /dev/tty01 raw -echo olcuc old intr x"));
+        printed(&mut ours(
+            "stty -F /dev/tty01 raw -echo olcuc old intr x rows 3",
+        ));
         wire.types("typed earlier\r");
 
         let child = getty("tty01").spawn().unwrap();
@@ -140,6 +142,7 @@ fn the_last_user_loses_the_line_and_leaves_no_settings() {
         assert!(!matches!(stale.read(&mut [0]), Ok(1..)));
         wire.types("ann\r").expect("<ann>").expect("ready$ ");
         assert_eq!(wire.run("../stty"), "speed 115200 baud; line = 0;\niutf8\n");
+        assert_eq!(wire.run("../stty size"), "0 0\n");
         wire.types("exit\r");
         assert_eq!(exit_code(&mut wire, child), Some(0));
     });

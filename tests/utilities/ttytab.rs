@@ -46,6 +46,7 @@ fn the_init_commands_settings_reach_each_login_and_a_users_do_not() {
             .expect("ready$ ");
         let wanted = "speed 2400 baud; line = 0; old;\nerase = ^H;\niutf8\ntab3\n";
         assert_eq!(wire.run("../stty"), wanted);
+        assert_eq!(wire.run("../stty size"), "30 0\n");
         let clean = wire.run("../stty -a");
         wire.types("../stty 300 cstopb raw -echo kill x cols 5; exit\r");
         assert_eq!(wire.log_in().run("../stty -a"), clean);

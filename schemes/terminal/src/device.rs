@@ -46,6 +46,9 @@ pub trait Device: Sized {
     /// The last handle of the programs' side has been closed or hung up.
     fn last_close(terminal: &mut Terminal<Self>, clock: &dyn Clock);
 
+    /// The terminal has been hung up, though one open may have been spared.
+    fn hung_up(_terminal: &mut Terminal<Self>) {}
+
     /// Drops the input that the device holds back, because a program has flushed the rest.
     fn flush_input(&mut self) {}
 

@@ -138,6 +138,7 @@ impl<D: Device> Terminal<D> {
         (self.first_live, self.spared) = (self.next_serial, spared);
         self.listeners.retain(|&(open, _)| Some(open) == spared);
         self.exclusive = false;
+        D::hung_up(self);
         self.set_opens(spared.iter().len(), system);
     }
 

@@ -383,6 +383,10 @@ impl Device for Line {
             .get_or_insert_with(|| clock.now() + CLOSING_PATIENCE);
     }
 
+    fn hung_up(line: &mut Terminal<Self>) {
+        line.set_size(line.device.screen);
+    }
+
     fn deadline(&self) -> Option<Instant> {
         [
             self.dtr_down_until,

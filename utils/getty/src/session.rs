@@ -96,17 +96,23 @@ fn take(options: &Options, target: &Target) -> io::Result<File> {
     Ok(line)
 }
 
-/// A hangup drops unsent output and resets the discipline. Both may be an init command's work.
+/// A hangup drops unsent output and resets the discipline and the window's size. All three may be
+/// an init command's work.
 fn reclaim_prepared(line: &File) -> io::Result<()> {
     let discipline = query::<4>(line, Verb::Discipline)?;
+    let size = query::<8>(line, Verb::WindowSize)?;
     let (done, drained) = mpsc::channel();
     let drain = thread::spawn(move || done.send(command(io::stdin(), Command::Drain)));
     // However the wait ends, the line is taken. That also ends a drain that is stuck.
     let _ = drained.recv_timeout(DRAIN_LIMIT);
     line::reclaim(line)?;
     let _ = drain.join();
-    let restore = Command::decode(Verb::Discipline, &discipline);
-    restore.map_or(Ok(()), |restore| command(line, restore))
+    let kept = [
+        Command::decode(Verb::Discipline, &discipline),
+        Command::decode(Verb::WindowSize, &size),
+    ];
+    let mut kept = kept.into_iter().flatten();
+    kept.try_for_each(|setting| command(line, setting))
 }
 
 /// `settings`, with what the options ask for and what no login can do without.
