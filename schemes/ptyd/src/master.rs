@@ -134,7 +134,7 @@ fn has_standard_flow_control(termios: &Termios) -> bool {
 }
 
 impl Device for Master {
-    const FAR_SIDE_CONTROLS: bool = true;
+    const FAR_SIDE_IS_PROGRAM: bool = true;
 
     fn read(pty: &mut Terminal<Self>, buffer: &mut [u8]) -> Outcome<usize> {
         if buffer.is_empty() {

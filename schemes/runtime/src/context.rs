@@ -46,6 +46,9 @@ pub trait System: Processes + Clock {
     /// Whether clients go through stock relibc, which drops O_NOCTTY and TIOCSCTTY.
     fn has_stock_clients(&self) -> bool;
 
+    /// Whether a call costs so much more than its bytes that readers are better woken late.
+    fn has_slow_calls(&self) -> bool;
+
     /// Whether the maker of a parked call still lives. Redox cancels no call of a killed process.
     fn still_waits(&mut self, pid: Pid) -> bool;
 }

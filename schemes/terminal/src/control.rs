@@ -16,7 +16,7 @@ impl<D: Device> Terminals<D> {
         match file.side {
             Side::Near(serial) if self[file.id].is_live(serial) => Ok(false),
             Side::Near(_) => Err(Errno::EIO),
-            Side::Far if D::FAR_SIDE_CONTROLS => Ok(true),
+            Side::Far if D::FAR_SIDE_IS_PROGRAM => Ok(true),
             Side::Far | Side::Named => Err(Errno::ENOTTY),
         }
     }

@@ -12,8 +12,9 @@ use crate::Terminal;
 /// The far side is an open file too. `read`, `write` and `readiness` are that file's.
 #[allow(unused_variables)]
 pub trait Device: Sized {
-    /// Whether the far side's file takes control calls for the terminal, as a master does.
-    const FAR_SIDE_CONTROLS: bool;
+    /// Whether the far side is a program, as a master is, and not a driver. Its file then takes
+    /// control calls for the terminal.
+    const FAR_SIDE_IS_PROGRAM: bool;
 
     /// The far side reads.
     fn read(terminal: &mut Terminal<Self>, buffer: &mut [u8]) -> Outcome<usize>;

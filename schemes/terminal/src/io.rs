@@ -2,11 +2,12 @@
 
 use libtermios::discipline::ReadTimer;
 use libtermios::job::Intent;
-use tty_runtime::{Call, Context, Errno, Outcome, Ready, Stall};
+use libtermios::{Control, LocalFlags};
+use tty_runtime::{Call, Context, Errno, Outcome, Ready, Stall, System};
 
 use crate::file::{Side, TerminalFile};
 use crate::gate::{Access, SIGNAL_GRACE, stage};
-use crate::{Device, Id, Terminals};
+use crate::{Device, Id, Terminal, Terminals};
 
 impl<D: Device> Terminals<D> {
     pub(crate) fn read(
@@ -20,6 +21,9 @@ impl<D: Device> Terminals<D> {
         match file.side {
             Side::Named => Err(Errno::EBADF.into()),
             Side::Near(serial) if !self[id].is_live(serial) => Ok(0),
+            _ if !call.nonblocking && self[id].is_gathering(file.side, buffer.len()) => {
+                Err(Stall::Wait)
+            }
             Side::Near(_) => self.read_input(cx, id, call, buffer),
             Side::Far => D::read(&mut self[id], buffer).inspect(|_| self.update(cx, id)),
         }
@@ -39,7 +43,7 @@ impl<D: Device> Terminals<D> {
         let retypes = discipline
             .effective_attributes()
             .local
-            .contains(libtermios::LocalFlags::PENDIN);
+            .contains(LocalFlags::PENDIN);
         let count = if call.nonblocking {
             discipline.read_now(buffer)
         } else {
@@ -69,16 +73,22 @@ impl<D: Device> Terminals<D> {
         bytes: &[u8],
     ) -> Outcome<usize> {
         let (id, before) = (file.id, call.progress);
+        let was_stopped = self[id].discipline.is_stopped();
         let outcome = match file.side {
             Side::Named => return Err(Errno::EBADF.into()),
             Side::Near(serial) if !self[id].is_live(serial) => return Err(Errno::EIO.into()),
             Side::Near(_) => self.write_output(cx, id, call, bytes),
             Side::Far => D::write(&mut self[id], call, bytes, cx.system),
         };
-        if call.progress > before || self[id].discipline.has_signal() {
-            self.update(cx, id);
-        } else {
+        let terminal = &mut self[id];
+        let eventful =
+            terminal.discipline.has_signal() || terminal.discipline.is_stopped() != was_stopped;
+        if call.progress == before && !eventful {
             self.schedule(cx, id);
+        } else if terminal.gather(file.side, cx.system) && !eventful {
+            self.update_quietly(cx, id);
+        } else {
+            self.update(cx, id);
         }
         outcome
     }
@@ -114,6 +124,41 @@ impl<D: Device> Terminals<D> {
             }
             // Redox has no event for a hangup, so it shows as calls that would not block.
             Side::Near(_) | Side::Named => Ready::all(),
+        }
+    }
+}
+
+impl<D: Device> Terminal<D> {
+    /// Notes a write by `side`, and returns whether its readers may sleep on.
+    fn gather(&mut self, side: Side, system: &dyn System) -> bool {
+        if !D::FAR_SIDE_IS_PROGRAM || !system.has_slow_calls() {
+            return false;
+        }
+        if side != Side::Far {
+            self.input_burst.interrupt();
+            return self
+                .output_burst
+                .add_write(self.discipline.output_count(), system);
+        }
+        self.output_burst.interrupt();
+        // Echo is an answer, a line is read alone anyway, and TIME has exact deadlines.
+        let mode = self.discipline.effective_attributes();
+        let plain = !mode.local.intersects(LocalFlags::ICANON | LocalFlags::ECHO)
+            && mode.get(Control::Time) == 0;
+        if !plain || self.discipline.has_output() {
+            self.input_burst.interrupt();
+            return false;
+        }
+        self.input_burst
+            .add_write(self.discipline.input_count(), system)
+    }
+
+    /// Whether a read of so many bytes by `side` would do better to wait for the burst.
+    fn is_gathering(&self, side: Side, size: usize) -> bool {
+        if side == Side::Far {
+            self.output_burst.deadline().is_some() && self.discipline.output_count() < size
+        } else {
+            self.input_burst.deadline().is_some() && self.discipline.input_count() < size
         }
     }
 }

@@ -8,6 +8,7 @@ mod daemon;
 mod device;
 mod file;
 mod gate;
+mod gather;
 mod io;
 mod options;
 mod ownership;

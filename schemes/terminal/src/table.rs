@@ -106,13 +106,18 @@ impl<D: Device> Terminals<D> {
 
     /// Follows every change to a terminal: sends its signals, and wakes whoever waits on it.
     pub fn update(&mut self, cx: &mut Context, id: Id) {
+        self.update_quietly(cx, id);
+        cx.wake(id.channel());
+    }
+
+    /// The same, but wakes nobody.
+    pub(crate) fn update_quietly(&mut self, cx: &mut Context, id: Id) {
         if self[id].discipline.has_signal() {
             self.find_heir(cx, id);
         }
         self[id].catch_up(cx);
         self.list_session(cx, id);
         self.schedule(cx, id);
-        cx.wake(id.channel());
     }
 
     pub(crate) fn schedule(&self, cx: &mut Context, id: Id) {

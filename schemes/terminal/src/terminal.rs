@@ -11,6 +11,7 @@ use tty_runtime::{Context, Instant, Pid, Stat, System};
 
 use crate::Device;
 use crate::file::Serial;
+use crate::gather::Gathering;
 
 /// How soon after use a terminal is tidied. It is the only timer that plain traffic sets.
 const TIDY_AFTER: Duration = Duration::from_secs(1);
@@ -48,6 +49,8 @@ pub struct Terminal<D> {
     spared: Option<Serial>,
     /// Who gets SIGIO, and for which open.
     pub(crate) listeners: Vec<(Serial, Pid)>,
+    pub(crate) input_burst: Gathering,
+    pub(crate) output_burst: Gathering,
     tidy_at: Option<Instant>,
     used_lately: bool,
 }
@@ -75,6 +78,8 @@ impl<D: Device> Terminal<D> {
             first_live: Serial::default(),
             spared: None,
             listeners: Vec::new(),
+            input_burst: Gathering::default(),
+            output_burst: Gathering::default(),
             tidy_at: None,
             used_lately: false,
         }
@@ -175,6 +180,8 @@ impl<D: Device> Terminal<D> {
         [
             self.discipline.deadline(),
             self.device.deadline(),
+            self.input_burst.deadline(),
+            self.output_burst.deadline(),
             self.tidy_at,
         ]
         .into_iter()
@@ -188,6 +195,7 @@ impl<D: Device> Terminal<D> {
         let is_due = |deadline: Option<Instant>| deadline.is_some_and(|when| when <= now);
         let mut changed = is_due(self.discipline.deadline()) || is_due(self.device.deadline());
         self.discipline.expire(now);
+        changed |= self.input_burst.expire(now) | self.output_burst.expire(now);
         if is_due(self.tidy_at) {
             self.tidy_at = std::mem::take(&mut self.used_lately).then_some(now + TIDY_AFTER);
             if self.tidy_at.is_none() {

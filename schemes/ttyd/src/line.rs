@@ -250,7 +250,7 @@ impl Line {
 }
 
 impl Device for Line {
-    const FAR_SIDE_CONTROLS: bool = false;
+    const FAR_SIDE_IS_PROGRAM: bool = false;
 
     fn read(line: &mut Terminal<Self>, buffer: &mut [u8]) -> Outcome<usize> {
         let wishes = line.device.wishes(&line.discipline);

@@ -230,6 +230,11 @@ impl System for Linux {
         added
     }
 
+    fn has_slow_calls(&self) -> bool {
+        // Programs poll a mirror of the readiness, which must not lag.
+        false
+    }
+
     fn has_stock_clients(&self) -> bool {
         false
     }

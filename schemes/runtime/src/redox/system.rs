@@ -181,6 +181,10 @@ impl System for Redox {
         false
     }
 
+    fn has_slow_calls(&self) -> bool {
+        true
+    }
+
     fn has_stock_clients(&self) -> bool {
         true
     }

@@ -196,6 +196,10 @@ impl System for World {
         !self.like_redox
     }
 
+    fn has_slow_calls(&self) -> bool {
+        self.like_redox
+    }
+
     fn has_stock_clients(&self) -> bool {
         self.like_redox
     }

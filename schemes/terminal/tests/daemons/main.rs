@@ -1,6 +1,7 @@
 //! ptyd and ttyd through their schemes, on virtual time.
 
 mod bsd;
+mod bursts;
 mod jobs;
 mod limits;
 mod lines;
