@@ -56,9 +56,6 @@ pub enum UnitType {
 
 /// Serves `daemon` until the system fails it, and then says why.
 pub fn run(service: Service, daemon: impl Daemon) -> ExitCode {
-    if service.scheme != "log" {
-        logger::install(service.program);
-    }
     let Err(error) = platform::serve(service, daemon);
     eprintln!("{}: {error}", service.program);
     ExitCode::FAILURE

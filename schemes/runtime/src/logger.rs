@@ -5,7 +5,7 @@ use std::sync::mpsc::{SyncSender, sync_channel};
 
 use log::{Level, LevelFilter, Log, Metadata, Record};
 
-use crate::{OpenFlags, SchemeFile};
+use crate::{OpenFlags, SchemeFile, Service};
 
 /// Records that may wait for logd. Later ones are dropped.
 const BACKLOG: usize = 256;
@@ -13,8 +13,11 @@ const BACKLOG: usize = 256;
 struct Logger(SyncSender<String>);
 
 /// Writing to a scheme waits for its daemon, so a thread of its own does it.
-pub(crate) fn install(tag: &str) {
-    let path = format!("/scheme/log/{tag}");
+pub(crate) fn install(service: Service) {
+    if service.scheme == "log" {
+        return;
+    }
+    let path = format!("/scheme/log/{}", service.program);
     let open = move || SchemeFile::open(&path, OpenFlags::WRITE).ok();
     // Opened now, while the daemon still has its namespace.
     let mut log = open();

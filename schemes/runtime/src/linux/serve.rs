@@ -38,6 +38,7 @@ struct Loop<D: Daemon> {
 }
 
 pub(crate) fn serve<D: Daemon>(service: Service, daemon: D) -> io::Result<Infallible> {
+    crate::logger::install(service);
     let path = super::socket_path(service.scheme)?;
     if UnixStream::connect(&path).is_ok() {
         return Err(io::Error::other(format!(

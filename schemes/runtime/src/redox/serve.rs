@@ -42,10 +42,12 @@ pub(crate) fn serve<D: Daemon>(service: Service, daemon: D) -> io::Result<Infall
         )));
     }
     let socket = Socket::nonblock().map_err(|error| failed("create a scheme", error))?;
+    // First, so that it inherits none of the daemon's files, and while there is one thread.
+    let sweeper = Sweeper::start(service.program, &socket)
+        .map_err(|error| failed("start the sweeper", error))?;
+    crate::logger::install(service);
     let mut state = Loop {
-        // First, so that it inherits none of the files that the daemon goes on to open.
-        sweeper: Sweeper::start(service.program, &socket)
-            .map_err(|error| failed("start the sweeper", error))?,
+        sweeper,
         server: Server::new(service.scheme, daemon),
         system: Redox::new().map_err(|error| failed("reach the kernel's schemes", error))?,
         socket,

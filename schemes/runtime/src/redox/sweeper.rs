@@ -31,12 +31,12 @@ pub(super) struct Sweeper {
 }
 
 impl Sweeper {
-    /// Starts the process `PROGRAM-sweeper`.
+    /// Starts the process `PROGRAM-sweeper`. No other thread may exist yet: the kernel knows a
+    /// futex by its physical page, so one that waited across the fork would never be woken.
     pub(super) fn start(program: &str, socket: &Socket) -> io::Result<Self> {
         let (reader, lifeline) = io::pipe()?;
         let name = format!("{program}-sweeper");
-        // SAFETY: the child makes only system calls through relibc, which resets its own locks
-        // in a fork, and it never returns to code that needs the parent's other threads.
+        // SAFETY: the process has one thread, and the child never returns.
         match unsafe { fork() } {
             -1 => Err(io::Error::last_os_error()),
             0 => {
