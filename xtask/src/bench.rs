@@ -34,7 +34,7 @@ pub fn run(options: &Options, names: &[&str]) -> Result<()> {
     }
     let chosen = |name: &str| names.is_empty() || names.contains(&name);
     for [name, package, target] in LOCAL.into_iter().filter(|[name, ..]| chosen(name)) {
-        let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()));
+        let mut cargo = Command::new(crate::cargo());
         let status = cargo
             .args(["bench", "--quiet", "--package", package, "--bench", target])
             .status()?;

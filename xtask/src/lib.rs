@@ -2,4 +2,10 @@
 
 pub mod bench;
 pub mod dist;
+pub mod fuzz;
 pub mod redox;
+
+/// The cargo that started us.
+fn cargo() -> std::ffi::OsString {
+    std::env::var_os("CARGO").unwrap_or("cargo".into())
+}

@@ -11,6 +11,7 @@ use xtask::redox::{self, Options, Profile, scenarios};
 const HELP: &str = "\
 Usage: cargo xtask redox COMMAND [OPTIONS]
        cargo xtask bench [discipline|memory|console|redox]... [--cpus N]
+       cargo xtask fuzz [TARGET]... [--minutes N]
        cargo xtask dist    build the release archive, and print its path
 
 Commands:
@@ -56,6 +57,7 @@ fn main() -> ExitCode {
 fn run() -> Result<()> {
     let mut options = Options::default();
     let mut source = None;
+    let mut minutes = 10;
     let mut words = Vec::new();
     let mut parser = lexopt::Parser::from_env();
     while let Some(argument) = parser.next()? {
@@ -72,6 +74,7 @@ fn run() -> Result<()> {
             Long("timeout") => {
                 options.timeout = Duration::from_secs(parser.value()?.parse::<u32>()?.into())
             }
+            Long("minutes") => minutes = parser.value()?.parse::<u16>()?.into(),
             Long("source") => source = Some(parser.value()?.string()?),
             Long("desktop") => options.configuration = Configuration::Desktop,
             Long("release") => options.profile = Profile::Release,
@@ -94,6 +97,7 @@ fn run() -> Result<()> {
     let words: Vec<&str> = words.iter().map(String::as_str).collect();
     match words[..] {
         ["bench", ref names @ ..] => xtask::bench::run(&options, names),
+        ["fuzz", ref names @ ..] => xtask::fuzz::run(names, Duration::from_secs(60 * minutes)),
         ["redox", "run"] => redox::run(&options),
         ["redox", "test", ref filters @ ..] => scenarios::run(&options, filters),
         ["redox", "fetch", directory] => redox::fetch(directory.as_ref(), source.as_deref()),

@@ -10,18 +10,6 @@ use proptest::test_runner::RngSeed;
 
 use crate::Desk;
 
-/// Seeded, unless `PROPTEST_RNG_SEED` asks for a longer search.
-fn config() -> ProptestConfig {
-    let mut config = ProptestConfig {
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    };
-    if config.rng_seed == RngSeed::Random {
-        config.rng_seed = RngSeed::Fixed(4);
-    }
-    config
-}
-
 /// Any flags, with the usual characters or with any.
 fn termios() -> impl Strategy<Value = Termios> {
     (vec(any::<u8>(), Termios::SIZE), any::<bool>()).prop_map(|(bytes, usual)| {
@@ -73,7 +61,11 @@ fn step() -> impl Strategy<Value = Step> {
 }
 
 proptest! {
-    #![proptest_config(config())]
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(4),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
 
     #[test]
     fn reading_and_writing_back_the_bsd_views_changes_nothing(termios in termios()) {

@@ -1,9 +1,9 @@
 //! Control calls, whichever of the three protocols brought them.
 
-use libtermios::{Baud, Termios};
 use libtermios::control::{Command, Queue, Verb, When};
 use libtermios::job::{Intent, Tie};
 use libtermios::sgtty::{BasicMode, LocalMode, Ltchars, Sgttyb, Tchars};
+use libtermios::{Baud, Termios};
 use tty_runtime::{Call, Context, Errno, Outcome, Pid, Stall};
 
 use crate::file::{Side, TerminalFile};

@@ -66,7 +66,7 @@ impl Workspace {
 
 /// The cargo that started us.
 pub(crate) fn cargo() -> Command {
-    Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()))
+    Command::new(crate::cargo())
 }
 
 pub(crate) fn items(list: &Value) -> impl Iterator<Item = &Value> {
