@@ -1,12 +1,11 @@
 //! The processes of a case: children, jobs and session leaders, and ways to wait for them.
 
-use std::thread::sleep;
 use std::time::Duration;
 
 use libc::c_int;
 
 use crate::report::{self, Message};
-use crate::sys::{self, Fd, Pid, Status};
+use crate::sys::{self, Fd, Pid, Status, sleep};
 
 /// How long something that must not happen is given to happen. A slow machine can only make such a
 /// check miss a fault, never invent one.

@@ -303,13 +303,19 @@ impl Fd {
     /// Which of `events` hold, after waiting up to `limit` for one.
     #[track_caller]
     pub fn poll(&self, events: c_short, limit: Duration) -> c_short {
-        sys::retry(|| sys::poll(&[self], events, limit)).expect("poll")[0]
+        sys::retry(|| sys::poll(&[self], events, Some(limit))).expect("poll")[0]
+    }
+
+    /// Waits in one `poll` for `events`, and returns what happened.
+    #[track_caller]
+    pub fn wait_for(&self, events: c_short) -> c_short {
+        report::waiting();
+        sys::retry(|| sys::poll(&[self], events, None)).expect("poll")[0]
     }
 
     /// Waits in one `poll` until `event` holds.
     #[track_caller]
     pub fn awaits(&self, event: c_short) {
-        report::waiting();
-        assert_eq!(self.poll(event, Duration::from_secs(3600)) & event, event);
+        assert_eq!(self.wait_for(event) & event, event);
     }
 }

@@ -181,7 +181,7 @@ pub fn run(cases: Vec<(String, &'static Case)>, jobs: usize) -> Counts {
             return counts;
         }
         let pipes: Vec<&Fd> = running.iter().map(|case| &case.pipe).collect();
-        let _ = sys::poll(&pipes, libc::POLLIN, TICK);
+        let _ = sys::poll(&pipes, libc::POLLIN, Some(TICK));
         for case in running.extract_if(.., Running::advance) {
             case.finish(&mut counts);
         }

@@ -60,7 +60,7 @@ pub const CASES: &[Case] = &[
     bare("the_last_slave_close_wakes_a_master_poll", || {
         let (master, slave) = sides(Pty::new());
         close_during(slave, || {
-            assert_ne!(master.poll(POLLIN, Duration::from_secs(3600)), 0);
+            assert_ne!(master.wait_for(POLLIN), 0);
         });
     }),
     bare("only_the_last_slave_close_counts", || {
@@ -125,13 +125,13 @@ pub const CASES: &[Case] = &[
             // A timer that was left running would now answer a call that it has no part in.
             let next = Pty::new();
             let typist = job::spawn(|| {
-                std::thread::sleep(Duration::from_millis(500));
+                sleep(Duration::from_millis(500));
                 next.types("a\n");
             });
             next.reads("a\n");
             typist.join();
         });
-        std::thread::sleep(QUIET * 2);
+        sleep(QUIET * 2);
         drop(master);
         reader.join();
     }),

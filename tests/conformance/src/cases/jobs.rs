@@ -20,6 +20,26 @@ fn needs_the_foreground(pty: &Pty, call: impl Fn(&Fd) -> sys::Result<()>) {
     resume(pty, &child);
 }
 
+/// Checks a background read whose SIGTTIN `withhold` has dealt with.
+fn read_fails_after(pty: &Pty, withhold: fn(libc::c_int)) {
+    let child = job::background(|| {
+        withhold(SIGTTIN);
+        fails(pty.slave.read(1), EIO);
+    });
+    child.join();
+}
+
+/// Checks a background write under TOSTOP whose SIGTTOU `withhold` has dealt with.
+fn write_passes_after(pty: &Pty, withhold: fn(libc::c_int)) {
+    pty.set(&[TOSTOP]);
+    let child = job::background(|| {
+        withhold(SIGTTOU);
+        pty.prints("a");
+    });
+    child.join();
+    pty.shows("a");
+}
+
 fn rewrite_attributes(terminal: &Fd) -> sys::Result<()> {
     terminal.tcsetattr(TCSANOW, &terminal.tcgetattr()?)
 }
@@ -45,7 +65,8 @@ pub const CASES: &[Case] = &[
     session("another_session_cannot_take_the_foreground", |pty| {
         job::leader(|| fails(pty.slave.tcsetpgrp(sys::group()), ENOTTY)).join();
         assert_eq!(pty.slave.tcgetpgrp(), Ok(sys::group()));
-    }),
+    })
+    .relibc(NO_NOCTTY),
     session("susp_stops_a_reader_and_fg_resumes_it", |pty| {
         let child = job::foreground(&pty.slave, || _ = pty.reads("job\n"));
         child.blocks();
@@ -83,15 +104,13 @@ pub const CASES: &[Case] = &[
         });
         child.join();
     }),
-    session("a_background_read_that_cannot_stop_is_eio", |pty| {
-        for prevent in [sys::ignore, sys::block] {
-            let child = job::background(|| {
-                prevent(SIGTTIN);
-                fails(pty.slave.read(1), EIO);
-            });
-            child.join();
-        }
+    session("a_background_read_with_sigttin_ignored_is_eio", |pty| {
+        read_fails_after(pty, sys::ignore);
     }),
+    session("a_background_read_with_sigttin_blocked_is_eio", |pty| {
+        read_fails_after(pty, sys::block);
+    })
+    .relibc(NO_DISPOSITION),
     session("an_orphaned_read_is_eio", |pty| {
         job::orphan(|| fails(pty.slave.read(1), EIO));
     }),
@@ -100,7 +119,7 @@ pub const CASES: &[Case] = &[
         child.blocks();
         pty.slave.give_to(sys::group());
         pty.types("shell\n");
-        std::thread::sleep(QUIET * 5);
+        sleep(QUIET * 5);
         pty.reads("shell\n").types("job\n");
         pty.slave.give_to(child.pid);
         job::until(|| sys::kill(child.pid, SIGCONT).is_ok() && child.has_finished());
@@ -122,17 +141,13 @@ pub const CASES: &[Case] = &[
         resume(pty.shows(""), &child);
         pty.shows("a");
     }),
-    session("tostop_passes_a_writer_that_cannot_stop", |pty| {
-        pty.set(&[TOSTOP]);
-        for prevent in [sys::ignore, sys::block] {
-            let child = job::background(|| {
-                prevent(SIGTTOU);
-                pty.prints("a");
-            });
-            child.join();
-            pty.shows("a");
-        }
+    session("tostop_passes_a_writer_that_ignores_sigttou", |pty| {
+        write_passes_after(pty, sys::ignore);
     }),
+    session("tostop_passes_a_writer_that_blocks_sigttou", |pty| {
+        write_passes_after(pty, sys::block);
+    })
+    .relibc(NO_DISPOSITION),
     session("tostop_fails_an_orphaned_write", |pty| {
         pty.set(&[TOSTOP]);
         job::orphan(|| fails(pty.slave.write("a"), EIO));

@@ -102,7 +102,7 @@ pub const CASES: &[Case] = &[
             pty.types(&piece).master.gives(&piece);
         }
         pty.types("\x15");
-        std::thread::sleep(std::time::Duration::from_millis(1200));
+        sleep(std::time::Duration::from_millis(1200));
         pty.shows(RUB.repeat(LINE));
     })
     .differs(LENGTH),

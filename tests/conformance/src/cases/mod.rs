@@ -14,7 +14,7 @@ mod prelude {
     pub(crate) use crate::job::{self, Gate, QUIET};
     pub(crate) use crate::pty::{self, OWN_TERMINAL, Pty, RUB, pattern};
     pub(crate) use crate::report::skip;
-    pub(crate) use crate::sys::{self, Fd, Request, fails};
+    pub(crate) use crate::sys::{self, Fd, Request, fails, sleep};
 
     /// More than any queue holds.
     pub const FLOOD: usize = 1 << 20;

@@ -1,7 +1,6 @@
 //! Non-canonical reads: the four cases of MIN and TIME. Only lower bounds on time hold on a busy
 //! machine; libtermios's tests check the exact deadlines on virtual time.
 
-use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use super::prelude::*;

@@ -205,7 +205,7 @@ pub const CASES: &[Case] = &[
     case("poll_tells_ptys_apart", |pty| {
         let other = Pty::new();
         other.types("a\n").slave.awaits(POLLIN);
-        let events = sys::poll(&[&pty.slave, &other.slave], POLLIN, QUIET);
+        let events = sys::poll(&[&pty.slave, &other.slave], POLLIN, None);
         assert_eq!(events, Ok(vec![0, POLLIN]));
     }),
 ];

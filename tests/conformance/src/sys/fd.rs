@@ -1,10 +1,9 @@
 //! File descriptors and terminal control.
 
 use std::ffi::{CStr, CString};
-use std::time::Duration;
 use std::{mem, ptr};
 
-use libc::{c_char, c_int, c_short};
+use libc::{c_char, c_int};
 
 use super::{Errno, Pid, Result, check};
 use crate::case::Target;
@@ -27,7 +26,7 @@ pub struct Termios {
 
 /// An open file, closed when dropped.
 pub struct Fd {
-    raw: c_int,
+    pub(super) raw: c_int,
     /// Each read starts with a status byte. That one fault of stock ptyd's masters would fail most
     /// cases and hide all else, so `read` takes the byte off, as Redox's own programs do.
     framed: bool,
@@ -74,20 +73,6 @@ pub fn pipe() -> (Fd, Fd) {
     (Fd::new(ends[0]), Fd::new(ends[1]))
 }
 
-/// Waits for `events` on any of `files`, and returns what happened on each.
-pub fn poll(files: &[&Fd], events: c_short, limit: Duration) -> Result<Vec<c_short>> {
-    let entry = |file: &&Fd| libc::pollfd {
-        fd: file.raw,
-        events,
-        revents: 0,
-    };
-    let mut entries: Vec<_> = files.iter().map(entry).collect();
-    let (count, limit) = (entries.len() as _, limit.as_millis() as _);
-    // SAFETY: `entries` holds `count` entries.
-    check(unsafe { libc::poll(entries.as_mut_ptr(), count, limit) })?;
-    Ok(entries.iter().map(|entry| entry.revents).collect())
-}
-
 /// Sets both speeds.
 pub fn set_speed(attributes: &mut Termios, speed: libc::speed_t) -> Result<()> {
     // SAFETY: `attributes` is valid.
@@ -120,7 +105,7 @@ unsafe fn copy_name(name: *const c_char) -> Result<String> {
 }
 
 impl Fd {
-    fn new(raw: c_int) -> Self {
+    pub(super) fn new(raw: c_int) -> Self {
         Self { raw, framed: false }
     }
 

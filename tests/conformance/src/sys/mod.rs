@@ -3,11 +3,13 @@
 
 mod fd;
 mod process;
+mod wait;
 
 use std::{fmt, io};
 
 pub use fd::*;
 pub use process::*;
+pub use wait::*;
 
 /// The value of `errno` after a failed call.
 #[derive(Clone, Copy, PartialEq, Eq)]

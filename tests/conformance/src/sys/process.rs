@@ -32,10 +32,13 @@ pub fn exit(code: c_int) -> ! {
 
 pub fn wait(pid: Pid, options: c_int) -> Result<Option<Status>> {
     let mut status = 0;
+    // Redox forgets a waiter that meets a continued child unless it asked for that.
     // SAFETY: `status` is valid for the call.
-    let changed = check(unsafe { libc::waitpid(pid, &mut status, options) })?;
+    let changed = check(unsafe { libc::waitpid(pid, &mut status, options | libc::WCONTINUED) })?;
     Ok(if changed == 0 {
         None
+    } else if libc::WIFCONTINUED(status) {
+        wait(pid, options)?
     } else if libc::WIFSTOPPED(status) {
         Some(Status::Stopped(libc::WSTOPSIG(status)))
     } else if libc::WIFSIGNALED(status) {
@@ -139,6 +142,13 @@ pub fn block(signal: c_int) {
 
 pub fn unblock(signal: c_int) {
     mask(libc::SIG_UNBLOCK, &[signal]);
+}
+
+/// relibc leaves a signal pending unless a `read`, a `write` or the like has failed with EINTR.
+/// Setting the mask delivers it.
+#[cfg(target_os = "redox")]
+pub fn deliver_signals() {
+    mask(libc::SIG_UNBLOCK, &[]);
 }
 
 /// Undoes what `nohup` or a shell may have passed down.
