@@ -21,7 +21,7 @@ pub(crate) mod stage {
     pub(crate) const HELD: u32 = 2;
     /// It has been signalled, and waits until its deadline to see whether that stops it.
     pub(crate) const PROBING: u32 = 3;
-    /// It has read DSUSP, and waits until its deadline for the signal.
+    /// It has read DSUSP or been nudged, and waits until its deadline for the signal.
     pub(crate) const SUSPENDING: u32 = 4;
     /// It waits for its break to end.
     pub(crate) const BREAKING: u32 = 5;

@@ -2,11 +2,13 @@
 
 use libtermios::discipline::ReadTimer;
 use libtermios::job::Intent;
+use libtermios::process::{Signal, Target};
 use libtermios::{Control, LocalFlags};
 use tty_runtime::{Call, Context, Errno, Outcome, Ready, Stall, System};
 
 use crate::file::{Side, TerminalFile};
 use crate::gate::{Access, SIGNAL_GRACE, stage};
+use crate::nudge::Nudge;
 use crate::{Device, Id, Terminal, Terminals};
 
 impl<D: Device> Terminals<D> {
@@ -39,6 +41,7 @@ impl<D: Device> Terminals<D> {
         if self.gate(cx, id, call, Intent::Read)? == Access::Lost {
             return Ok(0);
         }
+        self[id].nudge = None;
         let discipline = &mut self[id].discipline;
         let retypes = discipline
             .effective_attributes()
@@ -102,6 +105,14 @@ impl<D: Device> Terminals<D> {
     ) -> Outcome<usize> {
         if self.gate(cx, id, call, Intent::Write)? == Access::Lost {
             return Err(Errno::EIO.into());
+        }
+        let can_interrupt = call.progress == 0 && !call.nonblocking;
+        if can_interrupt && Nudge::interrupts(&mut self[id].nudge, cx.system, bytes.len()) {
+            // The kernel turns an EINTR that it did not ask for into EIO. A harmless signal asks.
+            cx.system
+                .signal(Target::Process(call.pid), Signal::Continue);
+            (call.stage, call.deadline) = (stage::SUSPENDING, Some(cx.now() + SIGNAL_GRACE));
+            return Err(Stall::Wait);
         }
         call.progress += self[id].discipline.write(&bytes[call.progress..]);
         if call.progress == bytes.len() {

@@ -10,6 +10,7 @@ mod file;
 mod gate;
 mod gather;
 mod io;
+mod nudge;
 mod options;
 mod ownership;
 mod sessions;

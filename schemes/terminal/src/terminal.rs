@@ -12,6 +12,7 @@ use tty_runtime::{Context, Instant, Pid, Stat, System};
 use crate::Device;
 use crate::file::Serial;
 use crate::gather::Gathering;
+use crate::nudge::Nudge;
 
 /// How soon after use a terminal is tidied. It is the only timer that plain traffic sets.
 const TIDY_AFTER: Duration = Duration::from_secs(1);
@@ -53,6 +54,7 @@ pub struct Terminal<D> {
     pub(crate) output_burst: Gathering,
     tidy_at: Option<Instant>,
     used_lately: bool,
+    pub(crate) nudge: Option<Nudge>,
 }
 
 impl<D: Device> Terminal<D> {
@@ -82,6 +84,7 @@ impl<D: Device> Terminal<D> {
             output_burst: Gathering::default(),
             tidy_at: None,
             used_lately: false,
+            nudge: None,
         }
     }
 
@@ -165,6 +168,13 @@ impl<D: Device> Terminal<D> {
         ];
         for (_, signal) in signals.into_iter().filter(|&(due, _)| due) {
             self.jobs.signal_foreground(cx.system, signal);
+        }
+        if notices.intersects(Notices::INTERRUPT | Notices::QUIT) && cx.system.has_stock_clients() {
+            self.nudge = Some(Nudge::new(cx.now()));
+        }
+        if notices.contains(Notices::SUSPEND) {
+            // The nudge would continue the job.
+            self.nudge = None;
         }
         if notices.contains(Notices::INPUT_READY) {
             for &(_, pid) in &self.listeners {
