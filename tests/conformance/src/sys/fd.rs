@@ -177,8 +177,17 @@ impl Fd {
     }
 
     pub fn ptsname(&self) -> Result<String> {
-        // SAFETY: `ptsname` returns null or a C string.
-        unsafe { copy_name(libc::ptsname(self.raw)) }
+        unsafe extern "C" {
+            fn ptsname_r(fd: c_int, name: *mut c_char, size: usize) -> c_int;
+        }
+        // relibc puts the final NUL one place too far, so `ptsname` keeps a digit of a longer name.
+        let mut name = [0; 64];
+        // SAFETY: `name` is longer than the size that is given, and ends with NUL.
+        match unsafe { ptsname_r(self.raw, name.as_mut_ptr(), name.len() - 2) } {
+            // SAFETY: as above.
+            0 => unsafe { copy_name(name.as_ptr()) },
+            errno => Err(Errno(errno)),
+        }
     }
 
     /// `grantpt`, then `unlockpt`.
