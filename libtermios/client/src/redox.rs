@@ -22,6 +22,9 @@ pub(crate) fn write(fd: BorrowedFd, verb: Verb, payload: &[u8]) -> io::Result<()
     Ok(())
 }
 
+/// Asks only the kernel, unlike `F_GETFL`. redox_syscall 0.10 no longer names it.
+const F_GETFD: usize = 1;
+
 /// Each scheme numbers its calls as it likes, so ours must go to terminals only.
 fn confirm_terminal(fd: usize) -> io::Result<()> {
     match libredox::call::dup(fd, Verb::Termios.name()) {
@@ -31,7 +34,7 @@ fn confirm_terminal(fd: usize) -> io::Result<()> {
         }
         Err(_) => {
             // Schemes refuse the name with all sorts of errors, EBADF among them.
-            libredox::call::fcntl(fd, syscall::F_GETFL, 0)?;
+            libredox::call::fcntl(fd, F_GETFD, 0)?;
             Err(io::Error::from_raw_os_error(Errno::ENOTTY.0))
         }
     }
