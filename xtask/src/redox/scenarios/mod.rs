@@ -5,6 +5,7 @@ mod log;
 mod login;
 mod shipped;
 mod stock;
+mod terminal;
 
 use std::fs;
 use std::path::PathBuf;
@@ -18,6 +19,7 @@ use super::image::{Image, Parts};
 
 const TOPICS: &[&[Scenario]] = &[
     stock::SCENARIOS,
+    terminal::SCENARIOS,
     console::SCENARIOS,
     login::SCENARIOS,
     log::SCENARIOS,
