@@ -398,6 +398,10 @@ fn effective(mut mode: Termios, kind: DisciplineKind) -> Termios {
     if !mode.output.contains(O::OPOST) || mode.output.contains(O::OLITOUT) {
         mode.output = O::empty();
     }
+    // GNU's `stty raw` leaves IEXTEN on, and whoever asks for raw wants every byte.
+    if is_raw(&mode) {
+        disable(&mut mode, &[Reprint, LiteralNext, Discard]);
+    }
     if !mode.local.contains(L::IEXTEN) {
         mode.input -= I::IUCLC;
         disable(&mut mode, &[WordErase, Reprint, LiteralNext, Discard, Eol2]);
@@ -413,6 +417,12 @@ fn effective(mut mode: Termios, kind: DisciplineKind) -> Termios {
         disable(&mut mode, &[Reprint]);
     }
     mode
+}
+
+fn is_raw(mode: &Termios) -> bool {
+    !mode.local.intersects(L::ICANON | L::ISIG)
+        && !mode.input.intersects(I::IXON | I::ICRNL)
+        && mode.output.is_empty()
 }
 
 fn disable(mode: &mut Termios, slots: &[Control]) {

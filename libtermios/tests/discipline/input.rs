@@ -23,7 +23,11 @@ fn after_fault(flags: I, fault: Fault) -> Option<Vec<u8>> {
 fn raw_mode_passes_every_byte_both_ways() {
     let all: Vec<u8> = (0..=255).collect();
     let mut desk = Desk::with(Termios::make_raw);
+    desk.press(&all[..128]);
+    // As GNU's `stty raw` leaves it.
+    desk.change(|t| t.local |= L::IEXTEN);
     desk.press(&all);
+    assert_eq!(desk.read_bytes(128).unwrap(), all[..128]);
     assert_eq!(desk.terminal.write(&all), 256);
     assert_eq!(
         (desk.read_bytes(999).unwrap(), desk.screen_bytes()),
