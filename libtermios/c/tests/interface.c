@@ -1,5 +1,6 @@
 /* Uses the C interface as a port would. It runs hosted and on Redox, and takes the path of a
- * scratch file. Each failed check is printed, and the last line counts them. */
+ * scratch file and, if there is one, of a serial line. Each failed check is printed, and the last
+ * line counts them. */
 #define _GNU_SOURCE
 #include <errno.h>
 #include <fcntl.h>
@@ -10,6 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <termios.h>
 #include <time.h>
@@ -173,6 +175,39 @@ static void sessions(void) {
     close(other);
 }
 
+static int opens_for_a_user(const char *name) {
+    pid_t child = fork();
+    if (child == 0) {
+        if (geteuid() == 0 && setuid(1000) != 0) _exit(1);
+        _exit(open(name, O_RDWR | O_NOCTTY) < 0);
+    }
+    return succeeded(child);
+}
+
+static void exclusive_use(void) {
+    CHECK(fchmod(slave, 0666) == 0);
+    CHECK(ioctl(slave, TIOCEXCL) == 0 && !opens_for_a_user(ptsname(master)));
+    CHECK(ioctl(slave, TIOCNXCL) == 0 && opens_for_a_user(ptsname(master)));
+}
+
+static void modem_lines(const char *path) {
+    const int both = TIOCM_DTR | TIOCM_RTS;
+    int line = open(path, O_RDWR | O_NOCTTY | O_NONBLOCK), rts = TIOCM_RTS;
+    CHECK(ioctl(line, TIOCCDTR, 0) == 0 && (number(line, TIOCMGET) & both) == TIOCM_RTS);
+    CHECK(ioctl(line, TIOCSDTR, 0) == 0 && (number(line, TIOCMGET) & both) == both);
+    CHECK(ioctl(line, TIOCMBIC, &rts) == 0 && (number(line, TIOCMGET) & both) == TIOCM_DTR);
+    CHECK(ioctl(line, TIOCMBIS, &rts) == 0 && (number(line, TIOCMGET) & both) == both);
+    CHECK(ioctl(line, TIOCMSET, &rts) == 0 && (number(line, TIOCMGET) & both) == TIOCM_RTS);
+    CHECK(ioctl(line, TIOCSBRK, 0) == 0 && ioctl(line, TIOCCBRK, 0) == 0);
+    CHECK(put(line, "after the break") && tcdrain(line) == 0);
+
+    int other = open(path, O_RDWR | O_NOCTTY | O_NONBLOCK);
+    CHECK(ioctl(line, TIOCVHANGUP) == 0);
+    REFUSED(write(other, "x", 1), EIO);
+    close(other);
+    close(line);
+}
+
 static volatile sig_atomic_t input_signals;
 
 static void count_signal(int number) {
@@ -221,10 +256,10 @@ static void terminal_table(void) {
 
 int main(int count, char **arguments) {
     void (*const tests[])(void) = {
-        basic_modes, characters, local_mode,         disciplines, flushing,       packets,
-        sessions,    other_files, asynchronous_input, terminal_table, speeds_and_extensions,
+        basic_modes, characters, local_mode, disciplines, flushing, speeds_and_extensions,
+        packets, sessions, exclusive_use, asynchronous_input, other_files, terminal_table,
     };
-    if (count != 2) return 2;
+    if (count < 2) return 2;
     scratch = arguments[1];
     for (size_t index = 0; index < sizeof tests / sizeof *tests; index++) {
         master = posix_openpt(O_RDWR | O_NOCTTY);
@@ -234,6 +269,7 @@ int main(int count, char **arguments) {
         close(slave);
         close(master);
     }
+    if (count > 2) modem_lines(arguments[2]);
     printf("%d checks, %d failed\n", checks, failures);
     return failures != 0;
 }

@@ -30,9 +30,13 @@ fn boot_with(lab: &Lab, entry: &str) -> Result<Guest> {
         "/etc/ttytab",
         format!("tty00 vt100 \"getty -J\"\n{entry}\n"),
     );
+    boot_with_com3(lab, &image)
+}
+
+fn boot_with_com3(lab: &Lab, image: &Image) -> Result<Guest> {
     let mut machine = lab.machine.clone();
     machine.extra_ports = vec![Port::Com3];
-    let mut guest = lab.start(&image, &machine)?;
+    let mut guest = lab.start(image, &machine)?;
     guest.com1.shell()?;
     Ok(guest)
 }
@@ -166,7 +170,9 @@ fn c_interface(lab: &Lab) -> Result<()> {
     let program = lab.parts.c_program("libtermios/c/tests/interface.c")?;
     let mut image = Image::with(lab.parts, &SERIAL)?;
     image.copy(&program, "/usr/bin/interface")?;
-    let report = lab.boot(&image)?.com1.run("interface /tmp/scratch")?;
+    let mut guest = boot_with_com3(lab, &image)?;
+    let report = guest.com1.run("interface /tmp/scratch /scheme/tty/tty02")?;
+    guest.line(Port::Com3)?.expect("after the break")?;
     ensure!(
         report.ends_with(" checks, 0 failed\n"),
         "it printed {report:?}"
