@@ -176,6 +176,9 @@ fn a_file_that_is_no_terminal_is_refused_untouched() {
 
 #[test]
 fn agetty_reaches_a_login() {
+    if !rustix::process::geteuid().is_root() {
+        return skip("agetty opens a line by name only for root");
+    }
     let places = ["/sbin/agetty", "/usr/sbin/agetty"];
     let Some(agetty) = places.into_iter().find(|path| fs::exists(path).unwrap()) else {
         return skip("agetty is not installed");

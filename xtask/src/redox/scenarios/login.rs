@@ -114,12 +114,14 @@ fn consoles(lab: &Lab) -> Result<()> {
 }
 
 fn await_setting(guest: &mut Guest, line: &str, text: &str) -> Result<()> {
-    wait_until(&format!("`{text}` on {line}"), || {
+    let outcome = wait_until(&format!("`{text}` on {line}"), || {
         let (_, settings) = guest
             .com1
             .status(&format!("stty -a -F /scheme/tty/{line}"))?;
         Ok(settings.contains(text).then_some(()))
-    })
+    });
+    guest.screenshot("last")?;
+    outcome
 }
 
 /// A break changes the speed, and SIGHUP brings in an entry that logs a user in.
