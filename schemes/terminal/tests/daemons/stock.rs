@@ -2,7 +2,7 @@
 
 use libtermios::control::{Command, Verb};
 use libtermios::process::{Group, Signal, Target};
-use tty_runtime::message::Operation;
+use tty_runtime::message::{Operation, Request};
 use tty_runtime::{Caller, Errno, OpenFlags, User};
 
 use crate::support::*;
@@ -147,4 +147,28 @@ fn a_leaders_exit_is_noticed_soon_after_use_and_then_nothing_wakes() {
     assert_eq!(daemon.world.take_signals(), [to_group(3, Signal::Hangup)]);
     daemon.wait(2000);
     assert_eq!(daemon.next_deadline(), None);
+}
+
+#[test]
+fn a_flood_that_goes_on_after_an_interrupt_has_one_write_interrupted() {
+    let mut daemon = redox();
+    let (pty, shell) = login(&mut daemon, 10, 1000);
+    daemon.put(pty.master, "\x03");
+    daemon.world.take_signals();
+    let flood = || {
+        Request::On(
+            pty.slave,
+            Operation::Write(vec![b'y'; 3000], OpenFlags::empty()),
+        )
+    };
+    let [first, second] = [(); 2].map(|()| daemon.start(shell, flood()));
+    assert_eq!(daemon.reply(first).unwrap().unwrap().value, 3000);
+    assert_eq!(
+        daemon.world.take_signals(),
+        [(Target::Process(shell.pid), Signal::Continue)]
+    );
+    assert_eq!(daemon.reply(second), None);
+    // If the signal interrupts nothing, the write is only late.
+    daemon.wait(250);
+    assert_eq!(daemon.reply(second).unwrap().unwrap().value, 3000);
 }

@@ -1,0 +1,206 @@
+//! A line as the terminal core sees it.
+
+use libtermios::control::{Command, Flow, ModemLines, Queue};
+use libtermios::discipline::Notices;
+use libtermios::{Baud, Clock, ControlFlags as C, Termios};
+use tty_line::{INPUT_WINDOW, Up};
+use tty_runtime::{Call, Errno, Instant, Outcome, Ready, Stall};
+use tty_terminal::{Device, Terminal};
+
+use super::{BREAK_LENGTH, CLOSING_PATIENCE, DRIVER_PATIENCE, FORMAT, Line, OUTPUTS};
+use crate::driver::SMALLEST_READ;
+
+impl Device for Line {
+    const FAR_SIDE_IS_PROGRAM: bool = false;
+
+    fn read(line: &mut Terminal<Self>, buffer: &mut [u8]) -> Outcome<usize> {
+        let wishes = line.device.wishes(&line.discipline);
+        match &mut line.device.driver {
+            _ if buffer.len() < SMALLEST_READ => Err(Errno::EINVAL.into()),
+            Some(driver) if driver.has_frames(wishes, &line.discipline) => {
+                Ok(driver.take_frames(wishes, &mut line.discipline, buffer))
+            }
+            _ => Err(Stall::Wait),
+        }
+    }
+
+    fn write(
+        line: &mut Terminal<Self>,
+        call: &mut Call,
+        bytes: &[u8],
+        clock: &dyn Clock,
+    ) -> Outcome<usize> {
+        let driver = line.device.driver.as_mut().ok_or(Errno::EIO)?;
+        let mut stream = std::mem::take(&mut driver.partial);
+        stream.extend(bytes);
+        let mut rest = stream.as_slice();
+        while let Some(frame) = Up::decode(&mut rest).or(Err(Errno::EPROTO))? {
+            Self::handle(line, frame, clock)?;
+            call.progress = bytes.len().saturating_sub(rest.len());
+        }
+        stream.drain(..stream.len() - rest.len());
+        stream.shrink_to(INPUT_WINDOW);
+        if let Some(driver) = &mut line.device.driver {
+            driver.partial = stream;
+        }
+        call.progress = bytes.len();
+        Ok(bytes.len())
+    }
+
+    fn readiness(line: &Terminal<Self>) -> Ready {
+        let wishes = line.device.wishes(&line.discipline);
+        let driver = line.device.driver.as_ref();
+        if driver.is_some_and(|driver| driver.has_frames(wishes, &line.discipline)) {
+            Ready::all()
+        } else {
+            Ready::WRITE
+        }
+    }
+
+    fn update(line: &mut Terminal<Self>, clock: &dyn Clock) -> bool {
+        if line.device.deadline().is_some() {
+            Self::expire(line, clock.now());
+        }
+        if line.device.closing_until.is_some() && Self::is_sent(line) {
+            Self::finish_closing(line, clock.now());
+        }
+        let open = line.is_open();
+        let Terminal {
+            device, discipline, ..
+        } = line;
+        if open && !device.in_use {
+            (device.in_use, device.outputs) = (true, OUTPUTS);
+        }
+        // While the line is closing it still listens, for the START that lets its output go.
+        let listens = device.in_use && discipline.attributes().control.contains(C::CREAD);
+        let taken = if listens {
+            device.backlog.feed(discipline, clock)
+        } else {
+            device.backlog.clear()
+        };
+        device.credit(taken);
+        match &device.driver {
+            None if open => drop(
+                device
+                    .orphaned_until
+                    .get_or_insert_with(|| clock.now() + DRIVER_PATIENCE),
+            ),
+            None => device.orphaned_until = None,
+            Some(driver) => {
+                device.orphaned_until = None;
+                if driver.unsent == 0 {
+                    discipline.device_is_idle(clock);
+                }
+            }
+        }
+        let hangs_up = std::mem::take(&mut device.must_hang_up) && open;
+        device.counters.hangups += u64::from(hangs_up);
+        hangs_up
+    }
+
+    fn notice(&mut self, notices: Notices) {
+        if notices.contains(Notices::OUTPUT_FLUSHED) {
+            self.drop_output();
+        }
+    }
+
+    fn flush_input(&mut self) {
+        let dropped = self.backlog.clear();
+        self.credit(dropped);
+        // A driver holds input back only while we do.
+        if let Some(driver) = &mut self.driver {
+            driver.must_flush_input |= dropped > 0;
+        }
+    }
+
+    fn is_drained(line: &Terminal<Self>) -> bool {
+        Self::is_sent(line) && line.device.break_until.is_none()
+    }
+
+    fn is_connected(line: &mut Terminal<Self>, blocking: bool, clock: &dyn Clock) -> bool {
+        if !blocking && line.device.closing_until.is_some() {
+            // The last user's output is not lost, but goes on under the new user's settings.
+            line.device.closing_until = None;
+            line.discipline.flush(Queue::Input);
+            line.discipline.flow(Flow::ResumeOutput);
+            line.discipline.set_kind(Default::default());
+            line.discipline.set_attributes(line.device.defaults());
+            Self::update(line, clock);
+        }
+        let local = line.discipline.attributes().control.contains(C::CLOCAL);
+        !blocking || (line.device.closing_until.is_none() && (local || line.device.has_carrier()))
+    }
+
+    /// Redox's close does not wait, so the output that was accepted goes out afterwards.
+    fn last_close(line: &mut Terminal<Self>, clock: &dyn Clock) {
+        line.device.flush_input();
+        line.discipline.flush(Queue::Input);
+        line.set_size(line.device.screen);
+        // Only its user could have undone `tcflow` or a break.
+        line.discipline.unsuspend();
+        (line.device.breaking, line.device.break_until) = (false, None);
+        line.device
+            .closing_until
+            .get_or_insert_with(|| clock.now() + CLOSING_PATIENCE);
+    }
+
+    fn hung_up(line: &mut Terminal<Self>) {
+        line.set_size(line.device.screen);
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        [
+            self.dtr_down_until,
+            self.break_until,
+            self.closing_until,
+            self.orphaned_until,
+        ]
+        .into_iter()
+        .flatten()
+        .min()
+    }
+
+    fn accept(&mut self, old: &Termios, mut wanted: Termios) -> Termios {
+        let (old_speed, speed) = (old.output_speed(), wanted.output_speed());
+        let Some(top) = self.top_speed else {
+            // The speed is only a hint to programs here, but all eight bits always pass.
+            wanted.control = (wanted.control - FORMAT) | C::CS8;
+            return wanted;
+        };
+        if speed.0 != 0 && !Self::can_do(top, speed) {
+            wanted.set_output_speed(old_speed);
+        }
+        // One divisor serves both directions.
+        wanted.set_input_speed(Baud(0));
+        match (old_speed.0, wanted.output_speed().0) {
+            (1.., 0) => {
+                self.outputs = ModemLines::empty();
+                self.must_hang_up |= !wanted.control.intersects(C::CLOCAL | C::NOHANG);
+            }
+            (0, 1..) => self.outputs = OUTPUTS,
+            _ => {}
+        }
+        wanted
+    }
+
+    fn modem(line: &Terminal<Self>) -> Result<ModemLines, Errno> {
+        line.device.top_speed.ok_or(Errno::ENOTTY)?;
+        Ok(line.device.inputs | line.device.wishes(&line.discipline).modem)
+    }
+
+    fn command(&mut self, command: Command, _: bool, clock: &dyn Clock) -> Result<(), Errno> {
+        match command {
+            // There is no wire to hold low.
+            Command::SendBreak | Command::SetBreak(_) if self.top_speed.is_none() => {}
+            Command::SendBreak => {
+                (self.breaking, self.break_until) = (true, Some(clock.now() + BREAK_LENGTH))
+            }
+            Command::SetBreak(on) => (self.breaking, self.break_until) = (on, None),
+            Command::SetModem(lines, how) if self.top_speed.is_some() => {
+                self.outputs = how.apply(self.outputs, lines) & OUTPUTS;
+            }
+            _ => return Err(Errno::ENOTTY),
+        }
+        Ok(())
+    }
+}
