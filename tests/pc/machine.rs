@@ -156,6 +156,8 @@ impl Machine {
 
     pub fn line(&self, name: &str) -> Line {
         let socket = UnixStream::connect(self.sockets.join(name)).unwrap();
+        // A wire holds little, so a sender sees a STOP soon after it was sent.
+        rustix::net::sockopt::set_socket_send_buffer_size(&socket, 4096).unwrap();
         Line::new(socket.try_clone().unwrap(), socket)
     }
 
