@@ -1,8 +1,10 @@
 //! Whole-system tests on the real Redox kernel, one topic a file.
 
 mod console;
+mod keyboard;
 mod log;
 mod login;
+mod serial;
 mod shipped;
 mod stock;
 mod terminal;
@@ -21,6 +23,8 @@ const TOPICS: &[&[Scenario]] = &[
     stock::SCENARIOS,
     terminal::SCENARIOS,
     console::SCENARIOS,
+    keyboard::SCENARIOS,
+    serial::SCENARIOS,
     login::SCENARIOS,
     log::SCENARIOS,
     shipped::SCENARIOS,
