@@ -86,7 +86,10 @@ fn serial(lab: &Lab) -> Result<()> {
 
 /// With the table and the units as they are shipped.
 fn consoles(lab: &Lab) -> Result<()> {
-    let mut guest = lab.boot(&Image::suite(lab.parts)?)?;
+    let mut image = Image::suite(lab.parts)?;
+    // Each line that is typed fits in the emulated keyboard's buffer, however busy the guest is.
+    image.file("/a", "(echo $TTY; stty) >/tmp/seen; stty intr ^A\n");
+    let mut guest = lab.boot(&image)?;
     wait_until("nine logins", || {
         let logins = guest.com1.run("ps | grep login")?;
         Ok((logins.lines().count() >= 9).then_some(()))
@@ -103,10 +106,10 @@ fn consoles(lab: &Lab) -> Result<()> {
         guest.screenshot(&format!("prompt-{round}"))?;
         guest.type_text("user\n")?;
         await_setting(&mut guest, name, " icanon")?;
-        guest.type_text(&format!("(echo $TTY; stty) >/tmp/{round}; stty intr ^A\n"))?;
+        guest.type_text(". /a\n")?;
         await_setting(&mut guest, name, "intr = ^A")?;
         let expected = format!("/scheme/tty/{name}\nspeed 38400 baud; line = 0;\niutf8\n");
-        guest.com1.check(&format!("cat /tmp/{round}"), &expected)?;
+        guest.com1.check("cat /tmp/seen", &expected)?;
         guest.type_text("exit\n")?;
         await_setting(&mut guest, name, "intr = ^C")?;
     }
