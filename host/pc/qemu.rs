@@ -15,7 +15,7 @@ use crate::warden::Warden;
 const PROGRAM: &str = "qemu-system-x86_64";
 const MEMORY: &str = "16M";
 /// The smallest ROM that QEMU takes, filled with the instruction `hlt`.
-const ROM: [u8; 1 << 16] = [0xF4; _];
+static ROM: [u8; 1 << 16] = [0xF4; _];
 /// Where seriald looks for the lines after COM1. It polls the last one.
 const UARTS: [(&str, u16, u8); 3] = [
     ("tty01", 0x2F8, 3),
@@ -36,7 +36,7 @@ pub(super) fn start(warden: &Warden, display: Option<&str>) -> io::Result<Qemu> 
     let directory = warden.directory().to_str().ok_or_else(not_text)?;
     let sockets = format!("{directory}/qemu");
     fs::create_dir(&sockets)?;
-    fs::write(format!("{directory}/rom"), ROM)?;
+    fs::write(format!("{directory}/rom"), ROM.as_slice())?;
 
     // In an option's value a comma is written twice.
     let escaped = directory.replace(',', ",,");
