@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::io;
 use std::process::{ExitCode, ExitStatus};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tty_utils::{Backoff, Context, complain, print, signals, sys};
 
@@ -37,7 +37,7 @@ fn run(options: &Options) -> io::Result<ExitCode> {
         loop {
             let started = Instant::now();
             login_in_child(options, &target)?;
-            std::thread::sleep(backoff.after(started.elapsed()));
+            pause(backoff.after(started.elapsed()))?;
         }
     }
     if sys::lead_session().is_ok() {
@@ -56,4 +56,14 @@ fn login_in_child(options: &Options, target: &Target) -> io::Result<ExitStatus> 
         complain("getty", error);
         1
     })
+}
+
+/// Waits on a pipe that stays empty, because Redox's `nanosleep` now and then never returns.
+fn pause(length: Duration) -> io::Result<()> {
+    if !length.is_zero() {
+        let (empty, _writer) = io::pipe()?;
+        // An interruption only shortens the pause.
+        let _ = tty_utils::wait_readable(&empty, Some(length));
+    }
+    Ok(())
 }
