@@ -67,8 +67,9 @@ fn serial(lab: &Lab) -> Result<()> {
     line.run("kill -9 %1")?;
 
     // A process that outlives the login, and then tries the line by its handle and by its name.
+    // It spins, because this kernel can lose a sleeper.
     line.run(
-        "(trap '' HUP; until test -e /tmp/next; do sleep 1; done; \
+        "(trap '' HUP; until test -e /tmp/next; do :; done; \
          echo stale; held=$?; (echo stale >$TTY); echo $held $(($? > 0)) >/tmp/result) & true",
     )?;
     line.run("stty 9600 intr ^A -echoctl tab3 rows 9 cols 33")?;
@@ -77,10 +78,7 @@ fn serial(lab: &Lab) -> Result<()> {
 
     log_in(line, "other")?;
     line.check("stty -a", &clean)?;
-    line.check(
-        "echo >/tmp/next; until test -s /tmp/result; do sleep 1; done",
-        "",
-    )?;
+    line.check("echo >/tmp/next; until test -s /tmp/result; do :; done", "")?;
     guest.com1.check("cat /tmp/result", "1 1\n")
 }
 
