@@ -31,6 +31,7 @@ Options of run and test:
 
 Options of test:
   --timeout SECS   limit each wait for serial output (default 60)
+  --soak SECS      run the scenario daemons/soak for this long (default 10)
 
 Options of run:
   --desktop        boot the desktop configuration, and not the text-only one
@@ -77,6 +78,9 @@ fn run() -> Result<()> {
             Long("minutes") => minutes = parser.value()?.parse::<u16>()?.into(),
             Long("source") => source = Some(parser.value()?.string()?),
             Long("desktop") => options.configuration = Configuration::Desktop,
+            Long("soak") => {
+                options.soak = Duration::from_secs(parser.value()?.parse::<u32>()?.into())
+            }
             Long("release") => options.profile = Profile::Release,
             Long("display") => options.display = Some(parser.value()?.string()?),
             Long("only") => {

@@ -27,6 +27,8 @@ pub struct Options {
     pub cpus: NonZeroU8,
     /// The limit of each wait for serial output.
     pub timeout: Duration,
+    /// How long the soak test runs.
+    pub soak: Duration,
     /// How the suite is compiled.
     pub profile: Profile,
     /// The shipped configuration to boot.
@@ -44,6 +46,7 @@ impl Default for Options {
         Self {
             cpus: NonZeroU8::MIN,
             timeout: guest::PATIENCE,
+            soak: Duration::from_secs(10),
             profile: Profile::Guest,
             configuration: Configuration::Text,
             only: None,

@@ -23,6 +23,15 @@ pub enum Profile {
     Release,
 }
 
+/// The terminal calls that a C program is built against.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Interface {
+    /// relibc's alone.
+    Stock,
+    /// libtermios's, ahead of relibc's.
+    Suite,
+}
+
 impl Profile {
     fn name(self) -> &'static str {
         match self {
@@ -91,18 +100,15 @@ impl Toolchain {
         Ok(workspace.output.join(TARGET).join(profile))
     }
 
-    /// Builds a C program against the suite's C interface, with the host's C compiler.
+    /// Builds a C program with the host's C compiler.
     pub fn build_c(
         &self,
         workspace: &Workspace,
         sysroot: &Sysroot,
         source: &str,
+        interface: Interface,
     ) -> Result<PathBuf> {
         let profile = Profile::Guest.name();
-        let mut cargo = self.cargo("build", workspace)?;
-        cargo.args(["--package", "termios-c", "--profile", profile]);
-        self.compile(cargo, sysroot)?;
-
         let directory = workspace.output.join(TARGET).join(profile);
         let program = directory.join(Path::new(source).file_stem().unwrap_or_default());
         let mut cc = Command::new("cc");
@@ -120,11 +126,18 @@ impl Toolchain {
                 "-no-pie",
                 "-Wl,--gc-sections",
             ])
-            .args(["-Ilibtermios/c/include", "--sysroot"])
+            .arg("--sysroot")
             .arg(sysroot.path())
             .args([source, "-o"])
-            .args([&program, &directory.join("libtermios.a")])
-            .arg("-lgcc_eh")
+            .arg(&program);
+        if interface == Interface::Suite {
+            let mut cargo = self.cargo("build", workspace)?;
+            cargo.args(["--package", "termios-c", "--profile", profile]);
+            self.compile(cargo, sysroot)?;
+            cc.arg("-Ilibtermios/c/include")
+                .arg(directory.join("libtermios.a"));
+        }
+        cc.arg("-lgcc_eh")
             .args(link_arguments(sysroot))
             .arg("-lgcc");
         finish(cc)?;

@@ -59,6 +59,8 @@ impl Port {
 pub struct Machine {
     /// How many processors it has.
     pub cpus: NonZeroU8,
+    /// Its memory, in MiB.
+    pub memory: u32,
     /// Its serial ports besides COM1.
     pub extra_ports: Vec<Port>,
 }
@@ -67,6 +69,7 @@ impl Machine {
     pub(crate) fn new(cpus: NonZeroU8) -> Self {
         Self {
             cpus,
+            memory: 1024,
             extra_ports: Vec::new(),
         }
     }
@@ -135,7 +138,8 @@ impl Qemu {
                 "-cpu",
                 "max",
             ])
-            .args(["-m", "1024", "-smp", &machine.cpus.to_string()])
+            .args(["-m", &machine.memory.to_string()])
+            .args(["-smp", &machine.cpus.to_string()])
             .args(["-nic", "none", "-vga", "std", "-qmp", "unix:qmp"])
             .args(["-drive", "file=disk,format=raw,cache=unsafe"]);
 

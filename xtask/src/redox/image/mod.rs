@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 
 use super::sysroot::{self, Sysroot};
-use super::toolchain::{Profile, Toolchain};
+use super::toolchain::{Interface, Profile, Toolchain};
 use super::workspace::Workspace;
 use initfs::Initfs;
 use tree::{Entry, Tree};
@@ -92,8 +92,8 @@ impl Parts {
     }
 
     /// Builds the C program at this path in the workspace, and returns where the result is.
-    pub(super) fn c_program(&self, source: &str) -> Result<PathBuf> {
-        Toolchain::find()?.build_c(&self.workspace, &Sysroot::from_env()?, source)
+    pub(super) fn c_program(&self, source: &str, interface: Interface) -> Result<PathBuf> {
+        Toolchain::find()?.build_c(&self.workspace, &Sysroot::from_env()?, source, interface)
     }
 
     pub(crate) fn output_directory(&self) -> &Path {

@@ -24,6 +24,7 @@ pub(super) fn add(files: &mut Tree) {
     files.insert("bin", Entry::link("usr/bin"));
     files.insert("lib", Entry::link("usr/lib"));
     files.insert("usr/bin/sh", Entry::link("dash"));
+    files.insert("dev/ptmx", Entry::link("/scheme/pty/ptmx"));
     files.insert("tmp", Entry::directory(0o1777));
     files.insert("var/log", Entry::directory(0o755));
     files.insert("root", Entry::directory(0o700));

@@ -6,6 +6,7 @@ use serde_json::json;
 use super::{Lab, Scenario};
 use crate::redox::guest::{Guest, Line, Port, wait_until};
 use crate::redox::image::Image;
+use crate::redox::toolchain::Interface;
 
 pub(super) const SCENARIOS: &[Scenario] = &[
     Scenario::new("login/serial", serial),
@@ -170,7 +171,9 @@ fn stock_arguments(lab: &Lab) -> Result<()> {
 }
 
 fn c_interface(lab: &Lab) -> Result<()> {
-    let program = lab.parts.c_program("libtermios/c/tests/interface.c")?;
+    let program = lab
+        .parts
+        .c_program("libtermios/c/tests/interface.c", Interface::Suite)?;
     let mut image = Image::with(lab.parts, &SERIAL)?;
     image.copy(&program, "/usr/bin/interface")?;
     let mut guest = boot_with_com3(lab, &image)?;

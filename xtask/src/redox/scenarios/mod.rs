@@ -1,12 +1,14 @@
 //! Whole-system tests on the real Redox kernel, one topic a file.
 
 mod console;
+mod daemons;
 mod keyboard;
 mod log;
 mod login;
 mod serial;
 mod shipped;
 mod stock;
+mod stock_programs;
 mod terminal;
 
 use std::fs;
@@ -28,6 +30,8 @@ const TOPICS: &[&[Scenario]] = &[
     login::SCENARIOS,
     log::SCENARIOS,
     shipped::SCENARIOS,
+    stock_programs::SCENARIOS,
+    daemons::SCENARIOS,
 ];
 
 /// One test, which boots its own machines.
@@ -50,6 +54,8 @@ struct Lab<'a> {
     machine: Machine,
     logs: PathBuf,
     timeout: Duration,
+    /// How long the soak test runs.
+    soak: Duration,
 }
 
 impl Lab<'_> {
@@ -92,6 +98,7 @@ pub fn run(options: &Options, filters: &[&str]) -> Result<()> {
             parts: &parts,
             machine: Machine::new(options.cpus),
             timeout: options.timeout,
+            soak: options.soak,
             logs: parts.output_directory().join("logs").join(name),
         };
         if lab.logs.exists() {

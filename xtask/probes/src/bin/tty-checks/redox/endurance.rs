@@ -1,0 +1,138 @@
+//! Long runs: memory stays flat, and no byte is lost.
+
+use std::fs::File;
+use std::io::{Read, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+
+use libtermios::Baud;
+use libtermios::control::{Command, When};
+
+use super::Check;
+use super::support::*;
+
+pub const CHECKS: &[Check] = &[("10,000 ptys opened and closed", cycles)];
+
+const SOAKED_PTYS: u64 = 32;
+
+/// Ends the soak.
+static ENOUGH: AtomicBool = AtomicBool::new(false);
+
+/// The memory that ptyd has to itself, as the kernel prints it.
+fn memory() -> String {
+    let row = threads(find_process("ptyd").unwrap()).remove(0);
+    row[row.len() - 5..row.len() - 3].join(" ")
+}
+
+fn cycles() {
+    let run = |count| {
+        for _ in 0..count {
+            let pty = Pty::new();
+            send(&pty.master, b"typed\n");
+        }
+        let terminals = counter("pty", "terminals").unwrap();
+        (memory(), terminals)
+    };
+    let (before, after) = (run(100), run(10_000));
+    println!("       ptyd's memory and ptys: {before:?} before, {after:?} after");
+    assert!(before.0.ends_with('B'));
+    assert_eq!(before, after);
+}
+
+/// An endless stream of bytes that depends on its seed alone.
+struct Noise(u64);
+
+impl Noise {
+    fn byte(&mut self) -> u8 {
+        self.0 = (self.0.wrapping_mul(6364136223846793005)).wrapping_add(1442695040888963407);
+        (self.0 >> 56) as u8
+    }
+}
+
+/// Sends back all that `from` receives, until its end.
+fn reflect(mut from: &File) {
+    let mut buffer = [0; 3000];
+    while let count @ 1.. = from.read(&mut buffer).unwrap() {
+        send(from, &buffer[..count]);
+    }
+}
+
+pub fn echo(path: &str) -> ! {
+    let line = open(path).unwrap();
+    make_raw(&line);
+    let mut termios = termios_client::attributes(&line).unwrap();
+    termios.set_output_speed(Baud(115_200));
+    command(&line, Command::SetAttributes(termios, When::Now));
+    send(&line, b"echoing");
+    reflect(&line);
+    panic!("{path} was hung up")
+}
+
+/// Passes noise through both queues of a pty, compares every byte, and returns how many came.
+fn soak_pty(seed: u64) -> u64 {
+    /// Few enough that a burst always fits in the two queues.
+    const LONGEST_BURST: usize = 16 * 1024;
+    let Pty {
+        mut master, slave, ..
+    } = Pty::raw();
+    let mirror = thread::spawn(move || reflect(&slave));
+    let (mut noise, mut total) = (Noise(seed), 0);
+    let mut back = vec![0; LONGEST_BURST];
+    while total == 0 || !ENOUGH.load(Ordering::Relaxed) {
+        let length =
+            1 + usize::from(u16::from_le_bytes([noise.byte(), noise.byte()])) % LONGEST_BURST;
+        let burst: Vec<u8> = (0..length).map(|_| noise.byte()).collect();
+        master.write_all(&burst).unwrap();
+        master.read_exact(&mut back[..length]).unwrap();
+        assert!(
+            burst == back[..length],
+            "pty {seed} differs after {total} bytes"
+        );
+        total += length as u64;
+    }
+    drop(master);
+    mirror.join().unwrap();
+    total
+}
+
+/// A console shows what it has got by where its cursor is.
+fn soak_console() -> u64 {
+    let console = open("/scheme/tty/ttyc2").unwrap();
+    make_raw(&console);
+    let (mut noise, mut total) = (Noise(0), 0);
+    while total == 0 || !ENOUGH.load(Ordering::Relaxed) {
+        let length = 1 + noise.byte() % 70;
+        let text: String = (0..length)
+            .map(|_| char::from(b'!' + noise.byte() % 94))
+            .collect();
+        write_on_console(&console, &text);
+        total += u64::from(length);
+    }
+    total
+}
+
+/// The host keeps the time, since an emulated clock falls behind under load.
+pub fn soak(control: &str) {
+    let control = open(control).unwrap();
+    println!("soaking");
+    thread::spawn(move || {
+        expect(&control, b"\n");
+        ENOUGH.store(true, Ordering::Relaxed);
+    });
+    let ptys: Vec<_> = (1..=SOAKED_PTYS)
+        .map(|seed| thread::spawn(move || soak_pty(seed)))
+        .collect();
+    let console = soak_console();
+    let totals: Vec<u64> = ptys.into_iter().map(|pty| pty.join().unwrap()).collect();
+    let (sum, least) = (totals.iter().sum::<u64>(), totals.iter().min().unwrap());
+    println!("       {sum} bytes each way on ptys (the slowest {least}), {console} on the console");
+    for (scheme, name) in [
+        ("pty", "refused_input"),
+        ("tty", "refused_input"),
+        ("tty", "tty02.overruns"),
+        ("tty", "tty02.lost_output"),
+        ("tty", "ttyc2.lost_output"),
+    ] {
+        assert_eq!(counter(scheme, name), Some(0), "{scheme}: {name}");
+    }
+}

@@ -1,0 +1,77 @@
+//! Runs each check in a process of its own. A check fails by panicking.
+
+mod crash;
+mod endurance;
+mod kernel;
+mod limits;
+mod orbterm;
+mod protocol;
+mod requests;
+mod support;
+mod sys;
+mod users;
+
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use sys::Child;
+
+/// A name, and what to do.
+type Check = (&'static str, fn());
+
+/// The longest that a check may take, but for the long ones.
+const LIMIT: Duration = Duration::from_secs(40);
+
+pub(crate) fn run(arguments: &[String]) -> Option<ExitCode> {
+    // An abort would have the kernel print the registers too.
+    std::panic::set_hook(Box::new(|panic| {
+        println!("{panic}");
+        std::process::exit(1)
+    }));
+    let words: Vec<&str> = arguments.iter().map(String::as_str).collect();
+    let passed = match words[..] {
+        [] => return None,
+        ["echo", line] => endurance::echo(line),
+        ["soak", line] => attempt("soak", Duration::from_secs(u32::MAX.into()), || {
+            endurance::soak(line)
+        }),
+        _ => {
+            let topics: Option<Vec<_>> = words.iter().map(|word| topic(word)).collect();
+            let is_long = words.contains(&"cycles") || words.contains(&"limits");
+            let limit = if is_long { 8 * LIMIT } else { LIMIT };
+            let checks = topics?.concat().into_iter();
+            checks.fold(true, |all, (name, check)| {
+                attempt(name, limit, check) && all
+            })
+        }
+    };
+    println!("checks {}", if passed { "passed" } else { "failed" });
+    Some(ExitCode::from(u8::from(!passed)))
+}
+
+fn topic(name: &str) -> Option<Vec<Check>> {
+    Some(match name {
+        "protocol" => protocol::CHECKS.into(),
+        "kernel" => [kernel::CHECKS, requests::CHECKS].concat(),
+        "users" => users::CHECKS.into(),
+        "limits" => limits::CHECKS.into(),
+        "orbterm" => orbterm::CHECKS.into(),
+        "cycles" => endurance::CHECKS.into(),
+        "crash" => crash::CHECKS.into(),
+        _ => return None,
+    })
+}
+
+fn attempt(name: &str, limit: Duration, check: impl FnOnce()) -> bool {
+    println!("begin  {name}");
+    let start = Instant::now();
+    let mut child = Child::fork(|| {
+        sys::new_group();
+        check();
+    });
+    let passed = child.wait_for(limit) == Some(0);
+    child.kill_group();
+    let verdict = if passed { "ok    " } else { "FAILED" };
+    println!("{verdict} {name} ({:.1?})", start.elapsed());
+    passed
+}
