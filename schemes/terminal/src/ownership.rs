@@ -204,7 +204,9 @@ impl<D: Device> Terminals<D> {
     /// Such a child shows itself by using the terminal as a session leader that has none.
     pub(crate) fn claim_by_use(&mut self, cx: &mut Context, id: Id, pid: Pid) {
         let terminal = &mut self[id];
-        terminal.lent |= terminal.device.creator() != Some(pid);
+        if terminal.device.creator() != Some(pid) {
+            (terminal.lent, terminal.lent_lately) = (true, true);
+        }
         if self.awaits_claim(cx, id) && !self[id].jobs.is_known_free(pid) {
             self.acquire_by_opening(cx, id, pid);
             if self[id].jobs.owner().is_none() && !self[id].jobs.has_ended_session() {

@@ -38,6 +38,8 @@ pub struct Terminal<D> {
     pub(crate) opened_strictly: bool,
     /// Whether a process other than its creator has used the terminal.
     pub(crate) lent: bool,
+    /// Whether such a process has used it since it was last quiet.
+    pub(crate) lent_lately: bool,
     /// Whether a process has given the terminal up, after which nobody is assumed to want it.
     pub(crate) renounced: bool,
     /// The files of any kind that refer to this terminal.
@@ -73,6 +75,7 @@ impl<D: Device> Terminal<D> {
             exclusive: false,
             opened_strictly: false,
             lent: false,
+            lent_lately: false,
             renounced: false,
             references: 0,
             opens: 0,
@@ -210,6 +213,12 @@ impl<D: Device> Terminal<D> {
             self.tidy_at = std::mem::take(&mut self.used_lately).then_some(now + TIDY_AFTER);
             if self.tidy_at.is_none() {
                 self.discipline.trim();
+                // The login may have ended. Stock getty holds the slave open itself, and looks
+                // for its child's exit only when the master wakes it.
+                if std::mem::take(&mut self.lent_lately) && self.device.relays_logins() {
+                    self.device.sync();
+                    changed = true;
+                }
             }
             self.jobs.forget_lookups();
             changed |= !self.controller_watched && self.jobs.check_controller(system);
