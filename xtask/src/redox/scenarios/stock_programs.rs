@@ -101,7 +101,6 @@ fn signal_keys(guest: &mut Guest) -> Result<()> {
     line.expect("$ ")?;
     line.check("echo $((6 * 7))", "42\n")?;
 
-    // At the login prompt, the only group there is to signal is the daemons' own.
     let line = guest.line(Port::Com2)?;
     line.send("unharmed\r")?;
     line.expect("got unharmed.")?;
@@ -109,7 +108,9 @@ fn signal_keys(guest: &mut Guest) -> Result<()> {
     line.expect("$ ")?;
     line.send("exit\r")?;
     line.expect("login:")?;
+    // Here the only group that could be signalled is the daemons' own. ^C ends this login.
     line.send("\x1c\x1a\x03")?;
+    line.expect("Redox OS")?;
     log_in(line, "other").map(drop)
 }
 
@@ -125,8 +126,8 @@ fn uutils_stty(line: &mut Line) -> Result<()> {
 }
 
 fn ion(line: &mut Line) -> Result<()> {
-    const PROMPT: &str = "#";
-    line.send("ion\r")?;
+    const PROMPT: &str = "$ ";
+    line.send("ion; echo $((5 * 111))\r")?;
     line.expect(PROMPT)?;
     start_job(line)?;
     line.send("\x1a")?;
@@ -142,6 +143,7 @@ fn ion(line: &mut Line) -> Result<()> {
     line.expect("999")?;
     line.expect(PROMPT)?;
     line.send("exit\r")?;
+    line.expect("555")?;
     line.expect("$ ").map(drop)
 }
 
@@ -152,17 +154,8 @@ fn next_login(guest: &mut Guest) -> Result<()> {
         echo $((w && r && o)) >/tmp/shut) 3<&0 &";
     let line = guest.line(Port::Com3)?;
     line.send(format!("{LINGER}\r"))?;
-    line.run("stty -icrnl; stty icrnl -isig")?;
-    // With the slave still open, stock getty looks for the logout only when a key comes.
+    line.run("stty -isig")?;
     line.send("exit\r")?;
-    let patience = line.timeout;
-    line.timeout /= 60;
-    crate::redox::guest::wait_until("a login prompt", || {
-        line.send("\r")?;
-        Ok(line.expect("login:").ok())
-    })?;
-    line.timeout = patience;
-    line.send("\r")?;
     log_in(line, "other")?;
     line.run("true >/tmp/go; while [ ! -s /tmp/shut ]; do :; done")?;
     line.check("cat /tmp/shut", "1\n")?;
