@@ -131,10 +131,12 @@ fn ion(line: &mut Line) -> Result<()> {
     line.expect(PROMPT)?;
     start_job(line)?;
     line.send("\x1a")?;
-    line.expect("Stopped")?;
+    line.expect("ion: bg")?;
     line.expect(PROMPT)?;
-    line.send("echo $((8 * 111))\r")?;
-    line.expect("888")?;
+    line.send("fg\r")?;
+    line.expect("\n")?;
+    line.send("resumed\n\n")?;
+    line.expect("got resumed.")?;
     line.expect(PROMPT)?;
     start_job(line)?;
     line.send("\x03")?;
