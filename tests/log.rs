@@ -1,11 +1,15 @@
 //! logd and dmesg, hosted.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
+use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use tty_runtime::linux::DIRECTORY_VARIABLE;
+use tty_runtime::linux::wire::{ToClient, ToDaemon};
+use tty_runtime::message::{Operation, Request};
+use tty_runtime::{Caller, Handle, OpenFlags, Pid, User};
 
 const TTYSUITE: &str = env!("CARGO_BIN_EXE_ttysuite");
 
@@ -70,29 +74,51 @@ impl Drop for Daemon {
     }
 }
 
+/// Logs a line, as a hosted program's calls would.
+fn write_line(directory: &Path, line: &str) {
+    let mut socket = UnixStream::connect(directory.join("log")).unwrap();
+    let (pid, user) = (Pid(std::process::id()), User::ROOT);
+    let mut ask = |request| {
+        let mut bytes = Vec::new();
+        ToDaemon::Request(0, Caller { pid, user }, request).encode(&mut bytes);
+        socket.write_all(&bytes).unwrap();
+        match ToClient::read(&socket).unwrap() {
+            ToClient::Reply(_, reply) => reply.unwrap().value,
+            _ => panic!("an event came in place of a reply"),
+        }
+    };
+    let handle = Handle(ask(Request::Open("probe".into(), OpenFlags::WRITE)));
+    let write = Operation::Write(line.as_bytes().into(), OpenFlags::WRITE);
+    assert_eq!(ask(Request::On(handle, write)), line.len());
+}
+
+/// Runs dmesg until it prints `expected`.
+fn await_dmesg(directory: &Path, args: &str, expected: &str) {
+    let start = Instant::now();
+    loop {
+        let mut dmesg = Command::new(TTYSUITE);
+        dmesg
+            .arg("dmesg")
+            .args(args.split(' '))
+            .current_dir(directory);
+        let output = dmesg.env(DIRECTORY_VARIABLE, directory).output().unwrap();
+        if String::from_utf8_lossy(&output.stdout).contains(expected) {
+            return;
+        }
+        assert!(start.elapsed() < Duration::from_secs(60), "{output:?}");
+    }
+}
+
 #[test]
 fn a_killed_logd_leaves_its_log_to_the_next() {
-    let directory = tempfile::tempdir().unwrap();
-    let saved = directory.path().join("saved");
-    std::fs::write(
-        &saved,
-        include_bytes!("../schemes/logd/tests/fixtures/version-1.saved"),
-    )
-    .unwrap();
-    for _ in 0..2 {
-        let _daemon = Daemon::start(directory.path());
-        let start = Instant::now();
-        loop {
-            let mut dmesg = Command::new(TTYSUITE);
-            dmesg.args(["dmesg", "-t", "-b", "-1", "--tail", "1"]);
-            let output = dmesg
-                .env(DIRECTORY_VARIABLE, directory.path())
-                .output()
-                .unwrap();
-            if output.stdout == b"disk[9]: write failed\n" {
-                break;
-            }
-            assert!(start.elapsed() < Duration::from_secs(60), "{output:?}");
-        }
-    }
+    let scratch = tempfile::tempdir().unwrap();
+    let directory = scratch.path();
+    let daemon = Daemon::start(directory);
+    write_line(directory, "last words\n");
+    await_dmesg(directory, "--status", "disk-reached 1\n");
+    drop(daemon);
+    await_dmesg(directory, "-F saved", "]: last words\n");
+
+    let _daemon = Daemon::start(directory);
+    await_dmesg(directory, "-b -1", "]: last words\n");
 }
