@@ -1,7 +1,7 @@
 //! Long runs: memory stays flat, and no byte is lost.
 
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::Read;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
@@ -68,47 +68,34 @@ pub fn echo(path: &str) -> ! {
     panic!("{path} was hung up")
 }
 
-/// Passes noise through both queues of a pty, compares every byte, and returns how many came.
-fn soak_pty(seed: u64) -> u64 {
+/// Passes a burst of noise through both queues of every pty at once, compares every byte, and
+/// returns how many there were.
+fn soak_ptys(masters: &[File], noise: &mut Noise) -> usize {
     /// Few enough that a burst always fits in the two queues.
     const LONGEST_BURST: usize = 16 * 1024;
-    let Pty {
-        mut master, slave, ..
-    } = Pty::raw();
-    let mirror = thread::spawn(move || reflect(&slave));
-    let (mut noise, mut total) = (Noise(seed), 0);
-    let mut back = vec![0; LONGEST_BURST];
-    while total == 0 || !ENOUGH.load(Ordering::Relaxed) {
-        let length =
-            1 + usize::from(u16::from_le_bytes([noise.byte(), noise.byte()])) % LONGEST_BURST;
-        let burst: Vec<u8> = (0..length).map(|_| noise.byte()).collect();
-        master.write_all(&burst).unwrap();
-        master.read_exact(&mut back[..length]).unwrap();
-        assert!(
-            burst == back[..length],
-            "pty {seed} differs after {total} bytes"
-        );
-        total += length as u64;
+    let send_burst = |master| {
+        let length = usize::from(u16::from_le_bytes([noise.byte(), noise.byte()]));
+        let burst: Vec<u8> = (0..=length % LONGEST_BURST).map(|_| noise.byte()).collect();
+        send(master, &burst);
+        burst
+    };
+    let bursts: Vec<_> = masters.iter().map(send_burst).collect();
+    for (mut master, burst) in masters.iter().zip(&bursts) {
+        let mut back = vec![0; burst.len()];
+        master.read_exact(&mut back).unwrap();
+        assert!(back == *burst, "a burst came back changed");
     }
-    drop(master);
-    mirror.join().unwrap();
-    total
+    bursts.iter().map(Vec::len).sum()
 }
 
 /// A console shows what it has got by where its cursor is.
-fn soak_console() -> u64 {
-    let console = open("/scheme/tty/ttyc2").unwrap();
-    make_raw(&console);
-    let (mut noise, mut total) = (Noise(0), 0);
-    while total == 0 || !ENOUGH.load(Ordering::Relaxed) {
-        let length = 1 + noise.byte() % 70;
-        let text: String = (0..length)
-            .map(|_| char::from(b'!' + noise.byte() % 94))
-            .collect();
-        write_on_console(&console, &text);
-        total += u64::from(length);
-    }
-    total
+fn soak_console(console: &File, noise: &mut Noise) -> usize {
+    let length = 1 + noise.byte() % 70;
+    let text: String = (0..length)
+        .map(|_| char::from(b'!' + noise.byte() % 94))
+        .collect();
+    write_on_console(console, &text);
+    text.len()
 }
 
 /// The host keeps the time, since an emulated clock falls behind under load.
@@ -119,13 +106,23 @@ pub fn soak(control: &str) {
         expect(&control, b"\n");
         ENOUGH.store(true, Ordering::Relaxed);
     });
-    let ptys: Vec<_> = (1..=SOAKED_PTYS)
-        .map(|seed| thread::spawn(move || soak_pty(seed)))
-        .collect();
-    let console = soak_console();
-    let totals: Vec<u64> = ptys.into_iter().map(|pty| pty.join().unwrap()).collect();
-    let (sum, least) = (totals.iter().sum::<u64>(), totals.iter().min().unwrap());
-    println!("       {sum} bytes each way on ptys (the slowest {least}), {console} on the console");
+    let mirrored_pty = |_| {
+        let Pty { master, slave, .. } = Pty::raw();
+        thread::spawn(move || reflect(&slave));
+        master
+    };
+    let masters: Vec<_> = (0..SOAKED_PTYS).map(mirrored_pty).collect();
+    let console = open("/scheme/tty/ttyc2").unwrap();
+    make_raw(&console);
+    // One thread takes them in turn. Given a thread each, some would never be scheduled.
+    let (mut noise, mut on_ptys, mut on_console) = (Noise(1), 0, 0);
+    while on_ptys == 0 || !ENOUGH.load(Ordering::Relaxed) {
+        on_ptys += soak_ptys(&masters, &mut noise);
+        for _ in 0..16 {
+            on_console += soak_console(&console, &mut noise);
+        }
+    }
+    println!("       {on_ptys} bytes each way on ptys, {on_console} on the console");
     for (scheme, name) in [
         ("pty", "refused_input"),
         ("tty", "refused_input"),
