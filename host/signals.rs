@@ -65,6 +65,21 @@ impl Blocked {
     }
 }
 
+/// Stops ignoring the signals that a terminal sends, as a login on a new terminal expects.
+pub(crate) fn heed_terminal_signals() {
+    for signal in [
+        Signal::HUP,
+        Signal::INT,
+        Signal::QUIT,
+        Signal::TSTP,
+        Signal::TTIN,
+        Signal::TTOU,
+    ] {
+        // SAFETY: the default action runs none of our code.
+        unsafe { libc::signal(signal.as_raw(), libc::SIG_DFL) };
+    }
+}
+
 /// Has a child get `signal` when this thread ends, and start with nothing else blocked.
 pub(crate) fn tie_to_parent(command: &mut Command, signal: Signal) {
     let none = set_of(&[]);

@@ -15,7 +15,7 @@ use tty_runtime::message::Operation;
 use tty_runtime::{OpenFlags, SchemeFile};
 
 use crate::front::{FORWARDED, FRONT_DIED, FRONT_VARIABLE, exit_code};
-use crate::signals::{Blocked, tie_to_parent};
+use crate::signals::{Blocked, heed_terminal_signals, tie_to_parent};
 use crate::stdio_line;
 use crate::teardown::Teardown;
 
@@ -40,6 +40,9 @@ impl Warden {
     ) -> io::Result<ExitCode> {
         let signals =
             Blocked::new(&[&FORWARDED[..], &[FRONT_DIED, Signal::CHILD, Signal::TTOU]].concat());
+        if uses_terminal {
+            heed_terminal_signals();
+        }
         let teardown = Teardown::prepare(directory.clone(), uses_terminal)?;
         let result = process::getpgid(Some(front))
             .map_err(io::Error::from)

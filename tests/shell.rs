@@ -118,6 +118,18 @@ fn ctrl_c_interrupts_each_time() {
 }
 
 #[test]
+fn ctrl_c_works_although_ttysuite_was_started_with_it_ignored() {
+    let (sandbox, mut screen) = (Sandbox::ordinary(), Screen::new());
+    let shell = sandbox.script("shell", &format!("exec {SLEEPER}"));
+    let mut ignoring = sandbox.command("sh");
+    ignoring
+        .args(["-c", "trap '' INT; \"$0\"; echo status $?"])
+        .arg(sandbox.path("ttysuite"));
+    screen.start(ignoring.env("SHELL", shell));
+    screen.expect("running").types("\x03").expect("status 130");
+}
+
+#[test]
 fn ctrl_c_interrupts_a_flood() {
     with(DASH, |shell| {
         shell.screen.types("yes\r").expect(&"y\r\n".repeat(50));

@@ -39,3 +39,27 @@ pub fn eventually(mut condition: impl FnMut() -> bool) -> bool {
     }
     true
 }
+
+/// Waits for `text` in the output that `unseen` collects, takes all up to its end, and returns
+/// what came before it.
+#[track_caller]
+pub fn take_until<T>(source: &mut T, unseen: fn(&mut T) -> &mut Vec<u8>, text: &str) -> String {
+    let mut found = None;
+    let came = eventually(|| {
+        found = unseen(source)
+            .windows(text.len())
+            .position(|window| window == text.as_bytes());
+        found.is_some()
+    });
+    let unseen = unseen(source);
+    let Some(start) = found.filter(|_| came) else {
+        let last = &unseen[unseen.len().saturating_sub(4000)..];
+        panic!(
+            "no {text:?} in output that ends \"{}\"",
+            last.escape_ascii()
+        );
+    };
+    let before = String::from_utf8_lossy(&unseen[..start]).into_owned();
+    unseen.drain(..start + text.len());
+    before
+}

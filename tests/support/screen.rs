@@ -11,7 +11,7 @@ use rustix::pty::{OpenptFlags, ioctl_tiocgptpeer, openpt, unlockpt};
 use rustix::termios::{OptionalActions, SpecialCodeIndex, Winsize};
 use rustix::termios::{tcgetattr, tcsetattr, tcsetwinsize};
 
-use super::eventually;
+use super::{eventually, take_until};
 
 /// The user's side of a terminal.
 pub struct Screen {
@@ -80,7 +80,7 @@ impl Screen {
         self
     }
 
-    fn take_output(&mut self) {
+    fn take_output(&mut self) -> &mut Vec<u8> {
         let mut buffer = [0; 4096];
         let at_once = Timespec::default();
         let ready = |file| poll(&mut [PollFd::new(file, PollFlags::IN)], Some(&at_once)) == Ok(1);
@@ -88,23 +88,13 @@ impl Screen {
             let count = (&self.master).read(&mut buffer).unwrap();
             self.unseen.extend(&buffer[..count]);
         }
+        &mut self.unseen
     }
 
     /// Waits for `text`, and returns what came between the last expected text and it.
     #[track_caller]
     pub fn until(&mut self, text: &str) -> String {
-        let mut found = None;
-        let came = eventually(|| {
-            self.take_output();
-            let mut windows = self.unseen.windows(text.len());
-            found = windows.position(|window| window == text.as_bytes());
-            found.is_some()
-        });
-        assert!(came, "no {text:?} in \"{}\"", self.unseen.escape_ascii());
-        let start = found.unwrap();
-        let before = String::from_utf8_lossy(&self.unseen[..start]).into_owned();
-        self.unseen.drain(..start + text.len());
-        before
+        take_until(self, Self::take_output, text)
     }
 
     /// Waits for `text`.

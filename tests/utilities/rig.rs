@@ -10,8 +10,8 @@ use libtermios::control::ModemLines;
 use tty_line::{Description, Down, Settings, Up};
 use tty_runtime::{OpenFlags, SchemeFile};
 
-use crate::support::eventually;
 use crate::support::sandbox::{Sandbox, text};
+use crate::support::{eventually, take_until};
 
 /// Tells the inner run of a test that it is that, and where `ttysuite` is.
 const INSIDE: &str = "TEST_TTYSUITE";
@@ -119,7 +119,7 @@ impl Wire {
     }
 
     /// Takes all that ttyd has sent, and returns the output that no `until` has passed.
-    pub fn receive(&mut self) -> &[u8] {
+    pub fn receive(&mut self) -> &mut Vec<u8> {
         let mut buffer = [0; 4096];
         let mut stream = std::mem::take(&mut self.partial);
         while let Ok(count @ 1..) = self.driver.read(&mut buffer) {
@@ -137,7 +137,7 @@ impl Wire {
             }
         }
         self.partial = rest.into();
-        &self.unseen
+        &mut self.unseen
     }
 
     /// Waits until the UART is set to `rate`.
@@ -155,17 +155,7 @@ impl Wire {
     /// Waits for `text`, and returns what came between the last expected text and it.
     #[track_caller]
     pub fn until(&mut self, text: &str) -> String {
-        let mut found = None;
-        let came = eventually(|| {
-            let mut windows = self.receive().windows(text.len());
-            found = windows.position(|window| window == text.as_bytes());
-            found.is_some()
-        });
-        assert!(came, "no {text:?} in \"{}\"", self.unseen.escape_ascii());
-        let start = found.unwrap();
-        let before = String::from_utf8_lossy(&self.unseen[..start]).into_owned();
-        self.unseen.drain(..start + text.len());
-        before
+        take_until(self, Self::receive, text)
     }
 
     #[track_caller]
