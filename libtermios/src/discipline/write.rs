@@ -44,25 +44,20 @@ impl Discipline {
 
     /// The usual case. Only NL changes, and only the last line decides the column.
     fn write_lines(&mut self, bytes: &[u8]) -> usize {
-        let mut room = self.output.room_for_writes();
-        let bytes = &bytes[..bytes.len().min(room)];
-        let mut start = 0;
-        for newline in memchr::memchr_iter(b'\n', bytes) {
-            let line = &bytes[start..newline];
-            if line.len() >= room {
-                break;
-            }
-            self.output.push_all(line);
-            self.output.push(b'\r');
-            self.output.push(b'\n');
-            room = room.saturating_sub(line.len() + 2);
-            start = newline + 1;
-            self.column.position = 0;
+        let (mut stage, mut count) = ([0; 1024], 0);
+        while let room @ 1.. = self.output.room_for_writes()
+            && count < bytes.len()
+        {
+            let (taken, staged) = add_returns(&bytes[count..], &mut stage, room);
+            self.output.push_all(&stage[..staged]);
+            count += taken;
         }
-        let tail = &bytes[start..bytes.len().min(start + room)];
-        self.output.push_all(tail);
+        let mut tail = &bytes[..count];
+        if let Some(newline) = memchr::memrchr(b'\n', tail) {
+            (self.column.position, tail) = (0, &tail[newline + 1..]);
+        }
         self.column.advance_over(tail, self.is_utf8());
-        start + tail.len()
+        count
     }
 
     fn write_processed(&mut self, bytes: &[u8]) -> usize {
@@ -198,4 +193,41 @@ impl Discipline {
             None => {}
         }
     }
+}
+
+/// Copies `text` to `out` with a CR before each NL, until either ends or `room` is used up.
+/// Returns how far it got in each.
+///
+/// It tests and copies a word at a time in one pass. Searching and then copying each line makes
+/// several calls a line, which under emulation cost more than the bytes do.
+fn add_returns(text: &[u8], out: &mut [u8], room: usize) -> (usize, usize) {
+    const WORD: usize = size_of::<u64>();
+    const ONES: u64 = u64::MAX / 0xFF;
+    // The CR NL that passes the limit must fit too.
+    let limit = room.min(out.len() - 1);
+    let (mut taken, mut filled) = (0, 0);
+    while taken < text.len() && filled < limit {
+        let plain = match text[taken..].first_chunk::<WORD>() {
+            Some(word) if filled + WORD <= limit => {
+                out[filled..filled + WORD].copy_from_slice(word);
+                // Bytes that were NL are now zero, and the lowest of them gets the lowest mark.
+                let bytes = u64::from_le_bytes(*word) ^ (ONES * u64::from(b'\n'));
+                let marks = bytes.wrapping_sub(ONES) & !bytes & (ONES << 7);
+                if marks == 0 {
+                    (taken, filled) = (taken + WORD, filled + WORD);
+                    continue;
+                }
+                marks.trailing_zeros() as usize / 8
+            }
+            _ if text[taken] == b'\n' => 0,
+            _ => {
+                out[filled] = text[taken];
+                (taken, filled) = (taken + 1, filled + 1);
+                continue;
+            }
+        };
+        out[filled + plain..][..2].copy_from_slice(b"\r\n");
+        (taken, filled) = (taken + plain + 1, filled + plain + 2);
+    }
+    (taken, filled)
 }

@@ -112,3 +112,22 @@ fn flusho_set_by_a_program_discards_even_raw_output() {
     desk.change(|t| t.local -= L::FLUSHO);
     assert_eq!(desk.output_of("seen"), "seen");
 }
+
+#[test]
+fn newlines_get_their_returns_wherever_they_fall() {
+    let lines = (0..200).map(|length| {
+        "\x0b\u{10a}\t"
+            .chars()
+            .cycle()
+            .take(length)
+            .collect::<String>()
+            + "\n"
+    });
+    let text: String = lines.collect();
+    for start in 0..9 {
+        assert!(
+            Desk::new().output_of("x".repeat(start) + &text)
+                == "x".repeat(start) + &text.replace('\n', "\r\n")
+        );
+    }
+}

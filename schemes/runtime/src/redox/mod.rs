@@ -3,6 +3,7 @@
 mod file;
 mod processes;
 mod raw;
+mod relay;
 mod request;
 mod serve;
 mod sleep;

@@ -6,13 +6,13 @@ use std::io;
 
 use libredox::Fd;
 use redox_scheme::scheme::{IntoTag, Op, register_scheme_inner};
-use redox_scheme::{Request, RequestKind, Response, SignalBehavior, Socket};
+use redox_scheme::{CallRequest, Request, RequestKind, Response, SignalBehavior, Socket};
 use syscall::{CallFlags, Event};
 
-use super::raw;
 use super::request::{ROOT, dispatch, receive_fd, respond};
 use super::sweeper::Sweeper;
 use super::system::{Redox, SOCKET, TIMER};
+use super::{raw, relay};
 use crate::server::Server;
 use crate::{Daemon, Errno, Handle, Link, Ready, Service, UnitType};
 
@@ -41,7 +41,14 @@ pub(crate) fn serve<D: Daemon>(service: Service, daemon: D) -> io::Result<Infall
             service.scheme
         )));
     }
-    let socket = Socket::nonblock().map_err(|error| failed("create a scheme", error))?;
+    // A daemon that opens no more files has few events but its requests.
+    let relays = !service.reconnects;
+    let socket = if relays {
+        Socket::create()
+    } else {
+        Socket::nonblock()
+    };
+    let socket = socket.map_err(|error| failed("create a scheme", error))?;
     // First, so that it inherits none of the daemon's files, and while there is one thread.
     let sweeper = Sweeper::start(service.program, &socket)
         .map_err(|error| failed("start the sweeper", error))?;
@@ -54,15 +61,23 @@ pub(crate) fn serve<D: Daemon>(service: Service, daemon: D) -> io::Result<Infall
         requests: Vec::with_capacity(BATCH),
         responses: VecDeque::new(),
     };
-    state
-        .system
-        .subscribe(state.socket.inner().raw(), SOCKET, Ready::READ)?;
+    if relays {
+        relay::start(&state.system.queue, &state.socket)?;
+    } else {
+        state
+            .system
+            .subscribe(state.socket.inner().raw(), SOCKET, Ready::READ)?;
+    }
     state.server.with(&mut state.system, D::start)?;
     announce(service, &state.socket).map_err(|error| failed("register the scheme", error))?;
     super::file::confine(service.reconnects)?;
     loop {
         state.end_round()?;
-        state.wait()?;
+        if relays {
+            state.take_requests()?;
+        } else {
+            state.wait()?;
+        }
     }
 }
 
@@ -106,8 +121,16 @@ impl<D: Daemon> Loop<D> {
             result => result?,
         };
         self.system.begin_round();
+        if self.handle_events(&space[..count]) {
+            while self.take_requests()? == BATCH {}
+        }
+        Ok(())
+    }
+
+    /// Returns whether one of the events says that requests are waiting.
+    fn handle_events(&mut self, events: &[u8]) -> bool {
         let mut has_requests = false;
-        for bytes in space[..count].chunks_exact(size_of::<Event>()) {
+        for bytes in events.chunks_exact(size_of::<Event>()) {
             let mut event = Event::default();
             event.copy_from_slice(bytes);
             match event.data {
@@ -121,35 +144,40 @@ impl<D: Daemon> Loop<D> {
                 }),
             }
         }
-        // Each request queues one event, so a batch of them keeps pace with a batch of events.
-        if has_requests {
-            self.take_requests()
-        } else {
-            Ok(())
-        }
+        has_requests
     }
 
-    fn take_requests(&mut self) -> io::Result<()> {
+    /// Handles a batch of requests, and returns how many there were.
+    fn take_requests(&mut self) -> io::Result<usize> {
         let mut requests = std::mem::take(&mut self.requests);
-        loop {
-            match self
-                .socket
-                .read_requests(&mut requests, SignalBehavior::Restart)
-            {
-                Err(error) if error.errno != syscall::EAGAIN => {
-                    return Err(failed("read requests", error));
-                }
-                _ => {}
+        match self
+            .socket
+            .read_requests(&mut requests, SignalBehavior::Restart)
+        {
+            Err(error) if error.errno != syscall::EAGAIN => {
+                return Err(failed("read requests", error));
             }
-            let more = requests.len() == requests.capacity();
-            for request in requests.drain(..) {
-                self.handle(request);
-            }
-            if !more {
-                self.requests = requests;
-                return Ok(());
-            }
+            _ => self.system.begin_round(),
         }
+        let count = requests.len();
+        for request in requests.drain(..) {
+            self.handle(request);
+        }
+        self.requests = requests;
+        Ok(count)
+    }
+
+    fn handle_relayed(&mut self, request: CallRequest) {
+        let response = match request.op() {
+            Ok(Op::Write(write)) => {
+                self.handle_events(write.buf());
+                let count = write.buf().len();
+                respond(write, Ok(count))
+            }
+            Ok(other) => respond(other, Err(Errno::EOPNOTSUPP)),
+            Err(unknown) => respond(unknown, Err(Errno::EOPNOTSUPP)),
+        };
+        self.responses.push_back(response);
     }
 
     fn handle(&mut self, mut request: Request) {
@@ -157,8 +185,10 @@ impl<D: Daemon> Loop<D> {
         raw::make_safe(entry);
         self.sweeper
             .cover(entry.tag.max(raw::subscriber(entry).unwrap_or(0)));
+        let is_relayed = entry.args[0] == relay::HANDLE as u64;
         let (server, system) = (&mut self.server, &mut self.system);
         match request.kind() {
+            RequestKind::Call(request) if is_relayed => self.handle_relayed(request),
             RequestKind::Call(request) => {
                 if let Err(unknown) = dispatch(server, system, request) {
                     self.responses

@@ -94,6 +94,7 @@ fn sweep(socket: &Socket, bound: u32) {
         send(CqeOpcode::RespondRegular, number, failure);
     }
     // Calls that carry no buffer still arrive, until our exit takes the scheme away.
+    let _ = socket.inner().fcntl(syscall::F_SETFL, syscall::O_NONBLOCK);
     let mut request = Sqe::default();
     while matches!(socket.inner().read(&mut request), Ok(1..)) {
         send(CqeOpcode::RespondRegular, request.tag, failure);

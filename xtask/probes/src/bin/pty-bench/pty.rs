@@ -26,8 +26,8 @@ impl Daemon {
         })
     }
 
-    /// Starts a stock ptyd, which takes over the name.
-    pub fn start_stock(program: &str) -> io::Result<Self> {
+    /// Starts another ptyd, which takes over the name.
+    pub fn start(program: &str, framing: usize) -> io::Result<Self> {
         syscall::unlinkat(getns()?, SCHEME, 0).map_err(libredox::error::Error::from)?;
         let mut child = Command::new(program)
             .env("INIT_NOTIFY", "1")
@@ -38,7 +38,7 @@ impl Daemon {
             .take()
             .ok_or(io::ErrorKind::BrokenPipe)?
             .read_exact(&mut [0])?;
-        Self::current(1)
+        Self::current(framing)
     }
 
     pub fn open(&self, termios: &Termios) -> io::Result<Pty> {

@@ -12,8 +12,10 @@ use libtermios::{LocalFlags, Termios};
 
 use crate::pty::{Daemon, Pty, read_off, write_all};
 
-const ROUNDS: usize = 7;
-const KEYS: usize = 400;
+const ROUNDS: usize = 11;
+/// Key echo is measured in so many turns of so many keys.
+const TURNS: usize = 60;
+const KEYS: usize = 100;
 const IDLE_PTYS: usize = 1000;
 /// Stock ptyd gives one write's worth a read, with a status byte.
 const READ: usize = 68 * 1024;
@@ -161,25 +163,25 @@ fn echo_times_in_a_flood(daemon: &Daemon, times: &mut Vec<f64>) -> io::Result<()
             let mut buffer = vec![1; READ];
             while master.read(&mut buffer).is_ok_and(|count| count > 0) {}
         });
-        thread::sleep(Duration::from_millis(50));
-        let result = echo_times(daemon, times);
+        // These keys only give the flood time to start.
+        let result = echo_times(daemon, &mut Vec::new()).and_then(|()| echo_times(daemon, times));
         flooding.store(false, Ordering::Relaxed);
         result
     })
 }
 
-fn echo_rows(ours: &Daemon, stock: &Daemon, report: &mut String) -> io::Result<()> {
+/// `spare` is a second copy of our daemon, so that it can stay crowded while the turns go round.
+fn echo_rows([ours, stock, spare]: [&Daemon; 3], report: &mut String) -> io::Result<()> {
+    let idle: io::Result<Vec<_>> = (0..IDLE_PTYS).map(|_| spare.open(&raw())).collect();
+    let _idle = idle?;
+    // They are idle once they have been tidied.
+    thread::sleep(Duration::from_secs(3));
     let mut times: [Vec<f64>; 4] = Default::default();
-    for _ in 0..ROUNDS {
+    for _ in 0..TURNS {
         echo_times(ours, &mut times[0])?;
         echo_times(stock, &mut times[1])?;
+        echo_times(spare, &mut times[2])?;
         echo_times_in_a_flood(ours, &mut times[3])?;
-        let idle: io::Result<Vec<_>> = (0..IDLE_PTYS).map(|_| ours.open(&raw())).collect();
-        // They are idle once they have been tidied.
-        thread::sleep(Duration::from_millis(2500));
-        echo_times(ours, &mut times[2])?;
-        drop(idle?);
-        thread::sleep(Duration::from_millis(500));
     }
     let [alone, peer, crowded, flooded] =
         times.map(|mut times| [50, 99].map(|percent| percentile(&mut times, percent)));
@@ -210,9 +212,9 @@ fn echo_rows(ours: &Daemon, stock: &Daemon, report: &mut String) -> io::Result<(
 
 pub fn measure(peer: &str) -> io::Result<String> {
     let ours = Daemon::current(0)?;
-    let stock = Daemon::start_stock(peer)?;
+    let (stock, spare) = (Daemon::start(peer, 1)?, Daemon::start("/usr/bin/ptyd", 0)?);
     let mut report = String::new();
     throughput_rows(&ours, &stock, &mut report)?;
-    echo_rows(&ours, &stock, &mut report)?;
+    echo_rows([&ours, &stock, &spare], &mut report)?;
     Ok(report)
 }
