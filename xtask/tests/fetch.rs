@@ -143,7 +143,7 @@ impl Drop for Source {
 }
 
 #[test]
-#[ignore = "builds redoxer from crates.io; .ci/run runs it"]
+#[ignore = "builds redoxer; .ci/run runs it"]
 fn installs_every_package_or_nothing() {
     let (source, home) = (Source::serve(), tempfile::tempdir().unwrap());
     let sysroot = home.path().join("new/sysroot");
