@@ -11,6 +11,10 @@ use anyhow::{Context, Result, bail, ensure};
 
 /// How much of the unmatched output an error shows.
 const EXCERPT: usize = 1500;
+/// How the process manager's own messages begin. It writes them to COM1 at any moment, and with
+/// two processors it has more to say.
+const INTERJECTION: &[u8] = b"[src/procmgr.rs:";
+const LONGEST_INTERJECTION: usize = 200;
 
 /// Sends bytes to the guest, and waits for what it sends back.
 pub struct Line {
@@ -77,6 +81,9 @@ impl Line {
             searched = self.unread.len().saturating_sub(longest);
             self.receive(deadline)
                 .with_context(|| format!("waiting for {texts:?}"))?;
+            if self.drop_interjections(searched.saturating_sub(LONGEST_INTERJECTION)) {
+                searched = 0;
+            }
         }
     }
 
@@ -142,6 +149,20 @@ impl Line {
         while self.incoming.try_recv().is_ok() {}
     }
 
+    /// Takes the whole interjections after `from` out of what is unread, and returns whether
+    /// there were any.
+    fn drop_interjections(&mut self, from: usize) -> bool {
+        let before = self.unread.len();
+        let find =
+            |bytes: &[u8], text: &[u8]| bytes.windows(text.len()).position(|part| part == text);
+        while let Some(start) = find(&self.unread[from..], INTERJECTION).map(|at| from + at)
+            && let Some(length) = find(&self.unread[start..], b"\n")
+        {
+            self.unread.drain(start..=start + length);
+        }
+        self.unread.len() < before
+    }
+
     fn receive(&mut self, deadline: Instant) -> Result<()> {
         // Checking the deadline first ends the wait even while the guest floods the line.
         let received = match deadline.checked_duration_since(Instant::now()) {
@@ -183,6 +204,12 @@ mod tests {
         );
         let error = format!("{:#}", line.expect("two").unwrap_err());
         assert!(error.contains("\" three\""), "{error}");
+    }
+
+    #[test]
+    fn the_process_managers_messages_are_left_out() {
+        let mut line = line_that_got(b"out\n</o[src/procmgr.rs:294 WARN] odd\r\nut>");
+        assert_eq!(line.expect("</out>").unwrap(), "out\n");
     }
 
     #[test]

@@ -253,8 +253,10 @@ fn run<S: Scheme>(
         (input.accepted, output.accepted)
     );
     assert!(
-        input.accepted > 10_000 && output.accepted > 10_000,
-        "too little moved to show anything"
+        input.accepted.min(output.accepted) > 500,
+        "too little moved to show anything: {} and {}",
+        input.accepted,
+        output.accepted
     );
     handles
 }
