@@ -59,7 +59,8 @@ fn drop_in(lab: &Lab) -> Result<()> {
     ensure!(counter(shell, "sinks")? == 1, "fbbootlogd is not a sink");
     shell.check("echo /scheme/log/r*", "/scheme/log/records\n")?;
 
-    shell.send("dmesg -w --tag kernel --tail 1 &\r")?;
+    // The process manager may have logged a warning or two since.
+    shell.send("dmesg -w --tag kernel --tail 9 &\r")?;
     shell.expect("kernel: by the kernel")?;
     shell.send("echo news $((1 + 1)) >/scheme/debug\r")?;
     shell.expect("kernel: news 2").map(drop)
