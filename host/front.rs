@@ -6,10 +6,11 @@ use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Command, ExitCode};
 
-use rustix::process::{Pid, Signal, WaitOptions, WaitStatus, kill_process, waitpid};
+use rustix::process::{Pid, Signal, WaitOptions, WaitStatus, getpid, kill_process, waitpid};
 use tty_runtime::linux::DIRECTORY_VARIABLE;
 
-use crate::signals::{Blocked, tie_to_parent};
+use crate::foreground::{Foreground, leads_session};
+use crate::signals::{Arrival, Blocked, tie_to_parent};
 use crate::teardown::Teardown;
 use crate::warden::Warden;
 
@@ -48,33 +49,42 @@ pub(crate) fn supervise(
 
 fn be_front(uses_terminal: bool) -> io::Result<ExitCode> {
     let signals = Blocked::new(&[&FORWARDED[..], &[Signal::CHILD, Signal::TTOU]].concat());
+    let (foreground, is_leader) = (Foreground::of(getpid())?, leads_session(getpid())?);
+    // A program that shares our group hears from the terminal itself, but for the hangup,
+    // which goes to the session's leader alone.
+    let has_it = |arrival: &Arrival| {
+        arrival.from_kernel && !uses_terminal && !(is_leader && arrival.signal == Signal::HUP)
+    };
     let directory = make_directory()?;
     let teardown = Teardown::prepare(directory.clone(), uses_terminal)?;
     let mut command = Command::new(env::current_exe()?);
-    command.args(env::args_os().skip(1)).process_group(0);
+    // What is sent to the whole job, SIGKILL above all, should leave the warden to clean up.
+    if foreground != Foreground::Inherited {
+        command.process_group(0);
+    }
     command
+        .args(env::args_os().skip(1))
         .env(DIRECTORY_VARIABLE, directory)
         .env(FRONT_VARIABLE, std::process::id().to_string());
     tie_to_parent(&mut command, FRONT_DIED);
     let status = command
         .spawn()
-        .and_then(|warden| wait_for(Pid::from_child(&warden), signals, uses_terminal));
+        .and_then(|warden| wait_for(Pid::from_child(&warden), signals, has_it));
     teardown.run();
     status.map(exit_code)
 }
 
-fn wait_for(warden: Pid, signals: Blocked, uses_terminal: bool) -> io::Result<WaitStatus> {
-    let is_leader = rustix::process::getsid(None) == Ok(rustix::process::getpid());
+fn wait_for(
+    warden: Pid,
+    signals: Blocked,
+    has_it: impl Fn(&Arrival) -> bool,
+) -> io::Result<WaitStatus> {
     loop {
         if let Some((_, status)) = waitpid(Some(warden), WaitOptions::NOHANG)? {
             return Ok(status);
         }
         let arrival = signals.wait();
-        // A program that shares our group hears from the terminal itself, but for the hangup,
-        // which goes to the session's leader alone.
-        let has_it =
-            arrival.from_kernel && !uses_terminal && !(is_leader && arrival.signal == Signal::HUP);
-        if FORWARDED.contains(&arrival.signal) && !has_it {
+        if FORWARDED.contains(&arrival.signal) && !has_it(&arrival) {
             kill_process(warden, arrival.signal)?;
         }
     }

@@ -5,6 +5,7 @@
 //! starts itself once for each daemon, and once as the [stage](stage) that becomes the program.
 
 mod client;
+mod foreground;
 mod front;
 mod intercept;
 mod pc;

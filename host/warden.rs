@@ -14,6 +14,7 @@ use rustix::process::{self, Pid, Signal, WaitOptions};
 use tty_runtime::message::Operation;
 use tty_runtime::{OpenFlags, SchemeFile};
 
+use crate::foreground::Foreground;
 use crate::front::{FORWARDED, FRONT_DIED, FRONT_VARIABLE, exit_code};
 use crate::signals::{Blocked, heed_terminal_signals, tie_to_parent};
 use crate::stdio_line;
@@ -22,10 +23,12 @@ use crate::teardown::Teardown;
 /// How long the shell's last output may take to reach the user.
 const LAST_WORDS: Duration = Duration::from_secs(2);
 
+/// A stopped warden would hold up the terminal calls of a program that is about to stop.
+const STOPS: [Signal; 3] = [Signal::TSTP, Signal::TTIN, Signal::TTOU];
+
 pub(crate) struct Warden {
     directory: PathBuf,
-    /// The front's process group, which the user's terminal has in the foreground.
-    foreground: Pid,
+    foreground: Foreground,
     signals: Blocked,
     /// The children whose end is the end of everything.
     essential: Vec<Pid>,
@@ -39,23 +42,21 @@ impl Warden {
         work: impl FnOnce(&mut Self) -> io::Result<ExitCode>,
     ) -> io::Result<ExitCode> {
         let signals =
-            Blocked::new(&[&FORWARDED[..], &[FRONT_DIED, Signal::CHILD, Signal::TTOU]].concat());
+            Blocked::new(&[&FORWARDED[..], &STOPS, &[FRONT_DIED, Signal::CHILD]].concat());
         if uses_terminal {
             heed_terminal_signals();
         }
         let teardown = Teardown::prepare(directory.clone(), uses_terminal)?;
-        let result = process::getpgid(Some(front))
-            .map_err(io::Error::from)
-            .and_then(|foreground| {
-                let mut warden = Self {
-                    directory,
-                    foreground,
-                    signals,
-                    essential: Vec::new(),
-                };
-                crate::intercept::start(warden.directory())?;
-                work(&mut warden)
-            });
+        let result = Foreground::of(front).and_then(|foreground| {
+            let mut warden = Self {
+                directory,
+                foreground,
+                signals,
+                essential: Vec::new(),
+            };
+            crate::intercept::start(warden.directory())?;
+            work(&mut warden)
+        });
         teardown.run();
         result
     }
@@ -65,16 +66,18 @@ impl Warden {
         &self.directory
     }
 
-    /// The process group that may use the user's terminal.
-    pub(crate) fn foreground(&self) -> i32 {
-        self.foreground.as_raw_nonzero().get()
-    }
-
     /// A command whose process dies with the warden. Spawn it from the main thread.
     pub(crate) fn command(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
         let mut command = Command::new(program);
         command.env_remove(FRONT_VARIABLE);
         tie_to_parent(&mut command, Signal::KILL);
+        command
+    }
+
+    /// The same, for a process that may use the user's terminal.
+    pub(crate) fn foreground_command(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
+        let mut command = self.command(program);
+        self.foreground.admit(&mut command);
         command
     }
 
@@ -95,6 +98,8 @@ impl Warden {
             .envs(environment.iter().cloned())
             .args(["daemon", name])
             .args(args)
+            // The warden's own group may be within reach of the user's ^C.
+            .process_group(0)
             .stdin(Stdio::null())
             .stdout(Stdio::piped());
         await_ready(name, command.stderr(Stdio::piped()))
@@ -109,7 +114,7 @@ impl Warden {
             .arg(line.unwrap_or_default())
             .args(program);
         if line.is_none() {
-            command.process_group(self.foreground());
+            self.foreground.admit(&mut command);
         }
         Ok(command)
     }
@@ -122,10 +127,8 @@ impl Warden {
 
     /// Attaches the user's terminal as the console, and runs the user's shell on it.
     pub(crate) fn run_shell(&mut self) -> io::Result<ExitCode> {
-        let mut driver = self.command(env::current_exe()?);
-        driver
-            .args(["daemon", "stdio-line"])
-            .process_group(self.foreground());
+        let mut driver = self.foreground_command(env::current_exe()?);
+        driver.args(["daemon", "stdio-line"]);
         let driver = await_ready("the console", driver.stderr(Stdio::piped()))?;
         self.end_with(driver);
         let child = Pid::from_child(
@@ -155,10 +158,13 @@ impl Warden {
                     return killed_by(Signal::HUP);
                 }
             }
-            match self.signals.wait().signal {
-                Signal::CHILD | Signal::TTOU => {}
-                signal if forward && signal != FRONT_DIED => process::kill_process(child, signal)?,
-                signal => return killed_by(signal),
+            let arrival = self.signals.wait();
+            let child_has_it = arrival.from_kernel && self.foreground == Foreground::Inherited;
+            match arrival.signal {
+                signal if signal == Signal::CHILD || STOPS.contains(&signal) => {}
+                signal if !forward || signal == FRONT_DIED => return killed_by(signal),
+                _ if child_has_it => {}
+                signal => process::kill_process(child, signal)?,
             }
         }
     }

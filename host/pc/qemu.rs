@@ -2,7 +2,6 @@
 
 use std::io::{self, Read};
 use std::os::unix::net::UnixStream;
-use std::os::unix::process::CommandExt;
 use std::process::{Child, Command};
 use std::time::Duration;
 use std::{env, fs, thread};
@@ -44,7 +43,7 @@ pub(super) fn start(warden: &Warden, display: Option<&str>) -> io::Result<Qemu> 
     let memory = format!(
         "memory-backend-file,id=ram,size={MEMORY},mem-path={escaped}/{MEMORY_FILE},share=on"
     );
-    let mut command = warden.command(PROGRAM);
+    let mut command = warden.foreground_command(PROGRAM);
     command
         .args([
             "-nodefaults",
@@ -98,14 +97,11 @@ pub(super) fn start(warden: &Warden, display: Option<&str>) -> io::Result<Qemu> 
         let device = format!("isa-serial,chardev={name},iobase={port},irq={irq}");
         command.args(["-chardev", &socket(name), "-device", &device]);
     }
-    let mut child = command
-        .process_group(warden.foreground())
-        .spawn()
-        .map_err(|error| {
-            io::Error::other(format!(
-                "cannot run {PROGRAM}: {error} (Debian's package is qemu-system-x86)"
-            ))
-        })?;
+    let mut child = command.spawn().map_err(|error| {
+        io::Error::other(format!(
+            "cannot run {PROGRAM}: {error} (Debian's package is qemu-system-x86)"
+        ))
+    })?;
     await_greeting(&mut child, &format!("{sockets}/qmp"))?;
     Ok(Qemu {
         pid: Pid::from_child(&child),
