@@ -39,6 +39,9 @@ Options of run:
   --file FROM=TO   copy a host file into the image
   --display KIND   show the screen with this QEMU display, such as gtk or sdl
 
+Targets of fuzz, each run for N minutes (default 10):
+  control line escapes ps2 fonts ttytab stty log simulation
+
 Environment:
   REDOX_SYSROOT    the installed Redox packages (run, test)
   REDOXER          a redoxer for fetch to use, in place of building one

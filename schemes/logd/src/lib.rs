@@ -10,6 +10,9 @@ use tty_runtime::{Pid, Service, UnitType};
 
 mod daemon;
 mod disk;
+#[cfg(any(test, feature = "invariants"))]
+#[doc(hidden)]
+pub mod invariants;
 mod kernel;
 mod lines;
 mod log;

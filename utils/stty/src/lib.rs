@@ -10,6 +10,9 @@ use libtermios::{Errno, WindowSize};
 use termios_client::{attributes, command, query};
 use tty_utils::{Context, line, print};
 
+#[cfg(any(test, feature = "invariants"))]
+#[doc(hidden)]
+pub mod invariants;
 mod options;
 mod plan;
 mod settings;

@@ -9,7 +9,7 @@ use proptest::test_runner::RngSeed;
 
 use crate::options::{Options, Report};
 use crate::words::{CHARACTERS, FLAGS};
-use crate::{Plan, Settings, show};
+use crate::{Plan, Settings, invariants, show};
 
 fn plan(words: &str) -> Result<Plan, String> {
     let words: Vec<&str> = words.split_whitespace().collect();
@@ -159,18 +159,12 @@ proptest! {
     fn any_words_give_a_message_or_settings_that_can_be_saved(
         words in prop::collection::vec(word(), 0..4),
     ) {
-        match Plan::new(Settings::default(), &words) {
-            Ok(plan) => prop_assert_eq!(after(&plan.settings.save()).termios, plan.settings.termios),
-            Err(message) => prop_assert!(message.contains('\'')),
-        }
+        invariants::arguments_give_a_message_or_settings(&words);
     }
 
     #[test]
     fn any_settings_are_saved_exactly_and_shown_as_text(bytes in any::<[u8; 48]>()) {
         let settings = Settings { termios: Termios::from_bytes(&bytes), ..Settings::default() };
-        prop_assert_eq!(after(&settings.save()), settings);
-        for line in show::all(&settings, 60).lines() {
-            prop_assert!(line.len() <= 60 && !line.contains(char::is_control));
-        }
+        invariants::settings_are_saved_exactly_and_shown_as_text(settings);
     }
 }

@@ -8,7 +8,7 @@ use tty_line::{Down, INPUT_WINDOW, Up};
 use tty_runtime::sim::{Sim, World};
 use tty_runtime::{Caller, Errno, Handle, OpenFlags};
 
-use crate::fonts::psf2;
+use crate::generate::psf2;
 use crate::support::{Desk, text};
 
 const NAMES: [&str; 8] = [

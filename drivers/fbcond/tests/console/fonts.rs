@@ -3,19 +3,9 @@
 use fbcond::internals::{Display, Font, FontError, Size};
 use proptest::prelude::*;
 
+use crate::generate::{font_file, psf2};
+use crate::invariants;
 use crate::support::{Desk, seeded, text};
-
-/// A version 2 font of two 8×`height` glyphs: a blank and a solid block.
-pub fn psf2(height: u32, table: &[u8]) -> Vec<u8> {
-    let header = [0x864a_b572, 0, 32, 1, 2, height, height, 8];
-    let mut file: Vec<u8> = header
-        .iter()
-        .flat_map(|word: &u32| word.to_le_bytes())
-        .collect();
-    file.extend([0, 0xff].iter().flat_map(|&row| vec![row; height as usize]));
-    file.extend(table);
-    file
-}
 
 #[test]
 fn the_built_in_font_grows_with_the_screen() {
@@ -79,49 +69,12 @@ fn a_bad_font_is_refused_with_its_cause() {
     }
 }
 
-/// A version 2 header of any glyph size, then `body`.
-fn shaped(width: u32, height: u32, flags: u32, body: &[u8]) -> Vec<u8> {
-    let header = [
-        0x864a_b572,
-        0,
-        32,
-        flags,
-        1,
-        width.div_ceil(8) * height,
-        height,
-        width,
-    ];
-    header
-        .iter()
-        .flat_map(|word| word.to_le_bytes())
-        .chain(body.iter().copied())
-        .collect()
-}
-
-fn font_file() -> impl Strategy<Value = Vec<u8>> {
-    let bytes = |most| prop::collection::vec(any::<u8>(), 0..most);
-    let version_1 = (0..8u8, 0..6u8, bytes(3000))
-        .prop_map(|(mode, height, body)| [&[0x36, 0x04, mode, height], &body[..]].concat());
-    let version_2 = (0..70u32, 0..40u32, 0..2u32, bytes(1000))
-        .prop_map(|(width, height, flags, body)| shaped(width, height, flags, &body));
-    let damaged = (0..68usize, any::<u8>()).prop_map(|(at, byte)| {
-        let mut file = psf2(16, b" \xffa\xff");
-        file[at] = byte;
-        file
-    });
-    prop_oneof![bytes(64), version_1, version_2, damaged]
-}
-
 proptest! {
     #![proptest_config(seeded(150))]
 
     #[test]
     fn any_file_is_refused_or_can_be_drawn(file in font_file()) {
-        if let Ok(font) = Font::parse(&file) {
-            let mut desk = Desk::showing(9, 2, "\x1b[1;3;4;9;42ma漢⣿⎽▟ก\x1b[6 q\r\nq\u{301}");
-            desk.display.set_font(font);
-            prop_assert!(desk.pixels().iter().any(|&pixel| pixel != 0));
-        }
+        invariants::font_is_refused_or_can_be_drawn(&file);
     }
 }
 

@@ -5,7 +5,9 @@ mod daemon;
 mod drawing;
 mod emulation;
 mod fonts;
+mod generate;
 mod input;
+mod invariants;
 #[cfg(target_os = "linux")]
 mod programs;
 mod reference;

@@ -1,6 +1,5 @@
 //! Hardware that is missing, slow, plugged in late or out of step.
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
 use orbclient::*;
@@ -8,6 +7,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use crate::invariants;
 use crate::machine::Seen::{Buttons, Move, Press, Release, Wheel};
 use crate::machine::{FBCOND, Machine, taps};
 use crate::model::Device;
@@ -176,32 +176,11 @@ fn a_busy_receiver_gets_the_oldest_events_later() {
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(8042), failure_persistence: None, ..Default::default() })]
 
-    /// Whatever came before, no key stays down, the daemon comes to rest, and both devices work.
     #[test]
     fn arbitrary_bytes_leave_both_devices_working(
-        keymap in prop::sample::select(&["us", "uk", "de", "fr", "dvorak"][..]),
+        keymap in prop::sample::select(&invariants::KEYMAPS[..]),
         bursts in vec((any::<bool>(), vec(any::<u8>(), 0..24), 0..300_u64), 0..24),
     ) {
-        let mut machine = Machine::new();
-        machine.set("keymap", keymap).unwrap();
-        let mut seen = Vec::new();
-        for (from_mouse, bytes, pause) in bursts {
-            seen.extend(if from_mouse { machine.mouse(&bytes) } else { machine.keys(&bytes) });
-            machine.sim.advance(Duration::from_millis(pause));
-        }
-        machine.rest();
-        seen.extend(machine.keys(&[0xFF]));
-        let mut down = BTreeSet::new();
-        for event in seen {
-            match event {
-                Press(key @ 1.., _) => drop(down.insert(key)),
-                Release(key) => drop(down.remove(&key)),
-                _ => {}
-            }
-        }
-        prop_assert_eq!(down, BTreeSet::new());
-        prop_assert_eq!(machine.text(&taps(&[K_SPACE, K_ENTER])), " \n");
-        machine.mouse(&[0xAA, 0]);
-        prop_assert_eq!(machine.mouse(&[0x08, 1, 0, 0]), [Move(1, 0)]);
+        invariants::both_devices_go_on_working(keymap, bursts);
     }
 }

@@ -9,7 +9,7 @@ use tty_hardware::Serio;
 use tty_runtime::sim::{Sim, World};
 use tty_runtime::{Caller, Errno, OpenFlags};
 
-use crate::model::{Bus, Controller};
+use super::model::{Bus, Controller};
 
 pub const FBCOND: &str = "/scheme/fbcon/input";
 

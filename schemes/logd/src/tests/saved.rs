@@ -4,9 +4,9 @@ use std::path::Path;
 use proptest::prelude::*;
 
 use super::*;
-use crate::Level;
 use crate::disk::Store;
 use crate::saved::{CAPACITY, Error, HEADER, Saved, encode};
+use crate::{Level, invariants};
 
 const FIXTURE: &[u8] = include_bytes!("../../tests/fixtures/version-1.saved");
 
@@ -168,17 +168,7 @@ proptest! {
         noise: Vec<u8>,
     ) {
         let mut bytes = [HEADER.as_bytes(), &noise].concat();
-        for line in lines {
-            bytes.extend(format!("\x1e{:08x} {line}\n", crc32fast::hash(line.as_bytes())).bytes());
-        }
-        let mut last = None;
-        for line in Saved::read(&bytes[..]).unwrap().into_lines(-1) {
-            prop_assert!(!line.to_string().contains(|c: char| c.is_control() && c != '\t'));
-            prop_assert_eq!(Line::decode(&line.encode()), Some(line.clone()));
-            if let Line::Record(boot, record) = line {
-                let place = Some((boot, record.sequence));
-                prop_assert!(std::mem::replace(&mut last, place) < place);
-            }
-        }
+        bytes.extend(lines.iter().flat_map(|line| invariants::sealed(line.as_bytes())));
+        invariants::reads_as_safe_ordered_text(Saved::read(&bytes[..]).unwrap());
     }
 }

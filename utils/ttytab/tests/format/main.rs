@@ -1,5 +1,7 @@
 //! The table's format, through the iterator and `ttytab --check`.
 
+mod invariants;
+
 use std::io::Write;
 use std::process::{Command, Output, Stdio};
 
@@ -125,15 +127,13 @@ proptest! {
 
     #[test]
     fn whatever_is_understood_is_printed_so_that_it_reads_the_same(
-        bytes in prop_oneof![
-            prop::collection::vec(any::<u8>(), 0..200),
-            "([a-z1é]{1,3}[ \t]|\"[a-z #'-]{0,5}\" |[\"#'\r\n\0\u{FEFF}]|\n){0,60}"
-                .prop_map(Vec::from),
-        ],
+        bytes in invariants::table(),
     ) {
-        for entry in Entries::parse(&bytes).flatten() {
-            let again: Vec<_> = Entries::parse(entry.to_string().as_bytes()).collect();
-            prop_assert_eq!(again, [Ok(entry)]);
-        }
+        invariants::what_is_understood_is_printed_to_read_the_same(&bytes);
+    }
+
+    #[test]
+    fn the_encoding_of_any_table_makes_no_difference(bytes in invariants::table()) {
+        invariants::the_encoding_makes_no_difference(&String::from_utf8_lossy(&bytes));
     }
 }
