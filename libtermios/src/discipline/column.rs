@@ -38,14 +38,22 @@ impl Column {
         self.missing = 0;
     }
 
+    pub(super) fn start_line(&mut self) {
+        *self = Self::default();
+    }
+
     pub(super) fn back(&mut self, columns: usize) {
         self.position = self.position.saturating_sub(columns);
     }
 
     /// Moves over one byte. NL stays in its column.
     pub(super) fn advance(&mut self, byte: u8, utf8: bool) {
+        // As on the screen, a control ends an unfinished character.
+        if !is_continuation(byte) {
+            self.missing = 0;
+        }
         match byte {
-            b'\r' => self.position = 0,
+            b'\r' => self.start_line(),
             b'\t' => self.forward(self.to_next_tab()),
             0x08 => self.back(1),
             0x00..=0x1F | 0x7F => {}

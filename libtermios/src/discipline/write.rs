@@ -54,7 +54,8 @@ impl Discipline {
         }
         let mut tail = &bytes[..count];
         if let Some(newline) = memchr::memrchr(b'\n', tail) {
-            (self.column.position, tail) = (0, &tail[newline + 1..]);
+            self.column.start_line();
+            tail = &tail[newline + 1..];
         }
         self.column.advance_over(tail, self.is_utf8());
         count
@@ -132,10 +133,10 @@ impl Discipline {
     /// `column` is where the line ended.
     fn send_newline(&mut self, column: usize) {
         let flags = self.mode.output;
-        self.output.push(b'\n');
+        self.send(b'\n');
         if flags.contains(O::ONLRET) {
             self.delay_return();
-            self.column.position = 0;
+            self.column.start_line();
         } else if flags & O::NLDLY == O::NL1 {
             self.delay(100, Some(2));
         } else if flags & O::NLDLY == O::NL2 && column > 0 {
@@ -146,7 +147,7 @@ impl Discipline {
     fn send_return(&mut self) {
         self.output.push(b'\r');
         self.delay_return();
-        self.column.position = 0;
+        self.column.start_line();
     }
 
     fn delay_return(&mut self) {

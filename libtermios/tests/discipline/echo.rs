@@ -1,6 +1,6 @@
 //! Echo and the erase styles.
 
-use libtermios::{InputFlags as I, LocalFlags as L};
+use libtermios::{InputFlags as I, LocalFlags as L, OutputFlags as O};
 
 use crate::{Desk, rubouts};
 
@@ -78,6 +78,27 @@ fn a_tab_is_erased_by_as_many_backspaces_as_it_moved() {
             format!("a\t{}", "\x08".repeat(columns)),
             "{prompt}"
         );
+    }
+}
+
+#[test]
+fn a_control_ends_an_unfinished_character_however_output_is_cut() {
+    // The last byte of each is then a stray one, which takes a column.
+    let prompts = [
+        b"\xE6\r\x97",
+        b"\xE6\n\x97",
+        b"\xE6\x07\x97",
+        b"\xE6\x08\x97",
+    ];
+    for (prompt, piece) in prompts.iter().flat_map(|prompt| [(prompt, 1), (prompt, 3)]) {
+        for extra in [O::empty(), O::ONOEOT] {
+            let mut desk = Desk::with(|t| t.output |= extra);
+            prompt
+                .chunks(piece)
+                .for_each(|piece| drop(desk.output_of(piece)));
+            let expected = format!("\t{}", "\x08".repeat(7));
+            assert_eq!(desk.echo_of("\t\x7f"), expected, "{prompt:?} in {piece}s");
+        }
     }
 }
 
