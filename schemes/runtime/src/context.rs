@@ -49,7 +49,10 @@ pub trait System: Processes + Clock {
     /// Whether a call costs so much more than its bytes that readers are better woken late.
     fn has_slow_calls(&self) -> bool;
 
-    /// Whether the maker of a parked call still lives. Redox cancels no call of a killed process.
+    /// Whether the calls of a killed process stay parked, as they do on Redox.
+    fn leaves_calls_of_the_dead(&self) -> bool;
+
+    /// Whether the maker of a parked call still lives.
     fn still_waits(&mut self, pid: Pid) -> bool;
 }
 

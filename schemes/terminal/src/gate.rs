@@ -22,7 +22,7 @@ pub(crate) mod stage {
     /// It has been signalled, and waits until its deadline to see whether that stops it.
     pub(crate) const PROBING: u32 = 3;
     /// It has read DSUSP or been nudged, and waits until its deadline for the signal.
-    pub(crate) const SUSPENDING: u32 = 4;
+    pub(crate) const AWAITING_SIGNAL: u32 = 4;
     /// It waits for its break to end.
     pub(crate) const BREAKING: u32 = 5;
 }
@@ -51,7 +51,7 @@ impl<D: Device> Terminals<D> {
                 return Ok(Access::Granted);
             }
             stage::HELD if call.memo == foreground => return Err(Stall::Wait),
-            stage::SUSPENDING if !has_expired(cx, call) => return Err(Stall::Wait),
+            stage::AWAITING_SIGNAL if !has_expired(cx, call) => return Err(Stall::Wait),
             stage::FRESH => {
                 if intent == Intent::Configure || !cx.system.has_stock_clients() {
                     self[id].jobs.forget_lookups();

@@ -60,7 +60,7 @@ impl<D: Device> Terminals<D> {
         };
         let suspends = discipline.has_signal();
         if suspends {
-            (call.stage, call.deadline) = (stage::SUSPENDING, Some(cx.now() + SIGNAL_GRACE));
+            (call.stage, call.deadline) = (stage::AWAITING_SIGNAL, Some(cx.now() + SIGNAL_GRACE));
         }
         if count.is_some() || suspends || retypes {
             self.update(cx, id);
@@ -111,7 +111,7 @@ impl<D: Device> Terminals<D> {
             // The kernel turns an EINTR that it did not ask for into EIO. A harmless signal asks.
             cx.system
                 .signal(Target::Process(call.pid), Signal::Continue);
-            (call.stage, call.deadline) = (stage::SUSPENDING, Some(cx.now() + SIGNAL_GRACE));
+            (call.stage, call.deadline) = (stage::AWAITING_SIGNAL, Some(cx.now() + SIGNAL_GRACE));
             return Err(Stall::Wait);
         }
         call.progress += self[id].discipline.write(&bytes[call.progress..]);

@@ -239,6 +239,10 @@ impl System for Linux {
         false
     }
 
+    fn leaves_calls_of_the_dead(&self) -> bool {
+        false
+    }
+
     fn still_waits(&mut self, _: Pid) -> bool {
         // The runner cancels the calls of the dead.
         true

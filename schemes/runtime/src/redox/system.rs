@@ -189,6 +189,10 @@ impl System for Redox {
         true
     }
 
+    fn leaves_calls_of_the_dead(&self) -> bool {
+        true
+    }
+
     fn still_waits(&mut self, pid: Pid) -> bool {
         let now = self.now();
         let slot = &mut self.seen_alive[pid.0 as usize % 16];

@@ -178,7 +178,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
 
     /// Drops the calls of killed processes, which Redox leaves parked.
     fn bury(&mut self, system: &mut dyn System) {
-        if !system.has_stock_clients() {
+        if !system.leaves_calls_of_the_dead() {
             return;
         }
         let living: BTreeSet<_> = system.all().iter().map(|process| process.pid).collect();
@@ -271,7 +271,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
             (other.action, other.handle) == (Action::Read, pending.handle) && other.call.pid != pid
         };
         // Only the process table tells a zombie from the living, and it is too dear for every key.
-        if system.has_stock_clients() && later.iter().any(is_rival) {
+        if system.leaves_calls_of_the_dead() && later.iter().any(is_rival) {
             return system.find(pid).is_none();
         }
         !system.still_waits(pid)

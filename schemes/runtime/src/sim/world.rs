@@ -204,6 +204,10 @@ impl System for World {
         self.like_redox
     }
 
+    fn leaves_calls_of_the_dead(&self) -> bool {
+        self.like_redox
+    }
+
     fn still_waits(&mut self, pid: Pid) -> bool {
         self.processes.contains_key(&pid)
     }
