@@ -1,7 +1,7 @@
-//! From the emulated keyboard, through ps2d, fbcond and ttyd, to shells and back to pixels.
+//! From the emulated keyboard and mouse, through ps2d, fbcond and ttyd, to shells and back to pixels.
 
 use anyhow::Result;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::serial::pid_of;
 use super::{Lab, Scenario};
@@ -11,6 +11,7 @@ use crate::redox::image::Image;
 pub(super) const SCENARIOS: &[Scenario] = &[
     Scenario::new("keyboard/consoles", consoles),
     Scenario::new("keyboard/keymap", keymap),
+    Scenario::new("keyboard/mouse", mouse),
     Scenario::new("keyboard/restart", restart),
     Scenario::new("keyboard/inputd", inputd),
 ];
@@ -70,10 +71,78 @@ fn consoles(lab: &Lab) -> Result<()> {
     })?;
     guest.press("alt-f1")?;
     guest.await_screen("back", |screen| painted(screen, 201))?;
+    Ok(())
+}
 
-    let wheel = json!({ "type": "btn", "data": { "button": "wheel-up", "down": true } });
-    guest.qmp("input-send-event", json!({ "events": [wheel] }))?;
-    await_text(&mut guest, "/scheme/ps2/status", "mouse.packets 1")
+/// The emulated mouse. Each action waits until ps2d has its packet.
+#[derive(Default)]
+struct Mouse {
+    packets: usize,
+}
+
+impl Mouse {
+    fn send(&mut self, guest: &mut Guest, event: Value) -> Result<()> {
+        guest.qmp("input-send-event", json!({ "events": [event] }))?;
+        self.packets += 1;
+        let counter = format!("mouse.packets {}", self.packets);
+        await_text(guest, "/scheme/ps2/status", &counter)
+    }
+
+    /// Goes `steps` times as far as one packet can say.
+    fn go(&mut self, guest: &mut Guest, axis: &str, steps: i32) -> Result<()> {
+        let step =
+            json!({ "type": "rel", "data": { "axis": axis, "value": 120 * steps.signum() } });
+        (0..steps.abs()).try_for_each(|_| self.send(guest, step.clone()))
+    }
+
+    fn set(&mut self, guest: &mut Guest, button: &str, down: bool) -> Result<()> {
+        let event = json!({ "type": "btn", "data": { "button": button, "down": down } });
+        self.send(guest, event)
+    }
+
+    fn click(&mut self, guest: &mut Guest, button: &str) -> Result<()> {
+        self.set(guest, button, true)?;
+        self.set(guest, button, false)
+    }
+}
+
+fn mouse(lab: &Lab) -> Result<()> {
+    let (guest, mut mouse) = (&mut boot(lab)?, Mouse::default());
+    let show = |guest: &mut Guest, text: &str| {
+        let command = format!("printf '{text}' >/scheme/tty/console");
+        guest.com1.run(&command).map(drop)
+    };
+    guest.type_text("echo up >/tmp/typed; cat >>/tmp/typed\n")?;
+    await_text(guest, "/tmp/typed", "up")?;
+
+    show(guest, r"\033[H\033[2Jpick me\n")?;
+    mouse.go(guest, "x", -12)?;
+    mouse.go(guest, "y", -8)?;
+    mouse.set(guest, "left", true)?;
+    mouse.go(guest, "x", 2)?;
+    mouse.set(guest, "left", false)?;
+    guest.screenshot("selected")?;
+    mouse.click(guest, "middle")?;
+    guest.press("ret")?;
+    await_text(guest, "/tmp/typed", "pick me")?;
+
+    mouse.go(guest, "x", -2)?;
+    show(guest, r"\033[?1000;1006h")?;
+    mouse.click(guest, "right")?;
+    guest.press("ret")?;
+    await_text(guest, "/tmp/typed", "\x1b[<2;1;1M\x1b[<2;1;1m")?;
+
+    // The painted row is the last that has scrolled away.
+    show(
+        guest,
+        r"\033[?1000l\033[H\033[2J\033[48;2;205;2;3m%10s\033[m",
+    )?;
+    guest.await_screen("painted", |screen| painted(screen, 205))?;
+    show(guest, r"\033[999B\n")?;
+    guest.await_screen("scrolled", |screen| !painted(screen, 205))?;
+    mouse.set(guest, "wheel-up", true)?;
+    guest.await_screen("wheel", |screen| painted(screen, 205))?;
+    Ok(())
 }
 
 fn keymap(lab: &Lab) -> Result<()> {
