@@ -4,7 +4,6 @@ use std::convert::Infallible;
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::process::CommandExt;
-use std::sync::mpsc;
 use std::time::Duration;
 use std::{process, thread};
 
@@ -101,10 +100,15 @@ fn take(options: &Options, target: &Target) -> io::Result<File> {
 fn reclaim_prepared(line: &File) -> io::Result<()> {
     let discipline = query::<4>(line, Verb::Discipline)?;
     let size = query::<8>(line, Verb::WindowSize)?;
-    let (done, drained) = mpsc::channel();
-    let drain = thread::spawn(move || done.send(command(io::stdin(), Command::Drain)));
+    // Not a channel: on Redox a futex's unspent time limit can outlive `exec`, and interrupt
+    // login's first read.
+    let (drained, mut done) = io::pipe()?;
+    let drain = thread::spawn(move || {
+        let _ = command(io::stdin(), Command::Drain);
+        done.write_all(&[0])
+    });
     // However the wait ends, the line is taken. That also ends a drain that is stuck.
-    let _ = drained.recv_timeout(DRAIN_LIMIT);
+    let _ = tty_utils::wait_readable(&drained, Some(DRAIN_LIMIT));
     line::reclaim(line)?;
     let _ = drain.join();
     let kept = [
