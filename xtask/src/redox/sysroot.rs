@@ -6,12 +6,13 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 
 pub(super) const BOOTLOADER: &str = "usr/lib/boot/bootloader.bios";
+pub(crate) const KERNEL: &str = "usr/lib/boot/kernel";
 pub(super) const INITFS: &str = "usr/lib/boot/initfs";
 
 /// The files that an image cannot do without, each with the Redox package that installs it.
 const REQUIRED: [(&str, &str); 12] = [
     (BOOTLOADER, "bootloader"),
-    ("usr/lib/boot/kernel", "kernel"),
+    (KERNEL, "kernel"),
     (INITFS, "base"),
     ("usr/bin/ptyd", "base"),
     ("usr/lib/libc.a", "relibc"),

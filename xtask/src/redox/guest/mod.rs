@@ -2,6 +2,7 @@
 
 mod keys;
 mod line;
+mod processor;
 mod qemu;
 mod qmp;
 mod screen;
@@ -16,6 +17,7 @@ use serde_json::{Value, json};
 
 use super::image::Image;
 pub use line::Line;
+pub use processor::{AddressSpace, Sample, Signature};
 use qemu::{Front, Qemu};
 pub use qemu::{Machine, Port};
 pub use screen::Screen;

@@ -96,6 +96,11 @@ impl Parts {
         Toolchain::find()?.build_c(&self.workspace, &Sysroot::from_env()?, source, interface)
     }
 
+    /// Where one of the suite's programs has been built.
+    pub(crate) fn program(&self, name: &str) -> PathBuf {
+        self.programs.join(name)
+    }
+
     pub(crate) fn output_directory(&self) -> &Path {
         &self.workspace.output
     }

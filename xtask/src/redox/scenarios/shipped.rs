@@ -1,14 +1,18 @@
 //! The two configurations that recipes/ ships.
 
+use std::thread;
+use std::time::Duration;
+
 use anyhow::{Result, ensure};
 
 use super::{Lab, Scenario};
-use crate::redox::guest::{Guest, Line, wait_until};
+use crate::redox::guest::{Guest, Line, Signature, wait_until};
 use crate::redox::image::{Configuration, Image};
 
 pub(super) const SCENARIOS: &[Scenario] = &[
     Scenario::new("shipped/text", text),
     Scenario::new("shipped/desktop", desktop),
+    Scenario::new("shipped/idle", idle),
 ];
 
 /// Logs in on COM1, and checks that the boot was clean and started these daemons of ours.
@@ -80,6 +84,64 @@ fn desktop(lab: &Lab) -> Result<()> {
     ensure!(
         speed.trim().parse::<u32>().is_ok(),
         "stty printed {speed:?}"
+    );
+    Ok(())
+}
+
+/// Counts the switches to each daemon, and to any child of its own, during `work`.
+fn wake_ups(
+    lab: &Lab,
+    guest: &mut Guest,
+    work: impl FnOnce(&mut Guest) -> Result<()>,
+) -> Result<Vec<(&'static str, usize)>> {
+    let switches = guest.count_switches(work)?;
+    let count = |daemon| {
+        let (signature, mut total) = (Signature::of(&lab.parts.program(daemon))?, 0);
+        for (&space, count) in &switches {
+            if guest.runs(space, &signature)? {
+                total += count;
+            }
+        }
+        Ok((daemon, total))
+    };
+    ["ptyd", "ttyd", "logd", "fbcond", "seriald", "ps2d"]
+        .into_iter()
+        .map(count)
+        .collect()
+}
+
+/// With shells waiting on a console and a serial line, and a pty open, no daemon runs at all.
+fn idle(lab: &Lab) -> Result<()> {
+    /// Longer than the timers that traffic leaves behind.
+    const SETTLING: Duration = Duration::from_secs(10);
+    const WATCH: Duration = Duration::from_secs(30);
+    let pause = |length| {
+        move |_: &mut Guest| {
+            thread::sleep(length);
+            Ok(())
+        }
+    };
+    let image = Image::shipped(lab.parts, Configuration::Text)?;
+    let mut guest = lab.start(&image, &lab.machine)?;
+    inspect(&mut guest, &[])?;
+
+    let busy = wake_ups(lab, &mut guest, |guest| {
+        guest
+            .com1
+            .run("exec 3<>/dev/ptmx; echo typed >&3; echo said >/dev/log")?;
+        at_the_keyboard(guest, "echo hello").map(drop)
+    })?;
+    ensure!(
+        busy.iter().all(|&(_, count)| count > 0),
+        "a busy daemon was not seen: {busy:?}"
+    );
+
+    thread::sleep(SETTLING);
+    let idle = wake_ups(lab, &mut guest, pause(WATCH))?;
+    println!("       wake-ups in {WATCH:?}: {idle:?}");
+    ensure!(
+        idle.iter().all(|&(_, count)| count == 0),
+        "an idle daemon ran"
     );
     Ok(())
 }

@@ -1,19 +1,42 @@
-//! Measures the running ptyd beside another, in one boot: `pty-bench PEER_PROGRAM`.
+//! Measures the running ptyd beside another, in one boot, or keeps it busy for a profile.
 
+#[cfg(target_os = "redox")]
+mod common;
+#[cfg(target_os = "redox")]
+mod echo;
 #[cfg(target_os = "redox")]
 mod pty;
 #[cfg(target_os = "redox")]
-mod rows;
+mod stopwatch;
+#[cfg(target_os = "redox")]
+mod throughput;
 
 #[cfg(target_os = "redox")]
 fn main() {
-    let peer = std::env::args()
-        .nth(1)
-        .ok_or(std::io::Error::other("usage: pty-bench PEER_PROGRAM"));
-    match peer.and_then(|peer| rows::measure(&peer)) {
+    const USAGE: &str = "Usage: pty-bench PEER_PROGRAM | pty-bench --type alone|flood";
+    let arguments = probes::arguments(USAGE);
+    let words: Vec<_> = arguments.iter().map(String::as_str).collect();
+    let outcome = pty::Daemon::current(0).and_then(|ours| match words[..] {
+        ["--type", company @ ("alone" | "flood")] => {
+            match echo::type_for_ever(&ours, company == "flood")? {}
+        }
+        [peer] => measure(&ours, peer),
+        _ => Err(std::io::Error::other(USAGE)),
+    });
+    match outcome {
         Ok(report) => println!("<report>\n{report}</report>"),
         Err(error) => println!("<failure>{error}</failure>"),
     }
+}
+
+#[cfg(target_os = "redox")]
+fn measure(ours: &pty::Daemon, peer: &str) -> std::io::Result<String> {
+    let stock = pty::Daemon::start(peer, 1)?;
+    let spare = pty::Daemon::start("/usr/bin/ptyd", 0)?;
+    let mut report = String::new();
+    throughput::rows(ours, &stock, &mut report)?;
+    echo::rows([ours, &stock, &spare], &mut report)?;
+    Ok(report)
 }
 
 #[cfg(not(target_os = "redox"))]

@@ -1,5 +1,8 @@
 //! `cargo xtask bench`: every benchmark, each beside its peer.
 
+mod profile;
+
+use std::num::NonZeroU8;
 use std::process::Command;
 use std::time::Duration;
 
@@ -7,8 +10,9 @@ use anyhow::{Result, bail, ensure};
 
 use crate::redox::guest::{Guest, Machine};
 use crate::redox::image::{Image, Parts};
-use crate::redox::sysroot::Sysroot;
+use crate::redox::sysroot::{self, Sysroot};
 use crate::redox::{Options, Profile};
+use profile::Program;
 
 /// The benchmarks that run on this machine: a name, a package and its bench target.
 const LOCAL: [[&str; 3]; 3] = [
@@ -17,6 +21,8 @@ const LOCAL: [[&str; 3]; 3] = [
     ["console", "fbcond", "console"],
 ];
 const ON_REDOX: &str = "redox";
+/// Runs only if it is named.
+const PROFILE: &str = "profile";
 const PATIENCE: Duration = Duration::from_secs(30 * 60);
 
 /// Runs the benchmarks with these names, or all of them.
@@ -24,7 +30,7 @@ pub fn run(options: &Options, names: &[&str]) -> Result<()> {
     let known: Vec<_> = LOCAL
         .iter()
         .map(|[name, ..]| *name)
-        .chain([ON_REDOX])
+        .chain([ON_REDOX, PROFILE])
         .collect();
     if let Some(name) = names.iter().find(|name| !known.contains(name)) {
         bail!(
@@ -46,6 +52,9 @@ pub fn run(options: &Options, names: &[&str]) -> Result<()> {
     } else if chosen(ON_REDOX) {
         print!("{}", on_redox(options)?);
     }
+    if names.contains(&PROFILE) {
+        profile_echo()?;
+    }
     Ok(())
 }
 
@@ -60,12 +69,37 @@ fn on_redox(options: &Options) -> Result<String> {
     image.startup("nowait pty-bench /usr/bin/stock-ptyd");
     let logs = parts.output_directory().join("logs/bench");
     let mut guest = Guest::boot(&image, &Machine::new(options.cpus), &logs, PATIENCE)?;
-    if guest.com1.expect_any(&["<report>", "<failure>"])?.0 == 1 {
-        bail!("pty-bench: {}", guest.com1.expect("</failure>")?);
-    }
+    await_tag(&mut guest, "<report>")?;
     Ok(guest
         .com1
         .expect("</report>")?
         .trim_start()
         .replace('\r', ""))
+}
+
+/// Shows where the time of a key's echo goes on Redox, alone and beside a flood.
+fn profile_echo() -> Result<()> {
+    let parts = Parts::build_one("ptyd", Profile::Release)?;
+    let kernel = Sysroot::from_env()?.path().join(sysroot::KERNEL);
+    let kernel = Program::read("kernel", &kernel)?;
+    let read = |name| Program::read(name, &parts.program(name));
+    let programs = [read("ptyd")?, read("pty-bench")?];
+    let logs = parts.output_directory().join("logs/profile");
+    for company in ["alone", "flood"] {
+        let mut image = Image::with(&parts, &["ptyd"])?;
+        image.startup(&format!("nowait pty-bench --type {company}"));
+        let mut guest = Guest::boot(&image, &Machine::new(NonZeroU8::MIN), &logs, PATIENCE)?;
+        await_tag(&mut guest, "<typing>")?;
+        let report = profile::take(&mut guest, &kernel, &programs)?;
+        println!("Key echo, {company}\n{report}");
+    }
+    Ok(())
+}
+
+/// Waits for pty-bench to print `tag`.
+fn await_tag(guest: &mut Guest, tag: &str) -> Result<()> {
+    if guest.com1.expect_any(&[tag, "<failure>"])?.0 == 1 {
+        bail!("pty-bench: {}", guest.com1.expect("</failure>")?);
+    }
+    Ok(())
 }
