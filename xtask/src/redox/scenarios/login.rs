@@ -1,5 +1,8 @@
 //! ttytab, getty, stty and the C interface, with Redox's own `login`.
 
+use std::thread;
+use std::time::Duration;
+
 use anyhow::{Result, ensure};
 use serde_json::json;
 
@@ -10,6 +13,7 @@ use crate::redox::toolchain::Interface;
 
 pub(super) const SCENARIOS: &[Scenario] = &[
     Scenario::new("login/serial", serial),
+    Scenario::new("login/patience", patience),
     Scenario::new("login/consoles", consoles),
     Scenario::new("login/table", table),
     Scenario::new("login/stock-arguments", stock_arguments),
@@ -81,6 +85,21 @@ fn serial(lab: &Lab) -> Result<()> {
     line.check("stty -a", &clean)?;
     line.check("echo >/tmp/next; until test -s /tmp/result; do :; done", "")?;
     guest.com1.check("cat /tmp/result", "1 1\n")
+}
+
+/// No time limit of getty's goes off in the login program that it has become.
+fn patience(lab: &Lab) -> Result<()> {
+    let mut guest = boot_with(lab, r#"tty02 vt220 "getty -L" "echo banner""#)?;
+    let line = guest.line(Port::Com3)?;
+    line.expect("login:")?;
+    thread::sleep(Duration::from_secs(8));
+    line.send("user\r")?;
+    let meanwhile = line.expect("$ ")?;
+    ensure!(
+        !meanwhile.contains("error"),
+        "login was disturbed: {meanwhile:?}"
+    );
+    Ok(())
 }
 
 /// With the table and the units as they are shipped.
