@@ -7,7 +7,8 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 
-use rustix::process::{Pid, Signal, geteuid, kill_process};
+use rustix::fs::Mode;
+use rustix::process::{Pid, Signal, geteuid, kill_process, umask};
 use tempfile::TempDir;
 
 use super::{eventually, skip};
@@ -44,6 +45,8 @@ impl Sandbox {
     }
 
     fn for_user(user: Option<u32>) -> Self {
+        // What root puts here is for the other user too.
+        umask(Mode::WGRP | Mode::WOTH);
         let directory = tempfile::tempdir().unwrap();
         fs::set_permissions(&directory, fs::Permissions::from_mode(0o755)).unwrap();
         let sandbox = Self { directory, user };
@@ -93,6 +96,7 @@ impl Sandbox {
         if let Some(user) = self.user {
             command.uid(user).gid(user);
         }
+        heed_signals(&mut command);
         command
     }
 
@@ -162,6 +166,20 @@ impl Drop for Sandbox {
             let _ = kill_process(pid, Signal::KILL);
         }
     }
+}
+
+/// Undoes what `nohup`, or a shell's `&`, has done to the tests themselves.
+#[allow(unsafe_code)]
+fn heed_signals(command: &mut Command) {
+    // SAFETY: the closure makes only system calls, and installs no handler.
+    unsafe {
+        command.pre_exec(|| {
+            for signal in 1..32 {
+                libc::signal(signal, libc::SIG_DFL);
+            }
+            Ok(())
+        })
+    };
 }
 
 /// Both of a program's outputs, as text.
