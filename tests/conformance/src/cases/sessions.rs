@@ -25,7 +25,8 @@ fn after_the_leader(pty: &Pty, survivor: impl FnOnce(&Fd)) {
     let (gone, done) = (Gate::new(), Gate::new());
     let leader = job::leader(|| {
         let terminal = acquire(pty);
-        sys::catch(SIGHUP);
+        // From a daemon it can come after `waitpid` has returned, during any of the survivor's calls.
+        sys::catch_and_restart(SIGHUP);
         job::spawn(|| {
             gone.pass();
             survivor(&terminal);
