@@ -50,6 +50,9 @@ fn seeds() -> Vec<Vec<u8>> {
         include_bytes!("../../schemes/logd/tests/fixtures/version-1.saved"),
         "ttysuite-log 1\n=2 1 250000 6 0 0 /kernel up\n=1 7 9 3 12 1000 /t café\tx\n".as_bytes(),
         b"=4294967295 18446744073709551615 18446744073709551615 err 1 0 / \n",
+        // Mutation seldom makes the longer characters that a terminal acts on.
+        "=1 1 0 6 1 0 /t \x07\n=1 2 0 6 1 0 /t \u{85}\n=1 3 0 6 1 0 /t \u{2028}\u{2066}\n"
+            .as_bytes(),
         b"ttysu\0\0\0",
     ];
     files.map(Vec::from).into()

@@ -15,11 +15,7 @@ pub fn reads_as_safe_ordered_text(saved: Saved) {
     let lines = saved.into_lines(latest);
     let (mut last, mut rewritten) = (None, HEADER.to_owned());
     for line in &lines {
-        assert!(
-            !line
-                .to_string()
-                .contains(|c: char| c.is_control() && c != '\t')
-        );
+        assert!(line.to_string().chars().all(is_text));
         assert_eq!(Line::decode(&line.encode()).as_ref(), Some(line));
         if let Line::Record(boot, record) = line {
             let place = Some((boot, record.sequence));
@@ -30,4 +26,11 @@ pub fn reads_as_safe_ordered_text(saved: Saved) {
     let again = Saved::read(rewritten.as_bytes()).unwrap();
     assert_eq!(again.end, rewritten.len() as u64);
     assert_eq!(again.into_lines(latest), lines);
+}
+
+/// Apart from the parser's own list, so that a gap in that shows.
+fn is_text(character: char) -> bool {
+    let moves_text = "\u{2028}\u{2029}\u{202a}\u{202b}\u{202c}\u{202d}\u{202e}\
+                      \u{2066}\u{2067}\u{2068}\u{2069}";
+    character == '\t' || !(character.is_control() || moves_text.contains(character))
 }

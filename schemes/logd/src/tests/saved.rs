@@ -103,6 +103,16 @@ fn the_file_keeps_the_newest_records_within_its_size() {
     }
 }
 
+/// Chance would miss a single character that got through.
+#[test]
+fn no_character_in_a_saved_message_acts_on_a_terminal() {
+    let mut bytes = HEADER.to_owned();
+    for (character, sequence) in ('\0'..'\u{2100}').zip(1..) {
+        bytes += &encode(1, &record(sequence, &character.to_string()));
+    }
+    invariants::reads_as_safe_ordered_text(Saved::read(bytes.as_bytes()).unwrap());
+}
+
 /// A file, and its records with the bytes that each takes up.
 fn file_of(texts: &[String]) -> (Vec<u8>, Vec<(Record, std::ops::Range<usize>)>) {
     let (mut bytes, mut spans) = (HEADER.as_bytes().to_vec(), Vec::new());
