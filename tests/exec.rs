@@ -9,6 +9,7 @@ use std::process::{ExitStatus, Output};
 use rustix::process::{Pid, Signal, kill_process};
 use support::eventually;
 use support::sandbox::{Sandbox, text};
+use support::screen::Screen;
 
 fn shell(sandbox: &Sandbox, script: &str) -> Output {
     sandbox.run(sandbox.exec("sh").args(["-c", script]))
@@ -55,6 +56,18 @@ fn a_missing_program_is_named() {
     assert_eq!(output.status.code(), Some(127));
     assert!(text(&output).contains("no-such-program"), "{output:?}");
     sandbox.assert_nothing_is_left();
+}
+
+#[test]
+fn of_linuxs_ptys_only_the_users_own_has_a_name() {
+    let (sandbox, mut own, mut other) = (Sandbox::new(), Screen::new(), Screen::new());
+    other.start(&mut sandbox.command("tty"));
+    let others_name = other.until("\r\n");
+    let script = r#"echo mine >"$(tty)"; echo stray >"$0" || echo refused"#;
+    own.start(sandbox.exec("sh").args(["-c", script, &others_name]));
+    assert!(own.wait().success() && other.wait().success());
+    own.expect("mine").expect("refused");
+    assert_eq!(other.rest(), "");
 }
 
 fn ends_cleanly_on(signal: Signal) {

@@ -21,7 +21,7 @@ pub(super) struct Name {
     pub(super) path: String,
     /// It was named under `/dev`, by a program that knows nothing of Redox.
     is_device: bool,
-    /// Where we have no such file, Linux may: the user's own terminal is in `/dev/pts` too.
+    /// It is the user's own terminal, which is in `/dev/pts` too, unless we have such a file.
     pub(super) is_shared: bool,
 }
 
@@ -117,6 +117,7 @@ fn name(path: &str) -> Option<Name> {
     let number = device
         .strip_prefix("pts/")
         .filter(|number| number.parse::<u32>().is_ok());
+    let is_shared = number.is_some() && is_users_terminal(path);
     let (scheme, path) = match device.as_bytes() {
         b"ptmx" | b"pts/ptmx" => ("pty", "ptmx"),
         b"tty" => ("tty", "self"),
@@ -137,8 +138,16 @@ fn name(path: &str) -> Option<Name> {
         scheme: scheme.into(),
         path: path.into(),
         is_device: true,
-        is_shared: number.is_some(),
+        is_shared,
     })
+}
+
+/// Linux's other ptys stay hidden, or the name of a closed pty of ours would lead to a stranger's.
+fn is_users_terminal(path: &str) -> bool {
+    let stream = |fd| fs::read_link(format!("/proc/self/fd/{fd}")).ok();
+    (0..3)
+        .filter_map(stream)
+        .any(|name| name.as_os_str() == path)
 }
 
 /// The name under `/dev` of a scheme's file, or else its own.
