@@ -53,7 +53,7 @@ pub fn run(options: &Options, names: &[&str]) -> Result<()> {
         print!("{}", on_redox(options)?);
     }
     if names.contains(&PROFILE) {
-        profile_echo()?;
+        profile_loads()?;
     }
     Ok(())
 }
@@ -77,21 +77,21 @@ fn on_redox(options: &Options) -> Result<String> {
         .replace('\r', ""))
 }
 
-/// Shows where the time of a key's echo goes on Redox, alone and beside a flood.
-fn profile_echo() -> Result<()> {
+/// Shows where the time goes on Redox in key echo, in a flood of 4 KiB writes, and in both.
+fn profile_loads() -> Result<()> {
     let parts = Parts::build_one("ptyd", Profile::Release)?;
     let kernel = Sysroot::from_env()?.path().join(sysroot::KERNEL);
     let kernel = Program::read("kernel", &kernel)?;
     let read = |name| Program::read(name, &parts.program(name));
     let programs = [read("ptyd")?, read("pty-bench")?];
     let logs = parts.output_directory().join("logs/profile");
-    for company in ["alone", "flood"] {
+    for load in ["echo", "flood", "both"] {
         let mut image = Image::with(&parts, &["ptyd"])?;
-        image.startup(&format!("nowait pty-bench --type {company}"));
+        image.startup(&format!("nowait pty-bench --load {load}"));
         let mut guest = Guest::boot(&image, &Machine::new(NonZeroU8::MIN), &logs, PATIENCE)?;
-        await_tag(&mut guest, "<typing>")?;
+        await_tag(&mut guest, "<busy>")?;
         let report = profile::take(&mut guest, &kernel, &programs)?;
-        println!("Key echo, {company}\n{report}");
+        println!("Profile: {load}\n{report}");
     }
     Ok(())
 }

@@ -67,18 +67,22 @@ fn later_echo_times(daemon: &Daemon, times: &mut Vec<f64>) -> io::Result<()> {
     echo_times(daemon, times)
 }
 
-/// Gives the host something to profile.
-pub fn type_for_ever(daemon: &Daemon, flooded: bool) -> io::Result<Infallible> {
-    let work = || loop {
+/// Gives the host something to profile: `echo`, `flood`, or `both` at once.
+pub fn keep_busy(daemon: &Daemon, load: &str) -> io::Result<Infallible> {
+    let type_keys = || loop {
         echo_times(daemon, &mut Vec::new())?;
+    };
+    let rest = || loop {
+        thread::park();
     };
     // The first keys wait for the stopwatch's calibration.
     echo_times(daemon, &mut Vec::new())?;
-    println!("<typing>");
-    if flooded {
-        in_a_flood(daemon, work)
-    } else {
-        work()
+    println!("<busy>");
+    match load {
+        "echo" => type_keys(),
+        "flood" => in_a_flood(daemon, rest),
+        "both" => in_a_flood(daemon, type_keys),
+        _ => Err(io::Error::other(format!("there is no load `{load}`"))),
     }
 }
 

@@ -13,13 +13,11 @@ mod throughput;
 
 #[cfg(target_os = "redox")]
 fn main() {
-    const USAGE: &str = "Usage: pty-bench PEER_PROGRAM | pty-bench --type alone|flood";
+    const USAGE: &str = "Usage: pty-bench PEER_PROGRAM | pty-bench --load echo|flood|both";
     let arguments = probes::arguments(USAGE);
     let words: Vec<_> = arguments.iter().map(String::as_str).collect();
     let outcome = pty::Daemon::current(0).and_then(|ours| match words[..] {
-        ["--type", company @ ("alone" | "flood")] => {
-            match echo::type_for_ever(&ours, company == "flood")? {}
-        }
+        ["--load", load] => match echo::keep_busy(&ours, load)? {},
         [peer] => measure(&ours, peer),
         _ => Err(std::io::Error::other(USAGE)),
     });
