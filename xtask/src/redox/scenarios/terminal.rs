@@ -114,7 +114,9 @@ fn dash(lab: &Lab) -> Result<()> {
     answers(line, "echo status $?\r", "status 130\r\n# ")?;
 
     answers(line, &JOB.replace('\r', " &\r"), "running")?;
-    let stopped = (0..200).any(|_| line.run("jobs").is_ok_and(|jobs| jobs.contains("Stopped")));
+    // dash can miss the stop until it next waits for a child.
+    let mut jobs = (0..200).map(|_| line.run("cat /dev/null; jobs"));
+    let stopped = jobs.any(|jobs| jobs.is_ok_and(|jobs| jobs.contains("Stopped")));
     ensure!(stopped, "a background read did not stop");
     controls_a_job(line, "# ")
 }
