@@ -41,9 +41,10 @@ impl Console {
         self.emulator.screen.modes
     }
 
-    pub(crate) fn write(&mut self, bytes: &[u8]) {
-        self.emulator.feed(bytes);
-        self.output_bytes += bytes.len() as u64;
+    /// Takes one turn's worth of output, and returns how many bytes that is.
+    pub(crate) fn write(&mut self, bytes: &[u8]) -> usize {
+        let count = self.emulator.feed_turn(bytes);
+        self.output_bytes += count as u64;
         let reports = self.emulator.take_reports();
         self.send_report(&reports);
         // The highlight would no longer mark what was copied.
@@ -51,9 +52,13 @@ impl Console {
         let grid = &self.emulator.screen.grid;
         self.view
             .take_if(|line| *line >= grid.top_line() || grid.oldest_line() == grid.top_line());
+        count
     }
 
     pub(crate) fn resize(&mut self, size: Size) {
+        if size == self.emulator.screen.size {
+            return;
+        }
         self.emulator.resize(size);
         self.view = None;
         self.selection = None;
@@ -71,6 +76,10 @@ impl Console {
     /// The text comes from cells, which hold no controls, so it can't end its own bracket.
     pub(crate) fn paste(&mut self, text: &str) {
         if text.is_empty() {
+            return;
+        }
+        if self.input.len() >= REPORT_BACKLOG {
+            self.input_dropped += text.len() as u64;
             return;
         }
         let mut text = text.replace('\n', "\r");

@@ -103,29 +103,41 @@ impl Display {
             Modes::MOUSE | Modes::FOCUS_REPORTS | Modes::BRACKETED_PASTE;
     }
 
-    /// Changes the font, and with it the size of every console.
+    /// Changes the font, and with it the size of every console. A hidden one wraps its text
+    /// again when it is next used, so that one call does not pay for all eight.
     pub fn set_font(&mut self, font: Font) {
         let (width, height) = self.renderer.extent();
         self.renderer = Renderer::new(width, height, font);
-        for console in &mut self.consoles {
-            console.resize(self.renderer.size());
-        }
+        self.fit(self.shown);
         self.mouse.at = self.pointed_cell();
         self.pacer.request();
     }
 
-    /// Takes a program's output.
-    pub fn write(&mut self, console: usize, bytes: &[u8]) {
-        self.consoles[console].write(bytes);
+    /// A console, at the present size.
+    fn fit(&mut self, console: usize) -> &mut Console {
+        self.consoles[console].resize(self.renderer.size());
+        &mut self.consoles[console]
+    }
+
+    /// Takes all of a program's output.
+    pub fn write(&mut self, console: usize, mut bytes: &[u8]) {
+        while !bytes.is_empty() {
+            bytes = &bytes[self.write_turn(console, bytes)..];
+        }
+    }
+
+    /// Takes as much output as a bounded amount of work allows, and returns how much that is.
+    pub(crate) fn write_turn(&mut self, console: usize, bytes: &[u8]) -> usize {
         if console == self.shown {
             self.pacer.request();
         }
+        self.fit(console).write(bytes)
     }
 
     /// Shows one line of the system log on the system console.
     pub fn write_message(&mut self, line: &str) {
-        self.consoles[SYSTEM].emulator.screen.print_message(line);
-        self.write(SYSTEM, &[]);
+        self.fit(SYSTEM).emulator.screen.print_message(line);
+        self.write_turn(SYSTEM, &[]);
     }
 
     /// The input that a console has for its line.
@@ -258,6 +270,7 @@ impl Display {
             }
         }
         self.shown = index;
+        self.fit(index);
         self.renderer.forget_scene();
         self.pacer.request();
     }

@@ -9,7 +9,7 @@ const NAMED: [u32; 16] = [
 ];
 
 #[derive(Clone)]
-pub(crate) struct Palette([u32; 256]);
+pub(crate) struct Palette([u32; Self::SIZE]);
 
 impl Default for Palette {
     fn default() -> Self {
@@ -18,6 +18,8 @@ impl Default for Palette {
 }
 
 impl Palette {
+    pub(crate) const SIZE: usize = 256;
+
     pub(crate) fn get(&self, index: u8) -> u32 {
         self.0[usize::from(index)]
     }

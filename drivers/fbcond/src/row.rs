@@ -46,6 +46,11 @@ impl Row {
         &self.cells[..last.map_or(0, |last| last + 1)]
     }
 
+    /// The blanks that must be stored before `column` can be written.
+    pub(crate) fn gap_before(&self, column: usize) -> usize {
+        column.saturating_sub(self.cells.len())
+    }
+
     pub(crate) fn clear(&mut self, style: Style) {
         self.cells.clear();
         self.rest = style;

@@ -8,6 +8,8 @@ const DEL: u8 = 0x7f;
 /// The longest operating system command kept. vte has no limit of its own once anything in the
 /// build turns on its `std` feature.
 const MAX_COMMAND: usize = 1024;
+/// The most text that a sink gets before it is asked whether it has had enough.
+const MAX_RUN: usize = 256;
 
 /// What the scanner feeds.
 pub(crate) trait Sink {
@@ -23,6 +25,10 @@ pub(crate) trait Sink {
     fn sequence(&mut self, _params: &vte::Params, _intermediates: &[u8], _action: char) {}
     /// An operating system command, split at semicolons.
     fn command(&mut self, _fields: &[&[u8]]) {}
+    /// Whether the rest of the output must wait for another call.
+    fn is_spent(&self) -> bool {
+        false
+    }
 }
 
 /// As much of vte's private state as it takes to know when text resumes.
@@ -46,14 +52,17 @@ pub(crate) struct Scanner {
 }
 
 impl Scanner {
-    pub(crate) fn feed(&mut self, sink: &mut impl Sink, mut bytes: &[u8]) {
-        while !bytes.is_empty() {
-            let used = match self.state {
-                State::Text => self.text(sink, bytes),
-                _ => self.sequence(sink, bytes),
+    /// Returns how many bytes the sink took before it was spent.
+    pub(crate) fn feed(&mut self, sink: &mut impl Sink, bytes: &[u8]) -> usize {
+        let mut at = 0;
+        while at < bytes.len() && !sink.is_spent() {
+            let run = &bytes[at..bytes.len().min(at + MAX_RUN)];
+            at += match self.state {
+                State::Text => self.text(sink, run),
+                _ => self.sequence(sink, run),
             };
-            bytes = &bytes[used..];
         }
+        at
     }
 
     fn text(&mut self, sink: &mut impl Sink, bytes: &[u8]) -> usize {

@@ -4,13 +4,17 @@ use orbclient::Event;
 use tty_runtime::{Errno, Instant};
 
 use super::Fbcon;
-use crate::font::{Font, FontError};
+use crate::font::{Arrival, FontError};
 use crate::renderer::Surface;
 
 pub(super) const NAMES: [&str; 4] = ["font", "input", "log", "status"];
 const EVENT_SIZE: usize = 24;
 /// A longer line of the log is shown in pieces.
 const MAX_MESSAGE: usize = 16 * 1024;
+/// The events taken before other clients get their turn.
+const EVENTS_PER_TURN: usize = 64;
+/// The same for lines of the log.
+const MESSAGES_PER_TURN: usize = 128;
 
 /// An open file.
 pub enum File {
@@ -28,7 +32,7 @@ pub enum File {
 /// How far the writing of a font has come.
 pub enum Upload {
     /// So far there are these bytes.
-    Partial(Vec<u8>),
+    Partial(Arrival),
     /// The font is in use. Any more bytes are padding.
     Loaded,
     /// It is no font.
@@ -38,7 +42,7 @@ pub enum Upload {
 impl File {
     pub(super) fn named(name: &str) -> Option<Self> {
         match name {
-            "font" => Some(Self::Font(Upload::Partial(Vec::new()))),
+            "font" => Some(Self::Font(Upload::Partial(Arrival::default()))),
             "input" => Some(Self::Input { keys_sent: false }),
             "log" => Some(Self::Log(Vec::new())),
             _ => None,
@@ -56,17 +60,16 @@ impl File {
 
 impl<S: Surface> Fbcon<S> {
     /// Loads the font with the write that completes it, because a close could not report a fault.
-    pub(super) fn write_font(&mut self, upload: &mut Upload, bytes: &[u8]) -> Result<(), Errno> {
+    pub(super) fn write_font(&mut self, upload: &mut Upload, bytes: &[u8]) -> Result<usize, Errno> {
         let file = match upload {
             Upload::Partial(file) => file,
-            Upload::Loaded => return Ok(()),
+            Upload::Loaded => return Ok(bytes.len()),
             Upload::Refused => return Err(Errno::EINVAL),
         };
-        // One byte too many is enough to have it refused.
-        file.extend(bytes.iter().take(Font::MAX_FILE + 1 - file.len()));
-        let font = match file.as_slice() {
+        file.extend(bytes);
+        let font = match file.bytes() {
             b"default" | b"default\n" => Ok(self.display.default_font()),
-            file => Font::parse(file),
+            _ => file.parse(),
         };
         match font {
             Ok(font) => {
@@ -74,17 +77,17 @@ impl<S: Surface> Fbcon<S> {
                 self.fonts_loaded += 1;
                 self.display.set_font(font);
                 self.announce_size();
-                Ok(())
             }
-            Err(FontError::Truncated) => Ok(()),
-            Err(error) => Err(self.refuse_font(upload, error)),
+            Err(FontError::Truncated) => {}
+            Err(error) => return Err(self.refuse_font(upload, error)),
         }
+        Ok(bytes.len())
     }
 
     /// No more of the font will come.
     pub(super) fn finish_font(&mut self, upload: &mut Upload) -> Result<(), Errno> {
         match upload {
-            Upload::Partial(file) if !file.is_empty() => {
+            Upload::Partial(file) if !file.bytes().is_empty() => {
                 Err(self.refuse_font(upload, FontError::Truncated))
             }
             Upload::Refused => Err(Errno::EINVAL),
@@ -99,20 +102,26 @@ impl<S: Surface> Fbcon<S> {
         Errno::EINVAL
     }
 
-    pub(super) fn write_events(&mut self, bytes: &[u8], now: Instant) -> Result<(), Errno> {
+    /// Returns how many bytes this turn took.
+    pub(super) fn write_events(&mut self, bytes: &[u8], now: Instant) -> Result<usize, Errno> {
         let (events, []) = bytes.as_chunks::<EVENT_SIZE>() else {
             return Err(Errno::EINVAL);
         };
+        let events = &events[..events.len().min(EVENTS_PER_TURN)];
         for event in events {
             let words = event.as_chunks().0;
             let [code, a, b] = std::array::from_fn(|index| i64::from_le_bytes(words[index]));
             self.display.handle_event(Event { code, a, b }, now.0);
         }
-        Ok(())
+        Ok(events.len() * EVENT_SIZE)
     }
 
-    pub(super) fn write_messages(&mut self, partial: &mut Vec<u8>, bytes: &[u8]) {
-        for &byte in bytes {
+    /// Returns how many bytes this turn took.
+    pub(super) fn write_messages(&mut self, partial: &mut Vec<u8>, bytes: &[u8]) -> usize {
+        let bytes = &bytes[..bytes.len().min(MAX_MESSAGE)];
+        let lines = bytes.split_inclusive(|&byte| byte == b'\n');
+        let count = lines.take(MESSAGES_PER_TURN).map(<[u8]>::len).sum();
+        for &byte in &bytes[..count] {
             if byte != b'\n' {
                 partial.push(byte);
             }
@@ -120,6 +129,7 @@ impl<S: Surface> Fbcon<S> {
                 self.show_message(partial);
             }
         }
+        count
     }
 
     pub(super) fn show_message(&mut self, line: &mut Vec<u8>) {

@@ -3,15 +3,18 @@
 use tty_line::{Attachment, Description, Down};
 use tty_runtime::Context;
 
-/// The output that ttyd may send ahead. It also bounds the work that one console does before
-/// keys and the other consoles get their turn.
+/// The output that ttyd may send ahead.
 const OUTPUT_WINDOW: usize = 32 * 1024;
+/// A restarted ttyd's window comes on top of what the last one left. More than this is dropped.
+const MAX_HELD: usize = 4 * OUTPUT_WINDOW;
 
 pub(super) struct Line {
     pub(super) attachment: Attachment,
     paused: bool,
-    /// Output that arrived while stopped.
+    /// Output that waits for its turn, or for the line to be started again.
     held: Vec<u8>,
+    /// How much of that is from a session that has ended.
+    stale: usize,
 }
 
 /// What ttyd said besides output.
@@ -33,51 +36,57 @@ impl Line {
             attachment: Attachment::new(name, description),
             paused: false,
             held: Vec::new(),
+            stale: 0,
         }
     }
 
-    /// Lets the output go on if ttyd has gone, since its successor won't know to restart it.
-    pub(super) fn resume_if_lost(&mut self, show: impl FnOnce(&[u8])) {
-        if self.paused && self.attachment.link().is_none() {
-            self.paused = false;
-            self.attachment.sent(release(&mut self.held, show));
-        }
-    }
-
-    /// Passes ttyd's output to `show`.
-    pub(super) fn receive(&mut self, cx: &mut Context, mut show: impl FnMut(&[u8])) -> News {
-        let mut done = 0;
+    /// Takes in what ttyd has sent.
+    pub(super) fn receive(&mut self, cx: &mut Context) -> News {
+        let mut dropped = 0;
         let mut news = News::default();
         self.attachment.receive(cx, |frame| match frame {
-            Down::Data(output)
-                if self.paused && self.held.len() + output.len() <= OUTPUT_WINDOW =>
-            {
-                self.held.extend(output);
+            Down::Data(output) if self.held.len() > MAX_HELD => dropped += output.len(),
+            Down::Data(output) => self.held.extend_from_slice(output),
+            Down::Pause(paused) => self.paused = paused,
+            Down::Flush => {
+                dropped += self.held.len();
+                self.held.clear();
+                self.stale = 0;
             }
-            Down::Data(output) => {
-                done += release(&mut self.held, &mut show) + output.len();
-                show(output);
+            Down::Closed => {
+                news.closed = true;
+                self.stale = self.held.len();
             }
-            Down::Pause(true) => self.paused = true,
-            Down::Pause(false) => {
-                self.paused = false;
-                done += release(&mut self.held, &mut show);
-            }
-            Down::Flush => done += release(&mut self.held, |_| {}),
-            Down::Closed => news.closed = true,
             Down::FlushInput => news.input_flushed = true,
             // A screen has no speed, modem or break, and its keyboard can't be told to wait.
             _ => {}
         });
-        self.attachment.sent(done);
+        self.attachment.sent(dropped);
         news
     }
-}
 
-fn release(held: &mut Vec<u8>, show: impl FnOnce(&[u8])) -> usize {
-    let output = std::mem::take(held);
-    if !output.is_empty() {
-        show(&output);
+    /// The output that may be shown now.
+    pub(super) fn output(&mut self) -> &[u8] {
+        // The next ttyd won't know to start the line again.
+        self.paused &= self.attachment.link().is_some();
+        if self.paused {
+            &[]
+        } else if self.is_stale() {
+            &self.held[..self.stale]
+        } else {
+            &self.held
+        }
     }
-    output.len()
+
+    /// Whether [`output`](Self::output) is from a session that has ended.
+    pub(super) fn is_stale(&self) -> bool {
+        self.stale > 0
+    }
+
+    /// Reports the first `count` bytes of [`output`](Self::output) as shown.
+    pub(super) fn consume(&mut self, count: usize) {
+        self.held.drain(..count);
+        self.stale = self.stale.saturating_sub(count);
+        self.attachment.sent(count);
+    }
 }

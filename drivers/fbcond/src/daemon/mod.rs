@@ -10,7 +10,7 @@ use libtermios::WindowSize;
 use tty_line::Attachments;
 use tty_runtime::{
     Call, Caller, Channel, Context, Daemon, Errno, Instant, Link, OpenFlags, Opened, Outcome,
-    Ready, Stat,
+    Ready, Stall, Stat,
 };
 
 use self::files::File;
@@ -19,11 +19,13 @@ use self::transcript::Transcript;
 use crate::display::{Display, NAMES, SYSTEM};
 use crate::renderer::Surface;
 
-/// No call ever waits, so one channel serves all files.
+/// A call waits only for its next turn, so one channel serves all files.
 const FILES: Channel = Channel(0);
 const REATTACH: Channel = Channel(1);
 const FRAME: Channel = Channel(2);
 const TRANSCRIPT: Channel = Channel(3);
+/// Its alarm brings another round, for output that did not fit in the last.
+const BACKLOG: Channel = Channel(4);
 
 /// The `fbcon` scheme.
 pub struct Fbcon<S> {
@@ -84,6 +86,25 @@ impl<S: Surface> Fbcon<S> {
     fn attach(&mut self, cx: &mut Context) {
         let lines = self.lines.iter_mut().map(|line| &mut line.attachment);
         self.attachments.connect(cx, lines);
+    }
+
+    /// Gives a console one turn.
+    fn show_output(&mut self, console: usize) {
+        let line = &mut self.lines[console];
+        let output = line.output();
+        if output.is_empty() {
+            return;
+        }
+        let count = self.display.write_turn(console, output);
+        if console == SYSTEM {
+            let hidden = self.display.shown() != SYSTEM;
+            self.transcript.feed(&output[..count], hidden);
+        }
+        // The modes that it set, and the answers to its queries, are not for the next user.
+        if line.is_stale() {
+            self.display.end_session(console);
+        }
+        line.consume(count);
     }
 
     fn draw_when_due(&mut self, cx: &mut Context) {
@@ -149,16 +170,21 @@ impl<S: Surface> Daemon for Fbcon<S> {
         &mut self,
         cx: &mut Context,
         file: &mut File,
-        _: &mut Call,
+        call: &mut Call,
         bytes: &[u8],
     ) -> Outcome<usize> {
-        match file {
-            File::Font(upload) => self.write_font(upload, bytes)?,
+        let rest = &bytes[call.progress..];
+        call.progress += match file {
+            File::Font(upload) => self.write_font(upload, rest)?,
             File::Input { keys_sent } => {
-                self.write_events(bytes, cx.now())?;
                 *keys_sent = true;
+                self.write_events(rest, cx.now())?
             }
-            File::Log(partial) => self.write_messages(partial, bytes),
+            File::Log(partial) => self.write_messages(partial, rest),
+        };
+        if call.progress < bytes.len() {
+            call.deadline = Some(cx.now());
+            return Err(Stall::Wait);
         }
         Ok(bytes.len())
     }
@@ -209,9 +235,7 @@ impl<S: Surface> Daemon for Fbcon<S> {
         else {
             return self.transcript.link_ready();
         };
-        let news = self.lines[index].receive(cx, |output| {
-            show(&mut self.display, &mut self.transcript, index, output)
-        });
+        let news = self.lines[index].receive(cx);
         if news.input_flushed {
             let waiting = self.display.input(index).len();
             self.display.consume_input(index, waiting);
@@ -222,6 +246,7 @@ impl<S: Surface> Daemon for Fbcon<S> {
     }
 
     fn end_round(&mut self, cx: &mut Context) {
+        (0..NAMES.len()).for_each(|console| self.show_output(console));
         for (index, line) in self.lines.iter_mut().enumerate() {
             let taken = line.attachment.input(self.display.input(index));
             self.display.consume_input(index, taken);
@@ -229,19 +254,10 @@ impl<S: Surface> Daemon for Fbcon<S> {
         // Before drawing, so that programs can get on while the frame is made.
         let lines = self.lines.iter_mut().map(|line| &mut line.attachment);
         self.attachments.flush(cx, lines);
-        for (index, line) in self.lines.iter_mut().enumerate() {
-            line.resume_if_lost(|output| {
-                show(&mut self.display, &mut self.transcript, index, output)
-            });
+        if self.lines.iter_mut().any(|line| !line.output().is_empty()) {
+            cx.set_alarm(BACKLOG, Some(cx.now()));
         }
         self.transcript.flush(cx);
         self.draw_when_due(cx);
     }
-}
-
-fn show(display: &mut Display, transcript: &mut Transcript, console: usize, output: &[u8]) {
-    if console == SYSTEM {
-        transcript.feed(output, display.shown() != SYSTEM);
-    }
-    display.write(console, output);
 }

@@ -9,8 +9,9 @@ use crate::scanner::{Scanner, Sink};
 const LOG: &str = "/scheme/log/console";
 const MAX_LINE: usize = 1024;
 const MAX_BACKLOG: usize = 64 * 1024;
-/// How long an unfinished line, such as a prompt, waits for its end.
-const PATIENCE: Duration = Duration::from_secs(1);
+/// How long an unfinished line, such as a prompt, waits for its end, and how long a log that is
+/// over its rate is left alone.
+const TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Reduces terminal output to lines of text.
 #[derive(Default)]
@@ -86,6 +87,8 @@ pub(super) struct Transcript {
     link: Option<Link>,
     /// The count of lines when the log last failed. It is tried again when there are more.
     failed_at: Option<u64>,
+    /// The log has refused more for now.
+    throttled: bool,
 }
 
 impl Transcript {
@@ -98,6 +101,7 @@ impl Transcript {
             alarm_set: false,
             link: None,
             failed_at: None,
+            throttled: false,
         }
     }
 
@@ -120,6 +124,7 @@ impl Transcript {
 
     pub(super) fn time_out(&mut self) {
         self.alarm_set = false;
+        self.throttled = false;
         self.lines.end_line();
     }
 
@@ -128,17 +133,17 @@ impl Transcript {
     }
 
     pub(super) fn flush(&mut self, cx: &mut Context) {
-        let unfinished = !self.lines.current.is_empty();
-        if std::mem::replace(&mut self.alarm_set, unfinished) != unfinished {
-            let when = unfinished.then(|| cx.now() + PATIENCE);
+        let may_send = !self.throttled && self.failed_at != Some(self.lines.count);
+        if may_send && !self.lines.backlog.is_empty() {
+            // The second try reaches a logd that was restarted since the last line.
+            let result = self.send(cx).or_else(|_| self.send(cx));
+            self.failed_at = result.is_err().then_some(self.lines.count);
+        }
+        let waits = self.throttled || !self.lines.current.is_empty();
+        if std::mem::replace(&mut self.alarm_set, waits) != waits {
+            let when = waits.then(|| cx.now() + TIMEOUT);
             cx.set_alarm(self.channel, when);
         }
-        if self.lines.backlog.is_empty() || self.failed_at == Some(self.lines.count) {
-            return;
-        }
-        // The second try reaches a logd that was restarted since the last line.
-        let result = self.send(cx).or_else(|_| self.send(cx));
-        self.failed_at = result.is_err().then_some(self.lines.count);
     }
 
     fn send(&mut self, cx: &mut Context) -> Result<(), Errno> {
@@ -146,9 +151,10 @@ impl Transcript {
             Some(link) => link,
             None => *self.link.insert(cx.system.connect(LOG, OpenFlags::WRITE)?),
         };
-        while !self.lines.backlog.is_empty() {
+        while !self.lines.backlog.is_empty() && !self.throttled {
             match cx.system.write(link, &self.lines.backlog) {
                 Ok(count @ 1..) => drop(self.lines.backlog.drain(..count)),
+                Err(Errno::EDQUOT) => self.throttled = true,
                 Err(Errno::EAGAIN) => {
                     return cx.system.watch(link, Ready::WRITE).and(Err(Errno::EAGAIN));
                 }

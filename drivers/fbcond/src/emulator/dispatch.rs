@@ -7,7 +7,15 @@ use crate::grid::{Damage, Size};
 use crate::palette::{self, Palette};
 use crate::scanner::Sink;
 
+/// The work of one turn, in cells written or moved. A full window of plain text costs less.
+const MAX_WORK: usize = 128 * 1024;
+
 impl Sink for Screen {
+    #[inline]
+    fn is_spent(&self) -> bool {
+        self.work >= MAX_WORK
+    }
+
     #[inline]
     fn ascii(&mut self, text: &[u8]) {
         self.print_ascii(text);
@@ -64,6 +72,8 @@ impl Sink for Screen {
         }
         let numbers = || params.iter().filter_map(|param| param.first().copied());
         let first = numbers().next().unwrap_or(0);
+        // Enough for any edit of one row. What touches many rows adds its own cost.
+        self.work += self.size.columns;
         match (intermediates, action) {
             (b"", 'h' | 'l') => {
                 numbers().for_each(|number| self.set_mode(Mode::Ansi(number), action == 'h'));
@@ -89,6 +99,7 @@ impl Sink for Screen {
 
     fn command(&mut self, fields: &[&[u8]]) {
         let index = |field: &[u8]| str::from_utf8(field).ok()?.parse::<u8>().ok();
+        self.work += Palette::SIZE;
         match fields {
             [b"4", pairs @ ..] => {
                 for [number, color] in pairs.as_chunks().0 {

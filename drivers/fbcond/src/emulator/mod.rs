@@ -30,7 +30,16 @@ impl Emulator {
 
     /// Interprets a program's output, which may be cut anywhere.
     pub fn feed(&mut self, bytes: &[u8]) {
-        self.scanner.feed(&mut self.screen, bytes);
+        let mut rest = bytes;
+        while !rest.is_empty() {
+            rest = &rest[self.feed_turn(rest)..];
+        }
+    }
+
+    /// Interprets output until a turn's work is done, and returns how many bytes that was.
+    pub(crate) fn feed_turn(&mut self, bytes: &[u8]) -> usize {
+        self.screen.work = 0;
+        self.scanner.feed(&mut self.screen, bytes)
     }
 
     /// The rows of the screen, from the top.

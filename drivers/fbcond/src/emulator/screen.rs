@@ -58,6 +58,8 @@ pub(crate) struct Screen {
     pub(super) reports: Vec<u8>,
     pub(crate) reports_dropped: u64,
     pub(crate) bells: u64,
+    /// The cells written or moved in this turn. A row that is cleared or moved counts as one.
+    pub(super) work: usize,
 }
 
 impl Screen {
@@ -78,6 +80,7 @@ impl Screen {
             reports: Vec::new(),
             reports_dropped: 0,
             bells: 0,
+            work: 0,
         };
         screen.reset_tab_stops();
         screen
@@ -89,6 +92,7 @@ impl Screen {
             reports: mem::take(&mut self.reports),
             reports_dropped: self.reports_dropped,
             bells: self.bells,
+            work: self.work + self.size.columns * self.size.rows + Palette::SIZE,
             ..Self::new(self.size)
         };
     }
@@ -206,7 +210,9 @@ impl Screen {
         let stop = columns
             .filter(|&column| self.tab_stops[column])
             .nth(count - 1);
-        self.cursor.at.column = stop.unwrap_or(self.size.columns - 1);
+        let stop = stop.unwrap_or(self.size.columns - 1);
+        self.work += stop - self.cursor.at.column;
+        self.cursor.at.column = stop;
     }
 
     pub(super) fn tab_back(&mut self, count: usize) {
@@ -222,12 +228,19 @@ impl Screen {
         self.go_to(0, 0);
     }
 
+    /// Each line that is scrolled moves the rows outside the `height` that scroll.
+    fn charge_scroll(&mut self, height: usize, count: usize) {
+        self.work += count.min(height) * (1 + self.size.rows - height);
+    }
+
     pub(super) fn scroll_up(&mut self, count: usize) {
+        self.charge_scroll(self.region.len(), count);
         self.grid
             .scroll_up(self.region.clone(), count, self.cursor.pen.erased(), true);
     }
 
     pub(super) fn scroll_down(&mut self, count: usize) {
+        self.charge_scroll(self.region.len(), count);
         self.grid
             .scroll_down(self.region.clone(), count, self.cursor.pen.erased());
     }
@@ -235,6 +248,7 @@ impl Screen {
     pub(super) fn insert_lines(&mut self, count: usize) {
         if self.region.contains(&self.cursor.at.row) {
             let rows = self.cursor.at.row..self.region.end;
+            self.charge_scroll(rows.len(), count);
             self.grid.scroll_down(rows, count, self.cursor.pen.erased());
         }
     }
@@ -242,12 +256,14 @@ impl Screen {
     pub(super) fn delete_lines(&mut self, count: usize) {
         if self.region.contains(&self.cursor.at.row) {
             let rows = self.cursor.at.row..self.region.end;
+            self.charge_scroll(rows.len(), count);
             self.grid
                 .scroll_up(rows, count, self.cursor.pen.erased(), false);
         }
     }
 
     pub(super) fn insert_characters(&mut self, count: usize) {
+        self.work += self.size.columns;
         let Cursor { at, pen, .. } = self.cursor;
         self.grid
             .row_mut(at.row)
@@ -285,6 +301,7 @@ impl Screen {
 
     pub(super) fn erase_in_display(&mut self, selector: u16) {
         let Cursor { at, pen, .. } = self.cursor;
+        self.work += self.size.rows;
         match selector {
             0 => {
                 self.erase_columns(at.column..self.size.columns);
@@ -305,12 +322,14 @@ impl Screen {
     }
 
     pub(super) fn clear_screen(&mut self) {
+        self.work += self.size.rows;
         self.grid
             .clear_rows(0..self.size.rows, self.cursor.pen.erased());
     }
 
     /// DECALN.
     pub(super) fn fill_with_test_pattern(&mut self) {
+        self.work += self.size.columns * self.size.rows;
         for row in 0..self.size.rows {
             let cells = std::iter::repeat_n(Cell::new('E', Style::default()), self.size.columns);
             let row = self.grid.row_mut(row);

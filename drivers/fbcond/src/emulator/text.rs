@@ -81,7 +81,9 @@ impl Screen {
         if width == 0 {
             let at = self.cursor.at;
             let column = at.column.saturating_sub((!self.cursor.wrap_pending).into());
-            self.grid.row_mut(at.row).combine(column, character);
+            let row = self.grid.row_mut(at.row);
+            self.work += 1 + row.gap_before(column);
+            row.combine(column, character);
             return;
         }
         let autowrap = self.modes.contains(Modes::AUTOWRAP);
@@ -143,7 +145,9 @@ impl Screen {
     fn write(&mut self, cells: impl ExactSizeIterator<Item = Cell>) {
         let at = self.cursor.at;
         let end = at.column + cells.len();
-        self.grid.row_mut(at.row).write(at.column, cells);
+        let row = self.grid.row_mut(at.row);
+        self.work += cells.len() + row.gap_before(at.column);
+        row.write(at.column, cells);
         self.cursor.wrap_pending = end == self.size.columns;
         self.cursor.at.column = end.min(self.size.columns - 1);
     }

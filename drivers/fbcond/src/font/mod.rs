@@ -9,7 +9,7 @@ use std::collections::HashMap;
 use unicode_normalization::char::{compose, decompose_compatible};
 
 pub(crate) use bitmap::Bitmap;
-pub use psf::{Font, FontError};
+pub use psf::{Arrival, Font, FontError};
 
 use crate::cell::Cluster;
 

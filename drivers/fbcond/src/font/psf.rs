@@ -218,3 +218,68 @@ impl Font {
         }))
     }
 }
+
+/// A font file that comes in pieces. Each byte is looked at once until the file is whole.
+#[derive(Default)]
+pub struct Arrival {
+    file: Vec<u8>,
+    /// How much of the Unicode table has been searched for the ends of entries.
+    searched: usize,
+    entries: usize,
+}
+
+impl Arrival {
+    pub(crate) fn extend(&mut self, bytes: &[u8]) {
+        // One byte too many is enough to have it refused.
+        let room = Font::MAX_FILE + 1 - self.file.len();
+        self.file.extend_from_slice(&bytes[..bytes.len().min(room)]);
+    }
+
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.file
+    }
+
+    /// [`FontError::Truncated`] means that more must come.
+    pub(crate) fn parse(&mut self) -> Result<Font, FontError> {
+        if self.file.len() <= Font::MAX_FILE && !self.is_whole()? {
+            return Err(FontError::Truncated);
+        }
+        Font::parse(&self.file)
+    }
+
+    fn is_whole(&mut self) -> Result<bool, FontError> {
+        let header = Header::parse(&self.file)?;
+        let Some(table) = self.file.get(header.glyphs_end()..) else {
+            return Ok(false);
+        };
+        let terminator: &[u8] = match header.table {
+            Table::Absent => return Ok(true),
+            Table::Ucs2 => &[0xff; 2],
+            Table::Utf8 => &[0xff],
+        };
+        for unit in table[self.searched..].chunks_exact(terminator.len()) {
+            self.searched += unit.len();
+            self.entries += usize::from(unit == terminator);
+        }
+        Ok(self.entries >= header.glyphs)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_font_is_whole_at_its_last_byte_and_not_before() {
+        for file in [spleen_font::FONT_8X16, spleen_font::FONT_12X24] {
+            let (last, front) = file.split_last().unwrap();
+            let mut arrival = Arrival::default();
+            for byte in front {
+                arrival.extend(&[*byte]);
+                assert_ne!(arrival.is_whole(), Ok(true));
+            }
+            arrival.extend(&[*last]);
+            assert!(arrival.parse().is_ok());
+        }
+    }
+}

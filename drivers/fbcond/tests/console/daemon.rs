@@ -1,127 +1,14 @@
-//! The daemon between a made-up ttyd, logd and keyboard driver, on virtual time.
+//! The daemon's lines and files.
 
 use std::time::Duration;
 
-use fbcond::internals::{Display, Fbcon, Font, Image};
 use orbclient::*;
-use tty_line::{Down, INPUT_WINDOW, Up};
-use tty_runtime::sim::{Sim, World};
-use tty_runtime::{Caller, Errno, Handle, OpenFlags};
+use tty_line::{Down, INPUT_WINDOW};
+use tty_runtime::{Errno, OpenFlags};
 
 use crate::generate::psf2;
-use crate::support::{Desk, text};
-
-const NAMES: [&str; 8] = [
-    "console", "ttyc1", "ttyc2", "ttyc3", "ttyc4", "ttyc5", "ttyc6", "ttyc7",
-];
-const LOG: &str = "/scheme/log/console";
-const MINUTE: Duration = Duration::from_secs(60);
-
-fn path(console: usize) -> String {
-    format!("/scheme/tty/line/{}", NAMES[console])
-}
-
-/// What ttyd has heard on a line.
-#[derive(Debug, Default)]
-struct Heard {
-    attached: bool,
-    size: Option<(u16, u16)>,
-    input: String,
-    sent: u32,
-}
-
-struct Machine {
-    sim: Sim<Fbcon<Image>>,
-    root: Caller,
-    keyboard: Handle,
-}
-
-impl Machine {
-    fn new() -> Self {
-        let mut world = World::default();
-        for path in (0..8).map(path).chain([LOG.into()]) {
-            world.peer(&path);
-        }
-        let root = world.spawn_leader(2, 1, 0);
-        let display = Display::new(160, 64, Font::for_screen(640, 480));
-        let mut sim = Sim::new("fbcon", Fbcon::new(display, Image::new(160, 64)), world);
-        let keyboard = sim.open(root, "input", OpenFlags::WRITE).unwrap();
-        Self {
-            sim,
-            root,
-            keyboard,
-        }
-    }
-
-    fn send(&mut self, console: usize, frames: &[Down]) {
-        let mut bytes = Vec::new();
-        frames.iter().for_each(|frame| frame.encode(&mut bytes));
-        self.sim.world.peer(&path(console)).to_daemon.extend(bytes);
-        self.sim.poke(&path(console));
-    }
-
-    fn hear(&mut self, console: usize) -> Heard {
-        let bytes = std::mem::take(&mut self.sim.world.peer(&path(console)).from_daemon);
-        let mut bytes = bytes.as_slice();
-        let mut heard = Heard::default();
-        while let Some(frame) = Up::decode(&mut bytes).unwrap() {
-            match frame {
-                Up::Attach(_) => heard.attached = true,
-                Up::Size(size) => heard.size = Some((size.columns, size.rows)),
-                Up::Data(input) => heard.input += str::from_utf8(input).unwrap(),
-                Up::Sent(count) => heard.sent += count,
-                other => panic!("a console sent {other:?}"),
-            }
-        }
-        heard
-    }
-
-    fn event(&mut self, event: Event) {
-        assert_eq!(self.sim.write(self.root, self.keyboard, &event), Ok(24));
-    }
-
-    fn key(&mut self, scancode: u8, character: char, pressed: bool) {
-        self.event(
-            KeyEvent {
-                character,
-                scancode,
-                pressed,
-            }
-            .to_event(),
-        );
-    }
-
-    fn switch_to(&mut self, console: u8) {
-        self.key(K_ALT, '\0', true);
-        self.key(K_F1 + console, '\0', true);
-        self.key(K_ALT, '\0', false);
-    }
-
-    fn write_file(&mut self, name: &str, pieces: &[&[u8]]) -> Result<(), Errno> {
-        let file = self.sim.open(self.root, name, OpenFlags::WRITE)?;
-        let result = pieces
-            .iter()
-            .try_for_each(|piece| self.sim.write(self.root, file, piece).map(drop));
-        self.sim.close(file);
-        result
-    }
-
-    fn screen(&mut self, console: usize) -> String {
-        text(self.sim.daemon().display().emulator(console))
-    }
-
-    fn logged(&mut self) -> String {
-        String::from_utf8(std::mem::take(&mut self.sim.world.peer(LOG).from_daemon)).unwrap()
-    }
-
-    fn status_has(&mut self, line: &str) -> bool {
-        self.sim
-            .text(self.root, "status")
-            .unwrap()
-            .lines()
-            .any(|found| found == line)
-    }
-}
+use crate::machine::{LOG, MINUTE, Machine, path};
+use crate::support::Desk;
 
 #[test]
 fn eight_lines_attach_with_their_size_and_then_nothing_wakes() {

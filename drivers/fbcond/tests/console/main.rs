@@ -8,8 +8,10 @@ mod fonts;
 mod generate;
 mod input;
 mod invariants;
+mod machine;
 #[cfg(target_os = "linux")]
 mod programs;
 mod reference;
 mod robustness;
 mod support;
+mod turns;

@@ -1,0 +1,132 @@
+//! The daemon between a made-up ttyd, logd and keyboard driver, on virtual time.
+
+use std::time::Duration;
+
+use fbcond::internals::{Display, Fbcon, Font, Image};
+use orbclient::*;
+use tty_line::{Down, Up};
+use tty_runtime::sim::{Sim, World};
+use tty_runtime::{Caller, Errno, Handle, OpenFlags};
+
+use crate::support::text;
+
+pub const NAMES: [&str; 8] = [
+    "console", "ttyc1", "ttyc2", "ttyc3", "ttyc4", "ttyc5", "ttyc6", "ttyc7",
+];
+pub const LOG: &str = "/scheme/log/console";
+pub const MINUTE: Duration = Duration::from_secs(60);
+
+pub fn path(console: usize) -> String {
+    format!("/scheme/tty/line/{}", NAMES[console])
+}
+
+/// What ttyd has heard on a line.
+#[derive(Debug, Default)]
+pub struct Heard {
+    pub attached: bool,
+    pub size: Option<(u16, u16)>,
+    pub input: String,
+    pub sent: u32,
+}
+
+pub struct Machine {
+    pub sim: Sim<Fbcon<Image>>,
+    pub root: Caller,
+    keyboard: Handle,
+}
+
+impl Machine {
+    pub fn new() -> Self {
+        Self::with_cells(20, 4)
+    }
+
+    pub fn with_cells(columns: usize, rows: usize) -> Self {
+        let (width, height) = (columns * 8, rows * 16);
+        let mut world = World::default();
+        for path in (0..8).map(path).chain([LOG.into()]) {
+            world.peer(&path);
+        }
+        let root = world.spawn_leader(2, 1, 0);
+        let display = Display::new(width, height, Font::for_screen(640, 480));
+        let mut sim = Sim::new(
+            "fbcon",
+            Fbcon::new(display, Image::new(width, height)),
+            world,
+        );
+        let keyboard = sim.open(root, "input", OpenFlags::WRITE).unwrap();
+        Self {
+            sim,
+            root,
+            keyboard,
+        }
+    }
+
+    pub fn send(&mut self, console: usize, frames: &[Down]) {
+        let mut bytes = Vec::new();
+        frames.iter().for_each(|frame| frame.encode(&mut bytes));
+        self.sim.world.peer(&path(console)).to_daemon.extend(bytes);
+        self.sim.poke(&path(console));
+    }
+
+    pub fn hear(&mut self, console: usize) -> Heard {
+        let bytes = std::mem::take(&mut self.sim.world.peer(&path(console)).from_daemon);
+        let mut bytes = bytes.as_slice();
+        let mut heard = Heard::default();
+        while let Some(frame) = Up::decode(&mut bytes).unwrap() {
+            match frame {
+                Up::Attach(_) => heard.attached = true,
+                Up::Size(size) => heard.size = Some((size.columns, size.rows)),
+                Up::Data(input) => heard.input += str::from_utf8(input).unwrap(),
+                Up::Sent(count) => heard.sent += count,
+                other => panic!("a console sent {other:?}"),
+            }
+        }
+        heard
+    }
+
+    pub fn event(&mut self, event: Event) {
+        assert_eq!(self.sim.write(self.root, self.keyboard, &event), Ok(24));
+    }
+
+    pub fn key(&mut self, scancode: u8, character: char, pressed: bool) {
+        self.event(
+            KeyEvent {
+                character,
+                scancode,
+                pressed,
+            }
+            .to_event(),
+        );
+    }
+
+    pub fn switch_to(&mut self, console: u8) {
+        self.key(K_ALT, '\0', true);
+        self.key(K_F1 + console, '\0', true);
+        self.key(K_ALT, '\0', false);
+    }
+
+    pub fn write_file(&mut self, name: &str, pieces: &[&[u8]]) -> Result<(), Errno> {
+        let file = self.sim.open(self.root, name, OpenFlags::WRITE)?;
+        let result = pieces
+            .iter()
+            .try_for_each(|piece| self.sim.write(self.root, file, piece).map(drop));
+        self.sim.close(file);
+        result
+    }
+
+    pub fn screen(&mut self, console: usize) -> String {
+        text(self.sim.daemon().display().emulator(console))
+    }
+
+    pub fn logged(&mut self) -> String {
+        String::from_utf8(std::mem::take(&mut self.sim.world.peer(LOG).from_daemon)).unwrap()
+    }
+
+    pub fn status_has(&mut self, line: &str) -> bool {
+        self.sim
+            .text(self.root, "status")
+            .unwrap()
+            .lines()
+            .any(|found| found == line)
+    }
+}
