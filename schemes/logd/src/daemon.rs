@@ -14,7 +14,7 @@ use crate::kernel::Kernel;
 use crate::lines::{CONSOLE_TAG, Lines, Origin, Source};
 use crate::log::Log;
 use crate::options::Options;
-use crate::rate::{Limiter, RATE};
+use crate::rate::{Limiter, MIN_CHARGE, RATE};
 use crate::reader::{Reader, View};
 use crate::text::{escape, is_unfit_for_tag};
 use crate::{Level, Record, disk, output, platform};
@@ -25,8 +25,12 @@ const RECORDS: Channel = Channel(0);
 const KERNEL: Channel = Channel(1);
 
 const LONGEST_TAG: usize = 128;
-/// A larger write is cut short, so that other writers get their turn.
-const LARGEST_WRITE: usize = 256 * 1024;
+const MAX_COMMAND: usize = 256;
+/// The lines, and the bytes, that a write gets through before other clients have their turn.
+const LINES_PER_TURN: usize = 512;
+const BYTES_PER_TURN: usize = 64 * 1024;
+/// The pause between two turns of one write. Each new record has the waiting calls tried again.
+const TURN_INTERVAL: Duration = Duration::from_millis(1);
 /// The kernel does not say when it logs. It is asked this long after someone else has logged,
 /// and this often while someone follows the log.
 const KERNEL_INTERVAL: Duration = Duration::from_secs(1);
@@ -148,12 +152,15 @@ impl Logd {
     ) -> Result<usize, Errno> {
         let (user, now) = (writer.user, cx.now());
         let mut taken = 0;
-        while taken < bytes.len().min(LARGEST_WRITE) && self.limiter.allows(user, now) {
+        for _ in 0..LINES_PER_TURN {
+            if taken >= bytes.len().min(BYTES_PER_TURN) || !self.limiter.allows(user, now) {
+                break;
+            }
             let (count, record) = self.lines.feed(source, writer, now, &bytes[taken..]);
             taken += count;
-            // Bytes that make no record still cost time.
+            // Bytes that make no record still cost time, and so do empty lines.
             if record.is_none() {
-                self.limiter.charge(user.uid, now, count);
+                self.limiter.charge(user.uid, now, count.max(MIN_CHARGE));
             }
             self.append(cx, record);
         }
@@ -173,7 +180,30 @@ impl Logd {
         Err(Errno::EDQUOT)
     }
 
+    fn write_lines(
+        &mut self,
+        cx: &mut Context,
+        source: &Source,
+        call: &mut Call,
+        bytes: &[u8],
+    ) -> Outcome<usize> {
+        if call.deadline.is_some_and(|next_turn| cx.now() < next_turn) {
+            return Err(Stall::Wait);
+        }
+        let (pid, user) = (call.pid, source.author(cx.user(call)?));
+        let rest = &bytes[call.progress..];
+        call.progress += self.take_lines(cx, source, Caller { pid, user }, rest)?;
+        if call.progress == bytes.len() || !self.limiter.allows(user, cx.now()) {
+            return Ok(call.progress);
+        }
+        call.deadline = Some(cx.now() + TURN_INTERVAL);
+        Err(Stall::Wait)
+    }
+
     fn control(&mut self, command: &[u8]) -> Option<()> {
+        if command.len() > MAX_COMMAND {
+            return None;
+        }
         let (name, level) = str::from_utf8(command).ok()?.trim().split_once(' ')?;
         let level = level.parse().ok()?;
         match name {
@@ -289,17 +319,17 @@ impl Daemon for Logd {
         call: &mut Call,
         bytes: &[u8],
     ) -> Outcome<usize> {
-        let (pid, user) = (call.pid, cx.user(call)?);
-        Ok(match file.role {
+        let written = match file.role {
             Role::AddSink => Err(Errno::EBADF),
             Role::Control => self
                 .control(bytes)
                 .map(|()| bytes.len())
                 .ok_or(Errno::EINVAL),
             // A sink that leads back here would feed the log to itself for ever.
-            _ if pid == self.identity.pid => Err(Errno::EPERM),
-            _ => self.take_lines(cx, &file.source, Caller { pid, user }, bytes),
-        }?)
+            _ if call.pid == self.identity.pid => Err(Errno::EPERM),
+            _ => return self.write_lines(cx, &file.source, call, bytes),
+        };
+        Ok(written?)
     }
 
     fn receive_fd(

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use tty_runtime::{Caller, Instant, Pid};
+use tty_runtime::{Caller, Instant, Pid, User};
 
 use crate::text::{escape, is_active, without_colours};
 use crate::{Level, Record};
@@ -17,6 +17,12 @@ const UNFINISHED_PER_USER: usize = 64;
 
 /// The tag under which fbcond logs what the hidden system console is sent.
 pub(crate) const CONSOLE_TAG: &str = "console";
+
+/// Stands for the author of text that root only passes on, and that anyone may have written.
+pub(crate) const NOBODY: User = User {
+    uid: 65534,
+    gid: 65534,
+};
 
 /// What a file's lines are.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,6 +41,17 @@ pub(crate) struct Source {
     pub(crate) id: u64,
     pub(crate) tag: String,
     pub(crate) origin: Origin,
+}
+
+impl Source {
+    /// Whom the text that `writer` writes here is put down to, and whose rate it counts against.
+    pub(crate) fn author(&self, writer: User) -> User {
+        if self.origin == Origin::Terminal && writer.is_root() {
+            NOBODY
+        } else {
+            writer
+        }
+    }
 }
 
 struct Unfinished {

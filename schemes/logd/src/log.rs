@@ -150,8 +150,10 @@ impl Log {
         let end = state.ring.end();
         let lines = std::iter::from_fn(|| state.ring.next(position, end));
         let lines: Vec<_> = lines.take(BATCH).collect();
-        if let Some(Line::Missed(count)) = lines.first() {
-            state.progress(destination).missed += count;
+        for line in &lines {
+            if let Line::Missed(count) = line {
+                state.progress(destination).missed += count;
+            }
         }
         lines
     }

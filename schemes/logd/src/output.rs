@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use tty_runtime::{Errno, OpenFlags, SchemeFile};
 
-use crate::lines::CONSOLE_TAG;
+use crate::lines::{CONSOLE_TAG, NOBODY};
 use crate::log::{Destination, Log};
 use crate::ring::Position;
 use crate::{Level, Line, Threshold};
@@ -44,7 +44,7 @@ impl Output {
             return threshold.passes(Level::Notice);
         };
         // Neither goes back to where it came from.
-        let from_console = record.uid == 0 && record.tag == CONSOLE_TAG;
+        let from_console = record.uid == NOBODY.uid && record.tag == CONSOLE_TAG;
         let echoes = record.pid == 0 && self.destination == Destination::Serial;
         threshold.passes(record.level) && !from_console && !echoes
     }

@@ -7,6 +7,8 @@ use tty_runtime::{Instant, User};
 
 /// The bytes a second that a user may keep up. A record counts with its overhead.
 pub(crate) const RATE: u64 = 32 * 1024;
+/// The least that a line or a write counts for, however short it is.
+pub(crate) const MIN_CHARGE: usize = 16;
 /// How far ahead of that rate a user may be, which allows a burst of 256 KiB.
 const LEAD: Duration = Duration::from_secs(8);
 

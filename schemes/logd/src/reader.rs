@@ -4,9 +4,12 @@ use std::collections::VecDeque;
 use std::io::Read;
 use std::sync::Arc;
 
-use crate::Line;
 use crate::log::State;
 use crate::ring::{Position, Ring};
+use crate::{Line, Record};
+
+/// The most that one read gives, so that other clients get their turn.
+const MAX_READ: usize = 64 * 1024;
 
 /// What a reader gets.
 pub(crate) enum View {
@@ -14,6 +17,12 @@ pub(crate) enum View {
     Records,
     /// Text for people, up to when the file was opened. An empty tag stands for all.
     Text { tag: String },
+}
+
+impl View {
+    fn hides(&self, record: &Record) -> bool {
+        matches!(self, Self::Text { tag } if !tag.is_empty() && *tag != record.tag)
+    }
 }
 
 pub(crate) struct Reader {
@@ -51,8 +60,10 @@ impl Reader {
         self.opened_at.is_some() || !self.unread.is_empty() || self.position < ring.end()
     }
 
-    /// Fills as much of `buffer` as there is text for.
+    /// Puts the next text in `buffer`, and returns its length.
     pub(crate) fn read(&mut self, ring: &Ring, buffer: &mut [u8]) -> usize {
+        let length = buffer.len().min(MAX_READ);
+        let buffer = &mut buffer[..length];
         let mut filled = 0;
         while filled < buffer.len() {
             if self.unread.is_empty() {
@@ -64,12 +75,17 @@ impl Reader {
         filled
     }
 
+    /// Other tags' records are passed over where they lie, at the cost of a comparison each.
     fn next(&mut self, ring: &Ring) -> Option<Line> {
-        if let Some(line) = self.history.get(self.history_read) {
+        while let Some(line) = self.history.get(self.history_read) {
             self.history_read += 1;
-            return Some(line.clone());
+            if !matches!(line, Line::Record(_, record) if self.view.hides(record)) {
+                return Some(line.clone());
+            }
         }
-        let line = ring.next(&mut self.position, self.opened_at.unwrap_or(ring.end()));
+        let limit = self.opened_at.unwrap_or(ring.end());
+        ring.skip(&mut self.position, limit, |record| self.view.hides(record));
+        let line = ring.next(&mut self.position, limit);
         if line.is_none() && self.follows() {
             return self.opened_at.take().map(|_| Line::Live);
         }
@@ -77,15 +93,12 @@ impl Reader {
     }
 
     fn show(&mut self, line: &Line) -> String {
-        let View::Text { tag } = &self.view else {
+        if self.follows() {
             return line.encode() + "\n";
-        };
-        let Line::Record(boot, record) = line else {
+        }
+        let Line::Record(boot, _) = line else {
             return format!("{line}\n");
         };
-        if !tag.is_empty() && *tag != record.tag {
-            return String::new();
-        }
         if self.boot.replace(*boot).unwrap_or(0) == *boot {
             format!("{line}\n")
         } else {

@@ -1,6 +1,6 @@
 //! This boot's newest records.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use crate::{Line, Record};
@@ -10,9 +10,20 @@ pub(crate) const CAPACITY: usize = 1 << 20;
 
 #[derive(Default)]
 pub(crate) struct Ring {
-    records: VecDeque<Record>,
+    /// By sequence number.
+    records: BTreeMap<u64, Record>,
+    /// By user.
+    shares: BTreeMap<u32, Share>,
     weight: usize,
     dropped: u64,
+    latest_time: Duration,
+}
+
+/// One user's records in the ring.
+#[derive(Default)]
+struct Share {
+    sequences: VecDeque<u64>,
+    weight: usize,
 }
 
 /// The sequence number that a reader wants next.
@@ -29,19 +40,32 @@ impl Position {
 }
 
 impl Ring {
-    /// Numbers a record and keeps it, at the cost of the oldest.
+    /// Numbers a record and keeps it, making room if need be.
     pub(crate) fn push(&mut self, mut record: Record) {
         record.sequence = self.end().0;
         // The clock can step back a little, and threads read it at different moments.
-        record.time = record.time.max(self.latest_time());
+        self.latest_time = self.latest_time.max(record.time);
+        record.time = self.latest_time;
+        let share = self.shares.entry(record.uid).or_default();
+        share.sequences.push_back(record.sequence);
+        share.weight += record.weight();
         self.weight += record.weight();
-        self.records.push_back(record);
-        while self.weight > CAPACITY
-            && let Some(oldest) = self.records.pop_front()
-        {
-            self.weight -= oldest.weight();
-            self.dropped += 1;
+        self.records.insert(record.sequence, record);
+        while self.weight > CAPACITY && self.evict().is_some() {}
+    }
+
+    /// Drops the oldest record of the user who has most, so that a flood displaces itself.
+    fn evict(&mut self) -> Option<Record> {
+        let shares = self.shares.iter_mut();
+        let (_, share) = shares.max_by_key(|(_, share)| share.weight)?;
+        let oldest = self.records.remove(&share.sequences.pop_front()?)?;
+        share.weight -= oldest.weight();
+        if share.sequences.is_empty() {
+            self.shares.remove(&oldest.uid);
         }
+        self.weight -= oldest.weight();
+        self.dropped += 1;
+        Some(oldest)
     }
 
     pub(crate) fn end(&self) -> Position {
@@ -49,7 +73,7 @@ impl Ring {
     }
 
     pub(crate) fn latest_time(&self) -> Duration {
-        self.records.back().map_or(Duration::ZERO, |last| last.time)
+        self.latest_time
     }
 
     pub(crate) fn weight(&self) -> usize {
@@ -65,13 +89,33 @@ impl Ring {
         if *position >= limit {
             return None;
         }
-        let Some(index) = position.passed().checked_sub(self.dropped) else {
-            let missed = self.dropped.min(limit.passed()) - position.passed();
-            position.0 += missed;
-            return Some(Line::Missed(missed));
-        };
-        let record = self.records.get(index as usize)?;
-        position.0 += 1;
-        Some(Line::Record(0, record.clone()))
+        let found = self.records.range(position.0..limit.0).next();
+        match found {
+            Some((&sequence, record)) if sequence == position.0 => {
+                position.0 += 1;
+                Some(Line::Record(0, record.clone()))
+            }
+            _ => {
+                let next = found.map_or(limit.0, |(&sequence, _)| sequence);
+                let missed = next - position.0;
+                position.0 = next;
+                Some(Line::Missed(missed))
+            }
+        }
+    }
+
+    /// Moves `position` over the records that `unwanted` picks, up to a gap or to `limit`.
+    pub(crate) fn skip(
+        &self,
+        position: &mut Position,
+        limit: Position,
+        unwanted: impl Fn(&Record) -> bool,
+    ) {
+        for (&sequence, record) in self.records.range(position.0..) {
+            if sequence != position.0 || *position >= limit || !unwanted(record) {
+                break;
+            }
+            position.0 += 1;
+        }
     }
 }

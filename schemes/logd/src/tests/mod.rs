@@ -1,5 +1,6 @@
 //! The daemon as its clients, its consoles and its disk see it.
 
+mod fairness;
 mod outputs;
 mod saved;
 mod scheme;
