@@ -21,6 +21,12 @@ const CHANNEL: Channel = Channel(0);
 /// The bytes of a key or a packet come a millisecond apart. After this long, one has been lost.
 const GAP: Duration = Duration::from_millis(200);
 const BUSY_RECEIVER_RETRY: Duration = Duration::from_millis(20);
+/// The bytes taken from a device before the other, and clients, get their turn.
+const BYTES_PER_TURN: usize = 1024;
+/// A device that never stops must not keep the daemon from starting.
+const MAX_STALE_TURNS: usize = 1024;
+/// Longer than any setting.
+const MAX_SETTING: usize = 256;
 
 #[derive(Clone, Copy, Debug)]
 enum Setting {
@@ -39,6 +45,8 @@ struct Socket {
     serio: Serio,
     link: Link,
     last_byte: Instant,
+    /// The last turn may have left bytes behind.
+    has_more: bool,
 }
 
 /// The daemon.
@@ -73,9 +81,11 @@ impl<P: Ports> Ps2d<P> {
     }
 
     fn take_bytes(&mut self, cx: &mut Context) {
-        let (mut bytes, now) = ([0; 256], cx.now());
+        let (mut bytes, now) = ([0; BYTES_PER_TURN], cx.now());
         for socket in &mut self.sockets {
-            while let Ok(count @ 1..) = cx.system.read(socket.link, &mut bytes) {
+            let count = cx.system.read(socket.link, &mut bytes).unwrap_or(0);
+            socket.has_more = count == bytes.len();
+            if count > 0 {
                 socket.last_byte = now;
                 for &byte in &bytes[..count] {
                     match socket.serio {
@@ -173,11 +183,16 @@ impl<P: Ports> Daemon for Ps2d<P> {
             let link =
                 link.map_err(|errno| io::Error::other(format!("cannot open {path}: {errno}")))?;
             // The kernel has kept whatever was typed while no driver ran, perhaps a password.
-            while let Ok(1..) = cx.system.read(link, &mut [0; 256]) {}
+            for _ in 0..MAX_STALE_TURNS {
+                if cx.system.read(link, &mut [0; BYTES_PER_TURN]).unwrap_or(0) == 0 {
+                    break;
+                }
+            }
             sockets.push(Socket {
                 serio,
                 link,
                 last_byte: cx.now(),
+                has_more: false,
             });
         }
         self.found = controller::set_up(&mut self.ports);
@@ -238,6 +253,9 @@ impl<P: Ports> Daemon for Ps2d<P> {
         _: &mut Call,
         bytes: &[u8],
     ) -> Outcome<usize> {
+        if bytes.len() > MAX_SETTING {
+            return Err(Errno::EINVAL.into());
+        }
         let text = str::from_utf8(bytes).or(Err(Errno::EINVAL))?.trim();
         match file.setting {
             // Some shells' `echo` writes the newline separately.
@@ -300,7 +318,9 @@ impl<P: Ports> Daemon for Ps2d<P> {
             .sockets
             .iter()
             .filter_map(|socket| self.gap_end(socket));
-        let first = gaps.chain(self.command_deadline()).chain(retry).min();
+        let has_more = self.sockets.iter().any(|socket| socket.has_more);
+        let others = [self.command_deadline(), retry, has_more.then_some(now)];
+        let first = gaps.chain(others.into_iter().flatten()).min();
         cx.set_alarm(CHANNEL, first);
     }
 }

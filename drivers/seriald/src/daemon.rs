@@ -2,6 +2,7 @@
 
 use std::convert::Infallible;
 use std::io;
+use std::time::Duration;
 
 use tty_hardware::Ports;
 use tty_line::{Attachment, Attachments, Description, Down};
@@ -98,14 +99,13 @@ impl Line {
     }
 
     fn serve(&mut self, cx: &mut Context, ports: &mut dyn Ports) {
-        match &mut self.driver {
-            Driver::Kernel(console) => console.serve(cx, &mut self.attachment),
-            Driver::Uart(uart) => {
-                let wait = uart.serve(ports, &mut self.attachment);
-                let when = wait.map(|wait| cx.now() + wait);
-                cx.set_alarm(self.alarm, when);
-            }
-        }
+        let line = &mut self.attachment;
+        let wait = match &mut self.driver {
+            Driver::Kernel(console) => console.serve(cx, line).then_some(Duration::ZERO),
+            Driver::Uart(uart) => uart.serve(ports, line),
+        };
+        let when = wait.map(|wait| cx.now() + wait);
+        cx.set_alarm(self.alarm, when);
     }
 
     /// Notes that ttyd has come or gone.

@@ -51,13 +51,15 @@ impl KernelConsole {
         }
     }
 
-    pub(crate) fn serve(&mut self, cx: &mut Context, line: &mut Attachment) {
+    /// Returns whether there is output left for another turn.
+    pub(crate) fn serve(&mut self, cx: &mut Context, line: &mut Attachment) -> bool {
         let mut output = Vec::from_iter(self.urgent.take());
         let mut done = std::mem::take(&mut self.flushed);
         if !self.paused {
-            self.rewrite(&mut output);
-            self.sent += self.held.len() as u64;
-            done += self.held.drain(..).len();
+            let count = self.rewrite(&mut output);
+            self.held.drain(..count);
+            self.sent += count as u64;
+            done += count;
         }
         if !output.is_empty()
             && let Err(errno) = cx.system.write(self.link, &output)
@@ -73,11 +75,15 @@ impl KernelConsole {
         {
             self.received += line.input(&input[..count]) as u64;
         }
+        !self.paused && !self.held.is_empty()
     }
 
-    fn rewrite(&mut self, output: &mut Vec<u8>) {
+    /// Stops at a window's worth, which backspaces would triple. Returns the bytes used.
+    fn rewrite(&mut self, output: &mut Vec<u8>) -> usize {
         let mut rest = self.held.as_slice();
-        while let [first, ..] = rest {
+        while let [first, ..] = rest
+            && output.len() < OUTPUT_WINDOW
+        {
             let (used, bytes): (_, &[u8]) = match rest {
                 [b'\r', b'\n', ..] => (2, b"\n"),
                 [b'\n', ..] if self.after_return => (1, b"\n"),
@@ -92,6 +98,7 @@ impl KernelConsole {
             output.extend(bytes);
             rest = &rest[used..];
         }
+        self.held.len() - rest.len()
     }
 
     /// Names and values for the `status` file.

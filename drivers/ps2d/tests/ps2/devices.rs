@@ -167,10 +167,22 @@ fn a_busy_receiver_gets_the_oldest_events_later() {
     let mut machine = Machine::new();
     machine.sim.world.peer(FBCOND).capacity = Some(0);
     machine.keys(&[[K_A; 1024].as_slice(), &[K_B; 6]].concat());
+    machine.sim.advance(Duration::ZERO);
     machine.sim.world.peer(FBCOND).capacity = None;
     machine.sim.advance(Duration::from_secs(1));
     assert_eq!(machine.seen(FBCOND), [Press(K_A, 'a'); 1024]);
     assert_eq!(machine.status("events_dropped"), "6");
+}
+
+#[test]
+fn a_device_that_babbles_is_read_in_turns() {
+    let mut machine = Machine::new();
+    let before: usize = machine.status("mouse.bytes").parse().unwrap();
+    machine.mouse(&[0x08, 0, 0, 0].repeat(25_000));
+    assert_eq!(machine.status("mouse.bytes"), (before + 1024).to_string());
+    assert_eq!(machine.text(&taps(&[K_A])), "a");
+    machine.rest();
+    assert_eq!(machine.status("mouse.packets"), "25000");
 }
 
 proptest! {

@@ -313,3 +313,15 @@ proptest! {
         prop_assert_eq!(bench.hear(port).input, expected);
     }
 }
+
+#[test]
+fn a_chip_that_never_runs_dry_is_read_in_turns() {
+    let mut bench = Bench::new(&[BY_INTERRUPT]);
+    bench.chip(BY_INTERRUPT).babbles = true;
+    (0..8).for_each(|_| bench.chip(BY_INTERRUPT).receive(b'x', 0));
+    bench.interrupt();
+    let first = bench.count(BY_INTERRUPT, "received");
+    assert!((1..=4096).contains(&first));
+    bench.run(BY_INTERRUPT, 10);
+    assert!(bench.count(BY_INTERRUPT, "received") > first);
+}

@@ -55,3 +55,14 @@ fn input_beyond_the_window_waits_in_the_kernel() {
     bench.tell(KERNEL, &[Down::Taken(100)]);
     assert_eq!(bench.hear(KERNEL).input, [Ok(b'k'); 10]);
 }
+
+#[test]
+fn output_that_grows_when_it_is_rewritten_takes_turns() {
+    let mut bench = Bench::new(&[KERNEL]);
+    bench.tell(KERNEL, &[Down::Data(&[8; 512])]);
+    let first = wire(&mut bench);
+    assert!(first.len() <= 515);
+    bench.step();
+    assert_eq!(first + &wire(&mut bench), "\x1b[D".repeat(512));
+    assert_eq!(bench.hear(KERNEL).sent, 512);
+}

@@ -21,6 +21,8 @@ pub const RTS: u8 = 0x02;
 pub struct Chip {
     /// A 16450, which has no FIFOs.
     pub old: bool,
+    /// Each byte that is read is followed by another at once.
+    pub babbles: bool,
     pub divisor: [u8; 2],
     pub line_control: u8,
     pub modem_control: u8,
@@ -117,6 +119,7 @@ impl Chip {
 
     fn read(&mut self, register: u16) -> u8 {
         match register {
+            0 if self.babbles => b'x',
             0 => {
                 self.received
                     .pop_front()
