@@ -2,12 +2,17 @@
 
 use core::time::Duration;
 
-use super::Discipline;
 use super::input::Cell;
+use super::output::ECHO_CAPACITY;
+use super::{Discipline, INPUT_CAPACITY};
 use crate::{Clock, Control, Instant, LocalFlags as L};
 
 /// How long input waits for a reader of its echo before it goes on without.
-const PATIENCE: Duration = Duration::from_secs(1);
+const ECHO_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// A full output queue and a full line, so only reprints that are flushed unseen can use it up.
+/// DISCARD flushes, and without this limit every two keys could cost a pass over the whole line.
+pub(super) const MAX_REPRINT_CREDIT: usize = ECHO_CAPACITY + INPUT_CAPACITY;
 
 /// How whoever takes the output is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,7 +42,7 @@ impl Discipline {
             return false;
         };
         if self.echo_reader == EchoReader::KeepsUp {
-            self.echo_reader = EchoReader::AwaitedUntil(clock.now() + PATIENCE);
+            self.echo_reader = EchoReader::AwaitedUntil(clock.now() + ECHO_TIMEOUT);
         }
         self.echo_reader != EchoReader::Absent
     }
@@ -97,6 +102,11 @@ impl Discipline {
         if !self.can_echo() {
             return;
         }
+        let Some(credit) = self.reprint_credit.checked_sub(self.reprint_len()) else {
+            self.losses.dropped_echo += 1;
+            return;
+        };
+        self.reprint_credit = credit;
         self.end_printed_erasure();
         if let Some(character) = self.mode.character(Control::Reprint) {
             self.show(character, false);

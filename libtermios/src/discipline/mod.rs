@@ -32,7 +32,7 @@ use crate::{
     Termios,
 };
 use column::Column;
-use echo::EchoReader;
+use echo::{EchoReader, MAX_REPRINT_CREDIT};
 use input::InputQueue;
 use output::OutputQueue;
 use plain::PlainBytes;
@@ -73,7 +73,7 @@ bitflags! {
 pub struct Losses {
     /// Bytes that a full line refused.
     pub refused_input: u64,
-    /// Bytes that were not echoed because nobody read the output.
+    /// Bytes that were not echoed, and reprints that were left out, because nobody read the output.
     pub dropped_echo: u64,
 }
 
@@ -98,6 +98,8 @@ pub struct Discipline {
     /// The rest of a UTF-8 character that a full line refused is still to come.
     refusing_character: bool,
     echo_reader: EchoReader,
+    /// How many more bytes reprints may go over. Output that is transmitted earns it back.
+    reprint_credit: usize,
     stopped_by_key: bool,
     suspended: bool,
     throttled: bool,
@@ -130,6 +132,7 @@ impl Discipline {
             disturbed: false,
             refusing_character: false,
             echo_reader: EchoReader::KeepsUp,
+            reprint_credit: MAX_REPRINT_CREDIT,
             stopped_by_key: false,
             suspended: false,
             throttled: false,
@@ -267,6 +270,7 @@ impl Discipline {
         };
         if count > 0 {
             self.echo_reader = EchoReader::KeepsUp;
+            self.reprint_credit = MAX_REPRINT_CREDIT.min(self.reprint_credit + count);
         }
         count
     }

@@ -8,11 +8,11 @@ use super::buffer::Buffer;
 use crate::{Clock, Instant};
 
 /// Echo may go this far past where writers stop, so that a flood does not hold up typing.
-const ECHO_CAPACITY: usize = OUTPUT_CAPACITY + 8 * 1024;
+pub(super) const ECHO_CAPACITY: usize = OUTPUT_CAPACITY + 8 * 1024;
 /// What a mark counts for, which bounds their number.
 const MARK_WEIGHT: usize = 64;
 /// Erasures of more columns than this are kept as a count.
-const LONGEST_LITERAL: usize = 16;
+const MAX_LITERAL_COLUMNS: usize = 16;
 
 /// How columns are erased.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,7 +105,7 @@ impl OutputQueue {
                 // Rubbing out the blank that a tab left looks the same as backing over it.
                 *count += columns * last.pattern().len();
             }
-            _ if columns <= LONGEST_LITERAL && !full => {
+            _ if columns <= MAX_LITERAL_COLUMNS && !full => {
                 (0..columns).for_each(|_| self.bytes.push_all(erasure.pattern()));
             }
             _ => self

@@ -10,7 +10,7 @@ use crate::control::Queue;
 use crate::{Clock, Control, InputFlags as I, LocalFlags as L};
 
 const BELL: u8 = 0x07;
-const LONGEST_CHARACTER: usize = 4;
+const MAX_CHARACTER_LEN: usize = 4;
 
 /// Something other than a good byte from a serial line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,7 +80,7 @@ impl Discipline {
     /// Whether [`receive`](Self::receive) would take an ordinary character.
     pub fn can_receive(&self) -> bool {
         let has_room =
-            self.input.len() + LONGEST_CHARACTER <= INPUT_CAPACITY || self.input.readable() == 0;
+            self.input.len() + MAX_CHARACTER_LEN <= INPUT_CAPACITY || self.input.readable() == 0;
         has_room && !self.is_waiting_to_echo()
     }
 
@@ -114,7 +114,7 @@ impl Discipline {
         }
         // A line's last few bytes go one by one, so that no character is cut in two.
         let margin = if self.is_canonical() {
-            LONGEST_CHARACTER
+            MAX_CHARACTER_LEN
         } else {
             0
         };
@@ -373,7 +373,12 @@ impl Discipline {
         if self.input.readable() > 0 && self.input.len() + bytes.len() > INPUT_CAPACITY {
             return Err(NotYet);
         }
-        self.input.push(bytes, Cell::HIDDEN);
+        if self.input.len() > INPUT_CAPACITY {
+            // A change of attributes has reopened a full line. Its old end must serve again.
+            self.losses.refused_input += 1;
+        } else {
+            self.input.push(bytes, Cell::HIDDEN);
+        }
         self.input.set_cell(self.input.len() - 1, end);
         self.refusing_character = false;
         self.release();

@@ -1,7 +1,7 @@
 //! Full queues.
 
 use libtermios::discipline::{INPUT_CAPACITY, Notices, OUTPUT_CAPACITY};
-use libtermios::{InputFlags as I, LocalFlags as L, Termios};
+use libtermios::{Control, InputFlags as I, LocalFlags as L, Termios};
 
 use crate::{Desk, rubouts};
 
@@ -109,4 +109,59 @@ fn start_gets_through_to_output_that_is_stopped_and_full() {
     let mut desk = Desk::new();
     desk.press([b"\x13", &vec![0x01; INPUT_CAPACITY][..], b"\x11"].concat());
     assert!(desk.screen().starts_with("^A^A"));
+}
+
+/// Ends a full line again and again, after `reopen` has made it the line being edited.
+fn end_a_full_line_repeatedly(reopen: impl Fn(&mut Desk, u8)) {
+    let mut desk = with_full_line(|t| t.local -= L::ECHOCTL);
+    for end in b'a'..=b'j' {
+        reopen(&mut desk, end);
+        assert!((INPUT_CAPACITY..=INPUT_CAPACITY + 1).contains(&desk.terminal.input_count()));
+    }
+}
+
+#[test]
+fn a_full_line_does_not_grow_when_pendin_reopens_it() {
+    end_a_full_line_repeatedly(|desk, _| {
+        desk.change(|t| t.local -= L::ICANON);
+        desk.change(|t| t.local |= L::ICANON | L::PENDIN);
+        desk.change(|t| t.local -= L::PENDIN);
+        desk.press("\n");
+    });
+}
+
+#[test]
+fn a_full_line_does_not_grow_when_a_new_eol_reopens_it() {
+    end_a_full_line_repeatedly(|desk, end| {
+        desk.change(|t| t.local -= L::ICANON);
+        desk.change(|t| {
+            t.local |= L::ICANON;
+            t.set(Control::Eol, end);
+        });
+        desk.press([end]);
+    });
+}
+
+#[test]
+fn reprints_that_nobody_sees_are_left_out_until_output_moves_again() {
+    // DISCARD flushes the last reprint, and each of these keys asks for the next.
+    for keys in ["\x0f\x0f", "\x0f\x12", "\x0f\x7fx"] {
+        let mut desk = Desk::new();
+        desk.echo_of(vec![b'x'; 60_000]);
+        desk.press("\x0f".repeat(4) + &keys.repeat(1000));
+        let left_out = desk.terminal.losses().dropped_echo;
+        assert!(left_out >= 1000, "{keys:?}: {left_out}");
+        desk.press("y");
+        desk.output_of("-".repeat(60_000));
+        assert!(desk.echo_of("\x12").ends_with(&("x".repeat(59_000) + "y")));
+    }
+}
+
+#[test]
+fn reprints_that_are_read_are_never_left_out() {
+    let mut desk = Desk::new();
+    desk.echo_of(vec![b'x'; 60_000]);
+    for _ in 0..5 {
+        assert_eq!(desk.echo_of("\x12").len(), 60_004);
+    }
 }
