@@ -104,6 +104,7 @@ impl Machine {
 
 impl Daemon for Machine {
     type File = File;
+    type Stage = ();
 
     fn start(&mut self, cx: &mut Context) -> io::Result<()> {
         screen::switch_on(&mut self.qtest)?;

@@ -1,6 +1,9 @@
 //! What job control needs to know of processes, and to do to them.
 
+use alloc::rc::Rc;
 use alloc::vec::Vec;
+
+use crate::Errno;
 
 /// A process.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -110,7 +113,41 @@ pub enum Disposition {
     Unknown,
 }
 
+/// Every living process at one moment. A clone shares the rows.
+#[derive(Clone, Debug)]
+pub struct Table(Rc<[Process]>);
+
+impl From<Vec<Process>> for Table {
+    fn from(mut processes: Vec<Process>) -> Self {
+        processes.sort_unstable_by_key(|process| process.pid);
+        Self(processes.into())
+    }
+}
+
+impl Table {
+    /// The processes, by number.
+    pub fn iter(&self) -> impl Iterator<Item = &Process> {
+        self.0.iter()
+    }
+
+    /// One process, if it lives.
+    pub fn get(&self, pid: Pid) -> Option<&Process> {
+        let index = self.0.binary_search_by_key(&pid, |process| process.pid);
+        Some(&self.0[index.ok()?])
+    }
+
+    /// `pid`, then its parent, and so on.
+    pub fn ancestry(&self, pid: Pid) -> impl Iterator<Item = Pid> {
+        // The first process may be its own parent, and a table read over time may hold a cycle.
+        let parent = |&pid: &Pid| Some(self.get(pid)?.parent).filter(|&parent| parent != pid);
+        core::iter::successors(Some(pid), parent).take(self.0.len() + 1)
+    }
+}
+
 /// The system's processes.
+///
+/// A system that can fail to answer overrides the three methods that return a `Result`. Job
+/// control uses those, so that it never takes a failure to mean that a process has gone.
 pub trait Processes {
     /// The group and session of a process. This is the cheap question.
     fn membership(&self, pid: Pid) -> Option<Membership>;
@@ -121,6 +158,21 @@ pub trait Processes {
     /// One process, if it lives.
     fn find(&self, pid: Pid) -> Option<Process> {
         self.all().into_iter().find(|process| process.pid == pid)
+    }
+
+    /// [`membership`](Self::membership), or why it cannot be had.
+    fn try_membership(&self, pid: Pid) -> Result<Option<Membership>, Errno> {
+        Ok(self.membership(pid))
+    }
+
+    /// [`all`](Self::all), or why it cannot be had.
+    fn table(&self) -> Result<Table, Errno> {
+        Ok(self.all().into())
+    }
+
+    /// [`find`](Self::find), or why it cannot be had.
+    fn try_find(&self, pid: Pid) -> Result<Option<Process>, Errno> {
+        Ok(self.find(pid))
     }
 
     /// What `signal` would do to a process.

@@ -174,6 +174,7 @@ impl<P: Ports> Ps2d<P> {
 
 impl<P: Ports> Daemon for Ps2d<P> {
     type File = File;
+    type Stage = ();
 
     fn start(&mut self, cx: &mut Context) -> io::Result<()> {
         let mut sockets = Vec::new();

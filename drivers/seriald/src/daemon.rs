@@ -165,6 +165,7 @@ impl<P: Ports> Seriald<P> {
 
 impl<P: Ports> Daemon for Seriald<P> {
     type File = Infallible;
+    type Stage = ();
 
     fn start(&mut self, cx: &mut Context) -> io::Result<()> {
         for &(name, device) in &self.config.lines {

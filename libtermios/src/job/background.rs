@@ -1,17 +1,18 @@
-//! What a process outside the foreground may do.
+//! Terminal access control (11.1.4): what a process outside the foreground may do.
 
-use super::{Jobs, session_of};
-use crate::process::{Disposition, Group, Pid, Process, Processes, Signal};
+use super::Jobs;
+use crate::Errno;
+use crate::process::{Disposition, Group, Pid, Process, Processes, Session, Signal, Table};
 
-/// Where a process stands with a terminal.
+/// What job control says of a process.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Standing {
-    /// It is in the foreground, or job control does not apply to it.
-    Free,
+pub enum Access {
+    /// It is in the foreground, or this is not its controlling terminal.
+    Allowed,
     /// It is in this background group.
     Background(Group),
     /// Its session has ended, and it has lost the terminal.
-    Shut,
+    Revoked,
 }
 
 /// What a background process wants.
@@ -40,85 +41,85 @@ pub enum Verdict {
 }
 
 impl Jobs {
-    /// Whether [`standing`](Self::standing) would answer without looking the process up.
-    pub fn is_known_free(&self, pid: Pid) -> bool {
-        self.known_free.contains(&Some(pid))
-    }
-
-    /// Notes that `pid` is free to use the terminal as things stand.
-    pub fn note_free(&mut self, pid: Pid) {
-        self.known_free.rotate_right(1);
-        self.known_free[0] = Some(pid);
-    }
-
-    /// Where `pid` stands.
-    pub fn standing(&mut self, processes: &dyn Processes, pid: Pid) -> Standing {
-        if self.is_known_free(pid) || (self.foreground.is_none() && self.ended.is_none()) {
-            return Standing::Free;
+    /// Where `pid` stands. [`Access::Allowed`] is remembered until the foreground changes or
+    /// [`forget_lookups`](Self::forget_lookups) is called.
+    pub fn access(&mut self, processes: &dyn Processes, pid: Pid) -> Result<Access, Errno> {
+        if self.allowed.contains(&Some(pid)) || (self.foreground.is_none() && self.ended.is_empty())
+        {
+            return Ok(Access::Allowed);
         }
-        let Some(caller) = processes.membership(pid) else {
-            return Standing::Shut;
+        let Some(caller) = processes.try_membership(pid)? else {
+            return Ok(Access::Revoked);
         };
-        match self.owner_for(Some(caller)) {
-            None if Some(caller.session) == self.ended => return Standing::Shut,
-            Some(owner) if self.foreground.is_some_and(|group| group != caller.group) => {
-                // A shell in a shared session leaves no sign when it goes but its empty group.
-                let alive = |group| session_of(processes, group).is_some();
-                let abandoned = !owner.is_whole_session() && !self.foreground.is_some_and(alive);
-                if !abandoned && self.controls(processes, pid) {
-                    return Standing::Background(caller.group);
-                }
-                if abandoned {
-                    return Standing::Free;
-                }
-            }
-            _ => {}
+        if self.has_ended(processes, caller.session)? {
+            return Ok(Access::Revoked);
         }
-        self.note_free(pid);
-        Standing::Free
+        if self.foreground.is_some_and(|group| group != caller.group)
+            && self.includes(processes, pid)?
+        {
+            return Ok(Access::Background(caller.group));
+        }
+        self.remember_allowed(pid);
+        Ok(Access::Allowed)
     }
 
-    /// Decides the call of `pid`, a member of the background group `group`.
-    pub fn challenge(
+    pub(super) fn remember_allowed(&mut self, pid: Pid) {
+        self.allowed.rotate_right(1);
+        self.allowed[0] = Some(pid);
+    }
+
+    /// A session that has a leader again is a new one with the same number.
+    fn has_ended(&mut self, processes: &dyn Processes, session: Session) -> Result<bool, Errno> {
+        if !self.ended.contains(&session) {
+            return Ok(false);
+        }
+        let leader = processes.try_find(session.leader())?;
+        let is_new = leader.is_some_and(|leader| leader.session == session);
+        if is_new {
+            self.ended.retain(|&ended| ended != session);
+        }
+        Ok(!is_new)
+    }
+
+    /// Decides the call of `pid`, a member of the background group `group`, and sends SIGTTIN or
+    /// SIGTTOU if that is due.
+    pub fn check_background(
         &self,
         processes: &mut dyn Processes,
         pid: Pid,
         group: Group,
         intent: Intent,
-    ) -> Verdict {
-        let signal = if intent == Intent::Read {
-            Signal::BackgroundRead
-        } else {
-            Signal::BackgroundWrite
+    ) -> Result<Verdict, Errno> {
+        let signal = match intent {
+            Intent::Read => Signal::BackgroundRead,
+            Intent::Write | Intent::Configure => Signal::BackgroundWrite,
         };
         let is_shell =
             self.shell == Some(pid) || self.owner.is_some_and(|owner| owner.controller == pid);
         let verdict = match processes.disposition(pid, signal) {
-            Disposition::Withheld if intent == Intent::Read => return Verdict::Refuse,
-            Disposition::Withheld => return Verdict::Proceed,
-            // Shells block these signals and count on getting through. A guess must not stop one.
+            Disposition::Withheld if intent == Intent::Read => return Ok(Verdict::Refuse),
+            Disposition::Withheld => return Ok(Verdict::Proceed),
+            // Shells block these signals and count on getting through.
             Disposition::Unknown if intent == Intent::Configure || is_shell => {
-                return Verdict::Proceed;
+                return Ok(Verdict::Proceed);
             }
             Disposition::Unknown => Verdict::SignalledBlindly,
             Disposition::Delivered => Verdict::Signalled,
         };
-        if is_orphaned(&processes.all(), group) {
-            return Verdict::Refuse;
+        if is_orphaned(&processes.table()?, group) {
+            return Ok(Verdict::Refuse);
         }
         self.signal_group(processes, group, signal);
-        verdict
+        Ok(verdict)
     }
 }
 
 /// Whether no member of `group` has a parent that could continue it.
-fn is_orphaned(table: &[Process], group: Group) -> bool {
-    let has_keeper = |member: &Process| {
-        let mut parents = table.iter().filter(|parent| parent.pid == member.parent);
-        parents.any(|parent| parent.session == member.session && parent.group != group)
+fn is_orphaned(table: &Table, group: Group) -> bool {
+    let has_parent_outside = |member: &Process| {
+        let parent = table.get(member.parent);
+        parent.is_some_and(|parent| parent.session == member.session && parent.group != group)
     };
-    !table
-        .iter()
-        .filter(|process| process.group == group)
-        .any(has_keeper)
+    let mut members = table.iter().filter(|process| process.group == group);
+    !members.any(has_parent_outside)
 }

@@ -1,65 +1,69 @@
-//! Job control: the session that a terminal controls, and who may use it when.
+//! Job control: the session that a terminal controls, and its foreground group.
 //!
-//! Stock Redox programs never say that they want a controlling terminal, and several of them
-//! share one session. So besides POSIX's firm tie there is a loose one, which a program gets by
-//! acting as if it had the terminal, and loses to anyone with a better claim.
+//! Section numbers are those of POSIX.1-2024, Base Definitions, chapter 11.
 
-mod access;
+mod background;
+mod deprecated;
+mod signals;
 
 use alloc::vec::Vec;
 
-pub use access::{Intent, Standing, Verdict};
+pub use background::{Access, Intent, Verdict};
+pub use deprecated::{Standing, Tie, descends};
 
 use crate::Errno;
-use crate::process::{Group, Membership, Pid, Process, Processes, Session, Signal, Target};
+use crate::process::{Group, Membership, Pid, Process, Processes, Session, Signal, Table};
 
 /// How many processes may have left a session's terminal one by one.
-const MOST_DETACHED: usize = 64;
+const MAX_DETACHED: usize = 64;
 
-/// How a session holds a terminal.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Tie {
-    /// It asked, by POSIX's rules.
-    Firm,
-    /// It was assumed to want it.
-    Loose,
-}
-
-/// The session that a terminal controls.
+/// The login that a terminal controls: a whole session, or one process of it with its descendants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Owner {
     /// The session.
     pub session: Session,
-    /// The controlling process: the session's leader, or the shell that adopted the terminal.
+    /// The controlling process. If it is the session's leader, the login is the whole session.
     pub controller: Pid,
-    /// How it holds the terminal.
+    /// [`Tie::Firm`], unless a deprecated method made the owner.
     pub tie: Tie,
 }
 
 impl Owner {
-    /// Whether the whole session has this terminal, and not just one shell in it.
+    /// Whether the whole session has this terminal, and not just a part of it.
     pub fn is_whole_session(&self) -> bool {
         self.session.leader() == self.controller
+    }
+
+    fn includes(&self, table: &Table, process: &Process) -> bool {
+        process.session == self.session
+            && (self.is_whole_session()
+                || table
+                    .ancestry(process.pid)
+                    .any(|pid| pid == self.controller))
     }
 }
 
 /// One terminal's job-control state.
+///
+/// A method that must look a process up returns the error of a lookup that fails, and then has
+/// changed nothing.
 #[derive(Debug, Default)]
 pub struct Jobs {
     owner: Option<Owner>,
     foreground: Option<Group>,
-    /// The last session whose leader exited.
-    ended: Option<Session>,
+    /// The sessions that ended here and may have left processes behind.
+    ended: Vec<Session>,
     /// The last process that gave the terminal to a group other than its own.
     shell: Option<Pid>,
+    /// The processes that have left by TIOCNOTTY, taking their descendants along.
     detached: Vec<Pid>,
-    /// Processes lately found [free](Standing::Free). Asking costs as much as a read on Redox.
-    known_free: [Option<Pid>; 4],
+    /// Processes lately found [allowed](Access::Allowed). A lookup can cost as much as a read.
+    allowed: [Option<Pid>; 4],
 }
 
 impl Jobs {
-    /// The session that the terminal controls.
+    /// The login that the terminal controls.
     pub fn owner(&self) -> Option<Owner> {
         self.owner
     }
@@ -69,86 +73,85 @@ impl Jobs {
         self.foreground
     }
 
-    /// Whether a session has ended here, so that even writers must be checked.
+    /// Whether a session has ended here and may have left processes, so that every call must be
+    /// checked by [`access`](Self::access).
     pub fn has_ended_session(&self) -> bool {
-        self.ended.is_some()
+        !self.ended.is_empty()
     }
 
     /// Forgets what was looked up, since processes can change their groups unseen.
     pub fn forget_lookups(&mut self) {
-        self.known_free = Default::default();
+        self.allowed = Default::default();
     }
 
-    /// Whether this is the controlling terminal of `pid`.
+    /// Forgets the ended sessions and the detached processes of which nothing is left.
+    pub fn reap(&mut self, processes: &dyn Processes) {
+        if self.ended.is_empty() && self.detached.is_empty() {
+            return;
+        }
+        if let Ok(table) = processes.table() {
+            self.ended
+                .retain(|&session| table.iter().any(|process| process.session == session));
+            self.detached.retain(|&pid| table.get(pid).is_some());
+        }
+    }
+
+    /// Whether this is known to be the controlling terminal of `pid`.
     pub fn controls(&self, processes: &dyn Processes, pid: Pid) -> bool {
-        let Some(owner) = self.owner_for(processes.membership(pid)) else {
-            return false;
+        self.includes(processes, pid) == Ok(true)
+    }
+
+    /// Whether `pid` is in the terminal's login, and so has it as its controlling terminal (11.1.3).
+    pub fn includes(&self, processes: &dyn Processes, pid: Pid) -> Result<bool, Errno> {
+        let Some(owner) = self.owner else {
+            return Ok(false);
         };
+        let session = processes.try_membership(pid)?.map(|caller| caller.session);
+        if session != Some(owner.session) {
+            return Ok(false);
+        }
         if owner.is_whole_session() && self.detached.is_empty() {
-            return true;
+            return Ok(true);
         }
-        let table = processes.all();
-        let inside = owner.is_whole_session() || descends(&table, pid, owner.controller);
-        inside
-            && !self
-                .detached
-                .iter()
-                .any(|&gone| descends(&table, pid, gone))
+        let table = processes.table()?;
+        let is_inside = |process| owner.includes(&table, process);
+        let has_left = table.ancestry(pid).any(|pid| self.detached.contains(&pid));
+        Ok(table.get(pid).is_some_and(is_inside) && !has_left)
     }
 
-    fn owner_for(&self, membership: Option<Membership>) -> Option<Owner> {
-        self.owner
-            .filter(|owner| Some(owner.session) == membership.map(|member| member.session))
-    }
-
-    /// Gives the terminal to the session that `pid` leads, which the caller has checked has no
-    /// other. Taking it from a firm owner needs `steal`.
-    pub fn acquire(
-        &mut self,
-        processes: &dyn Processes,
-        pid: Pid,
-        tie: Tie,
-        steal: bool,
-    ) -> Result<(), Errno> {
-        let Membership { group, session } = processes.membership(pid).ok_or(Errno::ESRCH)?;
-        match &mut self.owner {
-            _ if session.leader() != pid => return Err(Errno::EPERM),
-            Some(owner) if owner.controller == pid && owner.session == session => {
-                if tie == Tie::Firm {
-                    owner.tie = tie;
-                }
-                return Ok(());
-            }
-            Some(owner) if !steal && (owner.tie == Tie::Firm || tie == Tie::Loose) => {
-                return Err(Errno::EPERM);
-            }
-            _ => {}
-        }
-        self.set_owner(Some(Owner {
+    /// Makes `pid` the controlling process, in place of any other (11.1.3).
+    ///
+    /// If it leads its session, that session gets the terminal and its group the foreground. If
+    /// not, only it and its descendants get it, and no group is in the foreground yet. Whether
+    /// it may have the terminal is for the caller to decide.
+    pub fn assign(&mut self, processes: &dyn Processes, pid: Pid) -> Result<(), Errno> {
+        let Membership { group, session } = processes.try_membership(pid)?.ok_or(Errno::ESRCH)?;
+        let owner = Owner {
             session,
             controller: pid,
-            tie,
-        }));
-        self.foreground = Some(group);
+            tie: Tie::Firm,
+        };
+        self.disown();
+        self.owner = Some(owner);
+        if owner.is_whole_session() {
+            self.foreground = Some(group);
+            // Its leader lives, so an ended session with this number was another one.
+            self.ended.retain(|&ended| ended != session);
+        }
         Ok(())
     }
 
-    fn set_owner(&mut self, owner: Option<Owner>) {
+    /// Takes the terminal from its login, and tells nobody.
+    pub fn disown(&mut self) {
         *self = Self {
-            owner,
-            ended: self.ended,
+            ended: core::mem::take(&mut self.ended),
             ..Self::default()
         };
     }
 
-    /// Takes the terminal from its session, and tells nobody.
-    pub fn disown(&mut self) {
-        self.set_owner(None);
-    }
-
-    /// TIOCNOTTY. The controlling process gives the terminal up for its whole session.
+    /// TIOCNOTTY. The controlling process gives the terminal up for its whole login.
     pub fn release(&mut self, processes: &mut dyn Processes, pid: Pid) -> Result<(), Errno> {
-        if !self.controls(processes, pid) {
+        if !self.includes(processes, pid)? {
             return Err(Errno::ENOTTY);
         }
         if self.owner.is_some_and(|owner| owner.controller == pid) {
@@ -157,161 +160,63 @@ impl Jobs {
             self.disown();
             return Ok(());
         }
-        self.detached
-            .retain(|&gone| processes.membership(gone).is_some());
-        if self.detached.len() >= MOST_DETACHED {
+        self.reap(processes);
+        if self.detached.len() >= MAX_DETACHED {
             return Err(Errno::ENOSPC);
         }
         self.detached.push(pid);
         Ok(())
     }
 
-    /// Ends the session if its controlling process has exited, and returns whether it did.
+    /// Ends the login if its controlling process is known to have exited, and returns whether it did.
     pub fn check_controller(&mut self, processes: &mut dyn Processes) -> bool {
-        let Some(owner) = self
-            .owner
-            .filter(|owner| processes.find(owner.controller).is_none())
-        else {
-            return false;
-        };
-        if owner.is_whole_session() {
-            self.signal_foreground(processes, Signal::Hangup);
-            self.ended = Some(owner.session);
+        let has_exited = |owner: Owner| processes.try_find(owner.controller) == Ok(None);
+        let ends = self.owner.is_some_and(has_exited);
+        if ends {
+            self.controller_exited(processes);
+        }
+        ends
+    }
+
+    /// The controlling process has exited. The foreground group gets SIGHUP, and the rest of
+    /// its session loses the terminal (11.1.3, and `_exit`).
+    pub fn controller_exited(&mut self, processes: &mut dyn Processes) {
+        self.signal_foreground(processes, Signal::Hangup);
+        if let Some(owner) = self.owner.filter(Owner::is_whole_session) {
+            self.ended.push(owner.session);
         }
         self.disown();
-        true
+        self.reap(processes);
     }
 
-    /// The line is gone: tells the controlling process and the foreground group, and ends the tie.
-    pub fn hang_up(&mut self, processes: &mut dyn Processes) {
-        let Some(Owner { controller, .. }) = self.owner else {
-            return;
-        };
-        let group = processes.membership(controller).map(|member| member.group);
-        for signal in [Signal::Hangup, Signal::Continue] {
-            if group.is_some() && group != self.foreground {
-                processes.signal(Target::Process(controller), signal);
-            }
-            self.signal_foreground(processes, signal);
-        }
-        self.disown();
-    }
-
-    /// Signals the foreground group, if there is one.
-    pub fn signal_foreground(&self, processes: &mut dyn Processes, signal: Signal) {
-        if let Some(group) = self.foreground {
-            self.signal_group(processes, group, signal);
-        }
-    }
-
-    fn signal_group(&self, processes: &mut dyn Processes, group: Group, signal: Signal) {
-        let Some(shell) = self.owner.filter(|owner| !owner.is_whole_session()) else {
-            return processes.signal(Target::Group(group), signal);
-        };
-        // In a shared session a group may hold other users' processes, and even the daemons.
-        let table = processes.all();
-        let user = table
-            .iter()
-            .find(|process| process.pid == shell.controller)
-            .map(|shell| shell.user);
-        let is_own = |process: &Process| Some(process.user) == user && !process.user.is_root();
-        for process in table.iter().filter(|process| process.group == group) {
-            if is_own(process) || descends(&table, process.pid, shell.controller) {
-                processes.signal(Target::Process(process.pid), signal);
-            }
-        }
-    }
-
-    /// `tcsetpgrp`, by POSIX's rules.
+    /// `tcsetpgrp`: the caller must be in the login, and the group in its session.
     pub fn set_foreground(
         &mut self,
         processes: &dyn Processes,
         pid: Pid,
         group: Group,
     ) -> Result<(), Errno> {
-        let caller = processes
-            .membership(pid)
-            .filter(|_| !self.detached.contains(&pid));
-        let owner = self.owner_for(caller).ok_or(Errno::ENOTTY)?;
-        if session_of(processes, group) != Some(owner.session) {
-            return Err(Errno::EPERM);
+        if !self.includes(processes, pid)? {
+            return Err(Errno::ENOTTY);
         }
-        if caller.is_some_and(|caller| caller.group != group) {
+        let caller = processes.try_membership(pid)?.ok_or(Errno::ENOTTY)?;
+        if caller.group != group {
+            if !has_member_in(processes, group, caller.session)? {
+                return Err(Errno::EPERM);
+            }
             self.shell = Some(pid);
         }
         self.foreground = Some(group);
         self.forget_lookups();
         Ok(())
     }
-
-    /// Lets a stock shell have a terminal that nobody has a better claim to.
-    pub fn adopt(&mut self, processes: &dyn Processes, pid: Pid) {
-        if let Some(Membership { session, .. }) = self.adopter(processes, pid) {
-            self.set_owner(Some(Owner {
-                session,
-                controller: pid,
-                tie: Tie::Loose,
-            }));
-        }
-    }
-
-    /// The membership of `pid`, if it is not the terminal's but could adopt it.
-    fn adopter(&self, processes: &dyn Processes, pid: Pid) -> Option<Membership> {
-        let caller = processes
-            .membership(pid)
-            .filter(|caller| Some(caller.session) != self.ended)?;
-        let free = self.owner.is_none_or(|owner| {
-            let abandoned = || {
-                self.foreground
-                    .and_then(|group| session_of(processes, group))
-                    .is_none()
-            };
-            owner.tie == Tie::Loose
-                && owner.session != caller.session
-                && (caller.session.leader() == pid || abandoned())
-        });
-        free.then_some(caller)
-    }
-
-    /// `tcgetpgrp` for a stock program. A shell waits until it is in the foreground before it
-    /// takes the terminal, so one that could adopt it is told that it is.
-    pub fn stock_foreground(&self, processes: &dyn Processes, pid: Pid) -> Result<Group, Errno> {
-        if let Some(caller) = self.adopter(processes, pid) {
-            return Ok(caller.group);
-        }
-        let caller = processes.membership(pid);
-        self.owner_for(caller).ok_or(Errno::ENOTTY)?;
-        self.foreground
-            .or(caller.map(|caller| caller.group))
-            .ok_or(Errno::ENOTTY)
-    }
 }
 
-fn session_of(processes: &dyn Processes, group: Group) -> Option<Session> {
-    let leader = processes
-        .membership(Pid(group.0))
-        .filter(|leader| leader.group == group);
-    let member = || {
-        processes
-            .all()
-            .into_iter()
-            .find(|process| process.group == group)
-    };
-    leader
-        .map(|leader| leader.session)
-        .or_else(|| Some(member()?.session))
-}
-
-/// Whether `pid` is `ancestor`, or a descendant of it.
-pub fn descends(table: &[Process], pid: Pid, ancestor: Pid) -> bool {
-    let parent = |pid: &Pid| {
-        table
-            .iter()
-            .find(|process| process.pid == *pid)
-            .map(|process| process.parent)
-    };
-    // Redox's init is its own parent.
-    let line = core::iter::successors(Some(pid), |pid| parent(pid).filter(|parent| parent != pid));
-    line.take(table.len() + 1)
-        .any(|forebear| forebear == ancestor)
+fn has_member_in(processes: &dyn Processes, group: Group, session: Session) -> Result<bool, Errno> {
+    // The leader is cheap to ask about, and counts even if it has exited and is not yet reaped.
+    if processes.try_membership(Pid(group.0))? == Some(Membership { group, session }) {
+        return Ok(true);
+    }
+    let is_member = |process: &Process| process.group == group && process.session == session;
+    Ok(processes.table()?.iter().any(is_member))
 }

@@ -184,7 +184,7 @@ impl Logd {
         &mut self,
         cx: &mut Context,
         source: &Source,
-        call: &mut Call,
+        call: &mut Call<Tries>,
         bytes: &[u8],
     ) -> Outcome<usize> {
         if call.deadline.is_some_and(|next_turn| cx.now() < next_turn) {
@@ -232,8 +232,13 @@ fn tag_of(path: &str) -> String {
     escape(path.as_bytes(), is_unfit_for_tag)
 }
 
+/// How often an open has waited for the kernel's log to be fetched.
+#[derive(Default)]
+pub(crate) struct Tries(u32);
+
 impl Daemon for Logd {
     type File = File;
+    type Stage = Tries;
 
     fn start(&mut self, cx: &mut Context) -> io::Result<()> {
         if platform::HAS_KERNEL {
@@ -275,14 +280,19 @@ impl Daemon for Logd {
         Ok(Opened::File(File { source, role }, RECORDS))
     }
 
-    fn connect(&mut self, cx: &mut Context, file: &mut File, call: &mut Call) -> Outcome<()> {
+    fn connect(
+        &mut self,
+        cx: &mut Context,
+        file: &mut File,
+        call: &mut Call<Tries>,
+    ) -> Outcome<()> {
         let Role::Opening(view, look) = &mut file.role else {
             return Ok(());
         };
         let (pause, tries) = KERNEL_WAIT;
         let pending = self.kernel.as_ref().is_some_and(|k| !k.has_looked(*look));
-        if pending && !call.nonblocking && call.stage < tries {
-            call.stage += 1;
+        if pending && !call.nonblocking && call.stage.0 < tries {
+            call.stage.0 += 1;
             call.deadline = Some(cx.now() + pause);
             return Err(Stall::Wait);
         }
@@ -299,7 +309,7 @@ impl Daemon for Logd {
         &mut self,
         _: &mut Context,
         file: &mut File,
-        _: &mut Call,
+        _: &mut Call<Tries>,
         buffer: &mut [u8],
     ) -> Outcome<usize> {
         match &mut file.role {
@@ -316,7 +326,7 @@ impl Daemon for Logd {
         &mut self,
         cx: &mut Context,
         file: &mut File,
-        call: &mut Call,
+        call: &mut Call<Tries>,
         bytes: &[u8],
     ) -> Outcome<usize> {
         let written = match file.role {

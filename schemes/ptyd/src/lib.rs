@@ -6,7 +6,7 @@ mod names;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-pub use names::{MOST_PTYS, PTYS_PER_USER, Ptys};
+pub use names::{MAX_PTYS, PTYS_PER_USER, Ptys};
 
 /// Runs the daemon.
 pub fn main(args: Vec<OsString>) -> ExitCode {

@@ -1,21 +1,11 @@
 //! A pty's master side.
 
-use std::time::Duration;
-
 use bitflags::bitflags;
 use libtermios::control::{Command, Verb};
 use libtermios::discipline::Notices;
 use libtermios::{Clock, Control, InputFlags, LocalFlags, Termios};
-use tty_runtime::{Call, Caller, Errno, Instant, OpenFlags, Outcome, Pid, Ready, Stall, User};
+use tty_runtime::{Errno, Outcome, Ready, Stall, User};
 use tty_terminal::{Device, Id, Terminal};
-
-/// Stock getty and orbterm look whether their child has exited only when the master is readable.
-/// So they are woken after each of these waits, while the slave stays closed.
-const REMINDERS: [Duration; 3] = [
-    Duration::from_millis(20),
-    Duration::from_millis(200),
-    Duration::from_secs(2),
-];
 
 bitflags! {
     /// Packet mode's status byte: `TIOCPKT_*`.
@@ -28,58 +18,36 @@ bitflags! {
         const NO_STOP = 0x10;
         const DO_STOP = 0x20;
         const IOCTL = 0x40;
-        /// Not packet mode's: the bit by which stock ptyd passes on an `fsync`.
-        const STOCK_SYNC = 0x1;
     }
-}
-
-/// What comes before the data in each read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Framing {
-    /// Nothing.
-    Plain,
-    /// A zero, which stock getty and orbterm strip.
-    Stock,
-    /// A zero. Events come as a read of one byte that is not zero.
-    Packet,
 }
 
 /// The far side of a pty.
 #[derive(Debug)]
 pub struct Master {
     id: Id,
-    opener: Caller,
+    /// Whose quota the pty counts against.
+    maker: User,
     open: bool,
     locked: bool,
-    framing: Framing,
+    /// In packet mode data comes after a zero, and events as a read of one byte that is not zero.
+    packet_mode: bool,
     status: Status,
     stopped: bool,
     /// The slave has been opened, and is closed again.
-    deserted: bool,
-    /// When the next of the [`REMINDERS`] is due, and its index.
-    reminder: Option<(Instant, usize)>,
+    slave_closed: bool,
 }
 
 impl Master {
-    pub(crate) fn new(id: Id, opener: Caller, flags: OpenFlags, locked: bool) -> Self {
-        // This is how stock getty and orbterm open `ptmx`, and `openpty` does not.
-        let stock =
-            locked && flags & (OpenFlags::NONBLOCK | OpenFlags::NO_CTTY) == OpenFlags::NONBLOCK;
-        let framing = if stock {
-            Framing::Stock
-        } else {
-            Framing::Plain
-        };
+    pub(crate) fn new(id: Id, maker: User, locked: bool) -> Self {
         Self {
             id,
-            opener,
+            maker,
             open: true,
             locked,
-            framing,
+            packet_mode: false,
             status: Status::empty(),
             stopped: false,
-            deserted: false,
-            reminder: None,
+            slave_closed: false,
         }
     }
 
@@ -96,18 +64,12 @@ impl Master {
     }
 
     pub(crate) fn maker(&self) -> User {
-        self.opener.user
-    }
-
-    fn plan_reminder(&mut self, index: usize, clock: &dyn Clock) {
-        let wanted = self.open && self.deserted && self.framing == Framing::Stock;
-        let wait = REMINDERS.get(index).filter(|_| wanted);
-        self.reminder = wait.map(|&wait| (clock.now() + wait, index));
+        self.maker
     }
 
     /// Reports `event` in packet mode, in place of its `opposite`.
     fn report(&mut self, event: Status, opposite: Status) {
-        if self.framing == Framing::Packet {
+        if self.packet_mode {
             self.status = (self.status - opposite) | event;
         }
     }
@@ -120,10 +82,9 @@ impl Master {
         }
     }
 
-    /// Whether a read would say that there is no more to come. Stock clients take that for an
-    /// error or ignore it, and expect to go on waiting for the next login.
+    /// Whether a read would say that there is no more to come.
     fn is_at_end(pty: &Terminal<Self>) -> bool {
-        pty.device.deserted && pty.device.framing != Framing::Stock && pty.discipline.is_drained()
+        pty.device.slave_closed && pty.discipline.is_drained()
     }
 }
 
@@ -151,7 +112,7 @@ impl Device for Master {
                 Err(Stall::Wait)
             };
         }
-        let mut filled = usize::from(pty.device.framing != Framing::Plain);
+        let mut filled = usize::from(pty.device.packet_mode);
         buffer[..filled].fill(0);
         if let Some(slot) = buffer.get_mut(filled)
             && let Some(byte) = pty.discipline.take_urgent()
@@ -164,18 +125,16 @@ impl Device for Master {
 
     fn write(
         pty: &mut Terminal<Self>,
-        call: &mut Call,
+        progress: &mut usize,
         bytes: &[u8],
         clock: &dyn Clock,
     ) -> Outcome<usize> {
-        if pty.device.deserted && pty.device.framing != Framing::Stock {
+        if pty.device.slave_closed {
             return Err(Errno::EIO.into());
         }
-        call.progress += pty.discipline.receive(&bytes[call.progress..], clock);
-        // Stock getty and orbterm exit on EAGAIN, and carry on after a short count.
-        let must_not_fail = call.nonblocking && pty.device.framing == Framing::Stock;
-        if call.progress == bytes.len() || must_not_fail {
-            Ok(call.progress)
+        *progress += pty.discipline.receive(&bytes[*progress..], clock);
+        if *progress == bytes.len() {
+            Ok(*progress)
         } else {
             Err(Stall::Wait)
         }
@@ -187,22 +146,14 @@ impl Device for Master {
         ready.set(Ready::READ, has_news || pty.discipline.has_output());
         ready.set(
             Ready::WRITE,
-            pty.device.deserted || pty.discipline.can_receive(),
+            pty.device.slave_closed || pty.discipline.can_receive(),
         );
         ready
     }
 
     fn update(pty: &mut Terminal<Self>, clock: &dyn Clock) -> bool {
         pty.discipline.device_is_idle(clock);
-        pty.device.deserted &= !pty.is_open();
-        if let Some((when, index)) = pty.device.reminder
-            && when <= clock.now()
-        {
-            if pty.device.deserted {
-                pty.device.sync();
-            }
-            pty.device.plan_reminder(index + 1, clock);
-        }
+        pty.device.slave_closed &= !pty.is_open();
         let stopped = pty.discipline.is_stopped();
         if std::mem::replace(&mut pty.device.stopped, stopped) != stopped {
             pty.device
@@ -226,21 +177,10 @@ impl Device for Master {
         true
     }
 
-    fn last_close(pty: &mut Terminal<Self>, clock: &dyn Clock) {
-        pty.device.deserted = true;
-        pty.device.plan_reminder(0, clock);
+    fn last_close(pty: &mut Terminal<Self>, _: &dyn Clock) {
+        pty.device.slave_closed = true;
         // Nobody could restart it now, and the master must get to the end.
         pty.discipline.flow(libtermios::control::Flow::ResumeOutput);
-    }
-
-    fn deadline(&self) -> Option<Instant> {
-        self.reminder.map(|(when, _)| when)
-    }
-
-    fn sync(&mut self) {
-        if self.framing == Framing::Stock {
-            self.status |= Status::STOCK_SYNC;
-        }
     }
 
     fn accept(&mut self, old: &Termios, wanted: Termios) -> Termios {
@@ -258,7 +198,7 @@ impl Device for Master {
         match command {
             Command::LockPty(on) if far => self.locked = on,
             Command::SetPacket(on) if far => {
-                self.framing = if on { Framing::Packet } else { Framing::Plain };
+                self.packet_mode = on;
                 self.status = Status::empty();
             }
             // There is no wire to hold low.
@@ -272,16 +212,8 @@ impl Device for Master {
         match verb {
             Verb::PtyNumber if far => Ok(self.id.0 as u32),
             Verb::PtyLock if far => Ok(self.locked.into()),
-            Verb::Packet if far => Ok((self.framing == Framing::Packet).into()),
+            Verb::Packet if far => Ok(self.packet_mode.into()),
             _ => Err(Errno::ENOTTY),
         }
-    }
-
-    fn creator(&self) -> Option<Pid> {
-        Some(self.opener.pid)
-    }
-
-    fn relays_logins(&self) -> bool {
-        self.framing == Framing::Stock
     }
 }

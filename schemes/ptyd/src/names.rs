@@ -9,7 +9,7 @@ use tty_terminal::{File, Id, Scheme, Terminal, Terminals};
 use crate::master::Master;
 
 /// The ptys that there may be at once. More get ENOSPC.
-pub const MOST_PTYS: usize = 4096;
+pub const MAX_PTYS: usize = 4096;
 /// The ptys that a user other than root may have. As many of the total are kept for root.
 pub const PTYS_PER_USER: usize = 256;
 
@@ -66,9 +66,9 @@ impl Ptys {
             self.made.get(&caller.user.uid),
         );
         let allowed = if caller.user.is_root() {
-            total < MOST_PTYS
+            total < MAX_PTYS
         } else {
-            total < MOST_PTYS - PTYS_PER_USER && own.is_none_or(|&own| own < PTYS_PER_USER)
+            total < MAX_PTYS - PTYS_PER_USER && own.is_none_or(|&own| own < PTYS_PER_USER)
         };
         if !allowed {
             self.refused += 1;
@@ -81,11 +81,11 @@ impl Ptys {
             owner: caller.user,
             ..Stat::device(0o600)
         };
-        let master = Master::new(id, caller, flags, classic.is_none());
+        let master = Master::new(id, caller.user, classic.is_none());
         terminals.insert(Terminal::new(name, master, Termios::default(), stat));
         self.classic
             .extend(classic.map(|suffix| (suffix.into(), id)));
-        Ok(terminals.open_far_side(id))
+        Ok(terminals.open_far_side(id, flags))
     }
 }
 
@@ -113,9 +113,11 @@ impl Scheme for Ptys {
                 )));
             }
             "self" => {
-                return terminals
-                    .open_own(cx, caller, flags)
-                    .unwrap_or_else(|| no_own_terminal(flags));
+                return match terminals.open_own(cx, caller, flags)? {
+                    Some(opened) => Ok(opened),
+                    None if flags.is_for_io() => Err(Errno::ENXIO),
+                    None => Ok(File::placeholder("self")),
+                };
             }
             _ if path == "ptmx" || master.is_some() => {
                 return match master {
@@ -159,13 +161,5 @@ impl Scheme for Ptys {
 
     fn release(&mut self, _: &Terminal<Master>) -> bool {
         true
-    }
-}
-
-fn no_own_terminal(flags: OpenFlags) -> Result<Opened<File>, Errno> {
-    if flags.is_for_io() {
-        Err(Errno::ENXIO)
-    } else {
-        Ok(File::placeholder("self"))
     }
 }

@@ -4,8 +4,9 @@ use std::collections::{BTreeSet, VecDeque};
 use std::os::fd::OwnedFd;
 
 use libtermios::Clock;
-use libtermios::process::Processes;
+use libtermios::process::{Disposition, Membership, Process, Processes, Signal, Target};
 
+use crate::lookups::Lookups;
 use crate::{Call, Errno, Instant, OpenFlags, Pid, Ready, User};
 
 /// Something that calls wait on. The daemon numbers its channels, densely from zero.
@@ -17,7 +18,27 @@ pub struct Channel(pub usize);
 pub struct Link(pub(crate) usize);
 
 /// The world outside a daemon. Tests supply their own.
-pub trait System: Processes + Clock {
+///
+/// A system either [reports exits](Self::watch_process), or never reuses a process's number.
+pub trait System: Clock {
+    /// Every living process. A daemon asks its [`Context`], which asks this once a turn at most.
+    fn processes(&self) -> Result<Vec<Process>, Errno>;
+
+    /// The group and session of a process that has not been reaped.
+    fn membership(&self, pid: Pid) -> Result<Option<Membership>, Errno>;
+
+    /// One process, if it lives. The outer `None` means that only the whole table can tell.
+    fn process(&self, pid: Pid) -> Option<Result<Option<Process>, Errno>>;
+
+    /// The file name of the program that a process runs. A process can choose it freely.
+    fn program(&self, pid: Pid) -> Option<String>;
+
+    /// What `signal` would do to a process.
+    fn disposition(&self, pid: Pid, signal: Signal) -> Disposition;
+
+    /// Sends a signal. A target that is gone is no error.
+    fn signal(&mut self, target: Target, signal: Signal);
+
     /// Has the next [`Context::now`] read the clock, which it may otherwise do once a round.
     fn refresh_clock(&mut self) {}
 
@@ -56,9 +77,10 @@ pub trait System: Processes + Clock {
     fn still_waits(&mut self, pid: Pid) -> bool;
 }
 
-/// A daemon's view of the runtime during one call or event.
+/// A daemon's view of the runtime during one call or event. It is also its view of the
+/// system's [`Processes`].
 pub struct Context<'a> {
-    /// The clock, the processes and the daemon's links.
+    /// The clock and the daemon's links.
     pub system: &'a mut dyn System,
     pub(crate) agenda: &'a mut Agenda,
 }
@@ -80,10 +102,13 @@ impl Context<'_> {
     }
 
     /// Whom a call acts for. For a control call on Redox this costs a look at the process table.
-    pub fn user(&self, call: &mut Call) -> Result<User, Errno> {
-        let known = call.user.or_else(|| Some(self.system.find(call.pid)?.user));
-        call.user = known;
-        known.ok_or(Errno::ESRCH)
+    pub fn user<S>(&self, call: &mut Call<S>) -> Result<User, Errno> {
+        let user = match call.user {
+            Some(user) => user,
+            None => self.try_find(call.pid)?.ok_or(Errno::ESRCH)?.user,
+        };
+        call.user = Some(user);
+        Ok(user)
     }
 }
 
@@ -99,15 +124,60 @@ pub(crate) enum Timer {
 /// The work that is due now or later.
 #[derive(Default)]
 pub(crate) struct Agenda {
-    pub(crate) woken: VecDeque<Channel>,
+    /// What the present turn has learned of processes.
+    pub(crate) lookups: Lookups,
+    /// The channels to advance in this turn.
+    woken: Queue,
+    /// The channels that an earlier turn had no time for.
+    deferred: Queue,
     timers: Vec<[Option<Instant>; 2]>,
     due: BTreeSet<(Instant, Channel, Timer)>,
 }
 
+/// Channels in the order of their arrival, each at most once.
+#[derive(Default)]
+struct Queue {
+    order: VecDeque<Channel>,
+    is_queued: Vec<bool>,
+}
+
+impl Queue {
+    fn push(&mut self, channel: Channel) {
+        if self.is_queued.len() <= channel.0 {
+            self.is_queued.resize(channel.0 + 1, false);
+        }
+        if !std::mem::replace(&mut self.is_queued[channel.0], true) {
+            self.order.push_back(channel);
+        }
+    }
+
+    fn pop(&mut self) -> Option<Channel> {
+        let channel = self.order.pop_front()?;
+        self.is_queued[channel.0] = false;
+        Some(channel)
+    }
+}
+
 impl Agenda {
     pub(crate) fn wake(&mut self, channel: Channel) {
-        if !self.woken.contains(&channel) {
-            self.woken.push_back(channel);
+        self.woken.push(channel);
+    }
+
+    pub(crate) fn take_woken(&mut self) -> Option<Channel> {
+        self.woken.pop()
+    }
+
+    /// Leaves the woken channels until waiting requests have been served.
+    pub(crate) fn end_turn(&mut self) {
+        while let Some(channel) = self.woken.pop() {
+            self.deferred.push(channel);
+        }
+        self.lookups.clear();
+    }
+
+    pub(crate) fn wake_deferred(&mut self) {
+        while let Some(channel) = self.deferred.pop() {
+            self.woken.push(channel);
         }
     }
 
@@ -128,7 +198,11 @@ impl Agenda {
     }
 
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
-        self.due.first().map(|&(when, ..)| when)
+        if self.deferred.order.is_empty() {
+            self.due.first().map(|&(when, ..)| when)
+        } else {
+            Some(Instant::default())
+        }
     }
 
     /// Clears and returns the timers that have run out.

@@ -59,9 +59,9 @@ pub struct Caller {
     pub user: User,
 }
 
-/// A call that may wait, and all that it remembers while it does.
+/// A call that may wait, and all that it remembers while it does. `S` is [`Daemon::Stage`].
 #[derive(Clone, Copy, Debug)]
-pub struct Call {
+pub struct Call<S = ()> {
     /// The calling process.
     pub pid: Pid,
     /// Redox does not say who makes a control call; see [`Context::user`].
@@ -72,13 +72,11 @@ pub struct Call {
     pub progress: usize,
     /// When to try again, even if nothing has happened.
     pub deadline: Option<Instant>,
-    /// For the daemon to note how far it got. It starts as zero.
-    pub stage: u32,
-    /// For the daemon to note anything else. It starts as zero.
-    pub memo: u32,
+    /// For the daemon to note how far it got.
+    pub stage: S,
 }
 
-impl Call {
+impl<S: Default> Call<S> {
     pub(crate) fn new(pid: Pid, user: Option<User>, nonblocking: bool) -> Self {
         Self {
             pid,
@@ -86,9 +84,15 @@ impl Call {
             nonblocking,
             progress: 0,
             deadline: None,
-            stage: 0,
-            memo: 0,
+            stage: S::default(),
         }
+    }
+}
+
+impl<S> Call<S> {
+    /// Whom the call acts for, if the request said or [`Context::user`] has found out.
+    pub fn known_user(&self) -> Option<User> {
+        self.user
     }
 }
 
@@ -99,6 +103,8 @@ pub enum Stall {
     Fail(Errno),
     /// It is parked, and tried again when its file's channel is woken or its deadline comes.
     Wait,
+    /// The same, even if it is non-blocking: it waits for something other than room or data.
+    Hold,
 }
 
 impl From<Errno> for Stall {
@@ -190,6 +196,8 @@ impl Stat {
 pub trait Daemon {
     /// What the daemon keeps for each open file.
     type File;
+    /// What it keeps for each call, from one try to the next.
+    type Stage: Default;
 
     /// Opens what the daemon needs, before it says that it is ready.
     fn start(&mut self, cx: &mut Context) -> io::Result<()> {
@@ -206,7 +214,12 @@ pub trait Daemon {
     ) -> Result<Opened<Self::File>, Errno>;
 
     /// The part of opening that may wait. If it fails or is cancelled, the file is closed.
-    fn connect(&mut self, cx: &mut Context, file: &mut Self::File, call: &mut Call) -> Outcome<()> {
+    fn connect(
+        &mut self,
+        cx: &mut Context,
+        file: &mut Self::File,
+        call: &mut Call<Self::Stage>,
+    ) -> Outcome<()> {
         Ok(())
     }
 
@@ -220,7 +233,7 @@ pub trait Daemon {
         &mut self,
         cx: &mut Context,
         file: &mut Self::File,
-        call: &mut Call,
+        call: &mut Call<Self::Stage>,
         buffer: &mut [u8],
     ) -> Outcome<usize> {
         Err(Errno::EBADF.into())
@@ -231,7 +244,7 @@ pub trait Daemon {
         &mut self,
         cx: &mut Context,
         file: &mut Self::File,
-        call: &mut Call,
+        call: &mut Call<Self::Stage>,
         bytes: &[u8],
     ) -> Outcome<usize> {
         Err(Errno::EBADF.into())
@@ -242,7 +255,7 @@ pub trait Daemon {
         &mut self,
         cx: &mut Context,
         file: &mut Self::File,
-        call: &mut Call,
+        call: &mut Call<Self::Stage>,
         verb: u64,
         answer: &mut [u8],
     ) -> Outcome<usize> {
@@ -254,7 +267,7 @@ pub trait Daemon {
         &mut self,
         cx: &mut Context,
         file: &mut Self::File,
-        call: &mut Call,
+        call: &mut Call<Self::Stage>,
         verb: u64,
         payload: &[u8],
     ) -> Outcome<usize> {
@@ -262,7 +275,12 @@ pub trait Daemon {
     }
 
     /// `fsync`.
-    fn sync(&mut self, cx: &mut Context, file: &mut Self::File, call: &mut Call) -> Outcome<()> {
+    fn sync(
+        &mut self,
+        cx: &mut Context,
+        file: &mut Self::File,
+        call: &mut Call<Self::Stage>,
+    ) -> Outcome<()> {
         Ok(())
     }
 
@@ -278,7 +296,7 @@ pub trait Daemon {
     }
 
     /// Notes the flags that `fcntl` set.
-    fn set_flags(&mut self, file: &mut Self::File, pid: Pid, flags: OpenFlags) {}
+    fn set_flags(&mut self, cx: &mut Context, file: &mut Self::File, pid: Pid, flags: OpenFlags) {}
 
     /// The calls that would not block now.
     fn readiness(&self, file: &Self::File) -> Ready;

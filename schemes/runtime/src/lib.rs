@@ -9,8 +9,11 @@ use std::process::ExitCode;
 mod context;
 mod daemon;
 mod logger;
+mod lookups;
 #[cfg(any(target_os = "linux", feature = "sim"))]
 pub mod message;
+#[cfg(any(target_os = "redox", test))]
+mod ps;
 mod server;
 #[cfg(feature = "sim")]
 pub mod sim;
@@ -28,8 +31,9 @@ pub use context::{Channel, Context, Link, System};
 pub use daemon::{Call, Caller, Daemon, FileKind, OpenFlags, Opened, Outcome, Ready, Stall, Stat};
 pub use libtermios::process::{Pid, User};
 pub use libtermios::{Errno, Instant};
+pub use lookups::MAX_LOOKUPS_PER_TURN;
 pub use platform::{SchemeFile, own_user, sleep};
-pub use server::{HANDLES_PER_USER, Handle, PARKED_PER_USER};
+pub use server::{HANDLES_PER_USER, Handle, MAX_BYTES_PER_TURN, PARKED_PER_USER};
 
 /// How a daemon joins the system.
 #[derive(Clone, Copy, Debug)]

@@ -32,7 +32,7 @@ pub(crate) fn install(service: Service) {
         }
     });
     if writer.is_ok() && log::set_boxed_logger(Box::new(Logger(sender))).is_ok() {
-        log::set_max_level(LevelFilter::Info);
+        log::set_max_level(LevelFilter::Debug);
     }
 }
 

@@ -183,7 +183,7 @@ pub(crate) fn dispatch<D: Daemon, T>(
         }),
         Operation::Chmod(mode) => server.chmod(user, handle, mode).and(Ok(0)),
         Operation::Chown(owner) => server.chown(user, handle, owner).and(Ok(0)),
-        Operation::SetFlags(flags) => server.set_flags(pid, handle, flags).and(Ok(0)),
+        Operation::SetFlags(flags) => server.set_flags(system, pid, handle, flags).and(Ok(0)),
         Operation::Subscribe(wanted) => server
             .subscribe(handle, wanted)
             .map(|ready| ready.bits() as usize),

@@ -1,120 +1,110 @@
-//! Holds back the calls of background processes.
-
-use std::time::Duration;
+//! Holds back the calls of background processes (POSIX 11.1.4).
 
 use libtermios::LocalFlags;
 use libtermios::control::DisciplineKind;
-use libtermios::job::{Intent, Standing, Verdict};
-use tty_runtime::{Call, Context, Errno, Outcome, Stall};
+use libtermios::job::{Access, Intent, Verdict};
+use libtermios::process::{Group, Processes};
+use tty_runtime::{Context, Errno};
 
-use crate::{Device, Id, Terminals};
+use crate::access::{Denial, known};
+use crate::stage::{Call, SIGNAL_TIMEOUT, has_expired};
+use crate::{Device, Id, Stage, Terminals};
 
-/// How long a signal is given to stop or interrupt a caller, where its effect cannot be known.
-pub(crate) const SIGNAL_GRACE: Duration = Duration::from_millis(250);
-
-/// The values of [`Call::stage`].
-pub(crate) mod stage {
-    pub(crate) const FRESH: u32 = 0;
-    /// It has passed the gate.
-    pub(crate) const ADMITTED: u32 = 1;
-    /// It waits for a foreground group other than the one in its memo.
-    pub(crate) const HELD: u32 = 2;
-    /// It has been signalled, and waits until its deadline to see whether that stops it.
-    pub(crate) const PROBING: u32 = 3;
-    /// It has read DSUSP or been nudged, and waits until its deadline for the signal.
-    pub(crate) const AWAITING_SIGNAL: u32 = 4;
-    /// It waits for its break to end.
-    pub(crate) const BREAKING: u32 = 5;
-}
-
-/// Whether the caller still has the terminal.
-#[derive(PartialEq)]
-pub(crate) enum Access {
-    Granted,
-    /// Its session has ended. To it the terminal is hung up.
-    Lost,
+/// Whether a call goes on now.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Admission {
+    Admitted,
+    /// It waits to be interrupted, even if it is non-blocking, and is made again after the stop.
+    Held,
 }
 
 impl<D: Device> Terminals<D> {
     /// Applies job control to a call, each time that it is tried.
-    pub(crate) fn gate(
+    pub(crate) fn check_background(
         &mut self,
         cx: &mut Context,
         id: Id,
         call: &mut Call,
         intent: Intent,
-    ) -> Outcome<Access> {
-        let foreground = self[id].jobs.foreground().map_or(0, |group| group.0);
+    ) -> Result<Admission, Denial> {
+        let foreground = self[id].jobs.foreground();
         match call.stage {
             // Only a read is checked again. A stopped reader must not take the shell's input.
-            stage::ADMITTED | stage::BREAKING if intent != Intent::Read => {
-                return Ok(Access::Granted);
+            Stage::Admitted { .. } | Stage::Breaking if intent != Intent::Read => {
+                return Ok(Admission::Admitted);
             }
-            stage::HELD if call.memo == foreground => return Err(Stall::Wait),
-            stage::AWAITING_SIGNAL if !has_expired(cx, call) => return Err(Stall::Wait),
-            stage::FRESH => {
-                if intent == Intent::Configure || !cx.system.has_stock_clients() {
-                    self[id].jobs.forget_lookups();
-                }
-                self.claim_by_use(cx, id, call.pid);
-            }
+            Stage::Held { foreground: seen } if seen == foreground => return Ok(Admission::Held),
+            Stage::AwaitingSignal if !has_expired(cx, call) => return Ok(Admission::Held),
+            Stage::Fresh if intent == Intent::Configure => self[id].jobs.forget_lookups(),
             _ => {}
         }
-        let terminal = &mut self[id];
-        let tostop = terminal
-            .discipline
-            .effective_attributes()
-            .local
-            .contains(LocalFlags::TOSTOP);
-        let applies = terminal.discipline.kind() == DisciplineKind::New
-            && (intent != Intent::Write || tostop);
-        if !applies && !terminal.jobs.has_ended_session() {
+        let Some(group) = self.background_group(cx, id, call, intent)? else {
             return Ok(admit(call));
-        }
-        let group = match terminal.jobs.standing(cx.system, call.pid) {
-            Standing::Shut => return Ok(Access::Lost),
-            Standing::Background(group) if applies => group,
-            Standing::Free | Standing::Background(_) => return Ok(admit(call)),
         };
         let is_stopped = |cx: &Context| {
-            cx.system
-                .find(call.pid)
-                .is_some_and(|process| process.stopped)
+            let process = known(cx.try_find(call.pid))?;
+            Ok(process.is_some_and(|process| process.stopped))
         };
         let verdict = match call.stage {
-            stage::FRESH => {
-                // The foreground may be what is left of a session whose end went unnoticed.
-                if terminal.jobs.check_controller(cx.system) {
-                    self.update(cx, id);
-                    return self.gate(cx, id, call, intent);
-                }
-                terminal.jobs.challenge(cx.system, call.pid, group, intent)
-            }
-            stage::PROBING if !has_expired(cx, call) => return Err(Stall::Wait),
-            stage::PROBING if is_stopped(cx) => Verdict::Signalled,
-            stage::PROBING if intent == Intent::Read => Verdict::Refuse,
-            stage::PROBING => Verdict::Proceed,
-            _ => Verdict::Signalled,
+            Stage::Fresh => known(self[id].jobs.check_background(cx, call.pid, group, intent))?,
+            Stage::Probing if !has_expired(cx, call) => return Ok(Admission::Held),
+            Stage::Probing if is_stopped(cx)? => Verdict::Signalled,
+            Stage::Probing if intent == Intent::Read => Verdict::Refuse,
+            Stage::Probing => Verdict::Proceed,
+            // It lost the foreground while it waited, so whatever took that away has stopped it.
+            Stage::Admitted { .. }
+            | Stage::Held { .. }
+            | Stage::AwaitingSignal
+            | Stage::Breaking => Verdict::Signalled,
         };
-        (call.stage, call.deadline) = match verdict {
+        match verdict {
             Verdict::Proceed => return Ok(admit(call)),
-            Verdict::Refuse => return Err(Errno::EIO.into()),
-            Verdict::Signalled => (stage::HELD, None),
-            Verdict::SignalledBlindly => (stage::PROBING, Some(cx.now() + SIGNAL_GRACE)),
-        };
-        // Even a non-blocking call waits to be interrupted, and is made again after the stop.
-        (call.memo, call.nonblocking) = (foreground, false);
-        Err(Stall::Wait)
+            Verdict::Refuse => return Err(Denial::Refused(Errno::EIO)),
+            Verdict::Signalled => {
+                call.stage = Stage::Held { foreground };
+                call.deadline = None;
+            }
+            Verdict::SignalledBlindly => {
+                call.stage = Stage::Probing;
+                call.deadline = Some(cx.now() + SIGNAL_TIMEOUT);
+            }
+        }
+        Ok(Admission::Held)
+    }
+
+    /// The caller's group, if it is in the background and that matters to this call.
+    fn background_group(
+        &mut self,
+        cx: &mut Context,
+        id: Id,
+        call: &Call,
+        intent: Intent,
+    ) -> Result<Option<Group>, Denial> {
+        let discipline = &self[id].discipline;
+        let local = discipline.effective_attributes().local;
+        if discipline.kind() == DisciplineKind::Old
+            || (intent == Intent::Write && !local.contains(LocalFlags::TOSTOP))
+        {
+            return Ok(None);
+        }
+        match self[id].access(cx, call.pid)? {
+            Access::Allowed => Ok(None),
+            Access::Revoked => Err(Denial::Revoked),
+            // The foreground may be what is left of a login whose end went unnoticed.
+            Access::Background(_)
+                if call.stage == Stage::Fresh && self.check_controller(cx, id) =>
+            {
+                self.background_group(cx, id, call, intent)
+            }
+            Access::Background(group) => Ok(Some(group)),
+        }
     }
 }
 
-fn has_expired(cx: &Context, call: &Call) -> bool {
-    call.deadline.is_none_or(|deadline| deadline <= cx.now())
-}
-
-fn admit(call: &mut Call) -> Access {
-    if call.stage != stage::ADMITTED {
-        (call.stage, call.deadline) = (stage::ADMITTED, None);
+fn admit(call: &mut Call) -> Admission {
+    if !matches!(call.stage, Stage::Admitted { .. }) {
+        call.stage = Stage::Admitted { arrivals: 0 };
+        call.deadline = None;
     }
-    Access::Granted
+    Admission::Admitted
 }

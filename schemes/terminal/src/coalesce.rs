@@ -15,11 +15,11 @@ const ENOUGH: usize = 48 * 1024;
 /// So many writes with no answer make a burst.
 const BURST: u32 = 16;
 /// Lingering in vain doubles that number, this often at most.
-const MOST_DOUBLINGS: u32 = 8;
+const MAX_DOUBLINGS: u32 = 8;
 
 /// One direction of a terminal.
 #[derive(Debug, Default)]
-pub(crate) struct Gathering {
+pub(crate) struct Coalescing {
     streak: u32,
     doublings: u32,
     until: Option<Instant>,
@@ -27,7 +27,7 @@ pub(crate) struct Gathering {
     joined: bool,
 }
 
-impl Gathering {
+impl Coalescing {
     /// Notes a write that leaves so many bytes unread, and returns whether readers may sleep on.
     pub(crate) fn add_write(&mut self, unread: usize, clock: &dyn Clock) -> bool {
         self.streak = self.streak.saturating_add(1);
@@ -42,7 +42,7 @@ impl Gathering {
         (self.streak, self.until) = (0, None);
     }
 
-    /// When the bytes that are being gathered must go.
+    /// When the bytes that are being coalesced must go.
     pub(crate) fn deadline(&self) -> Option<Instant> {
         self.until
     }
@@ -54,7 +54,7 @@ impl Gathering {
             self.doublings = 0;
         } else if ends {
             // The writer is slow, or waits for its reader by some other path.
-            (self.streak, self.doublings) = (0, MOST_DOUBLINGS.min(self.doublings + 1));
+            (self.streak, self.doublings) = (0, MAX_DOUBLINGS.min(self.doublings + 1));
         }
         ends
     }

@@ -1,38 +1,36 @@
 //! Control calls, whichever of the three protocols brought them.
 
+use libtermios::Termios;
 use libtermios::control::{Command, Queue, Verb, When};
-use libtermios::job::{Intent, Tie};
+use libtermios::job::Intent;
 use libtermios::sgtty::{BasicMode, LocalMode, Ltchars, Sgttyb, Tchars};
-use libtermios::{Baud, Termios};
-use tty_runtime::{Call, Context, Errno, Outcome, Pid, Stall};
+use tty_runtime::{Context, Errno, Outcome, Pid, Stall};
 
+use crate::access::{Denial, Operation, Request, Subject};
+use crate::background::Admission;
 use crate::file::{Side, TerminalFile};
-use crate::gate::{Access, stage};
-use crate::{Device, Id, Terminal, Terminals};
+use crate::stage::Call;
+use crate::{Device, Id, Stage, Terminal, Terminals};
+
+/// Puts a query's result in the caller's buffer.
+pub(crate) fn reply(answer: &mut [u8], bytes: &[u8]) -> Result<usize, Errno> {
+    let space = answer.get_mut(..bytes.len()).ok_or(Errno::EINVAL)?;
+    space.copy_from_slice(bytes);
+    Ok(bytes.len())
+}
 
 impl<D: Device> Terminals<D> {
-    /// Checks that `file` may control its terminal, and returns whether it is the far side.
-    pub(crate) fn side_of(&self, file: TerminalFile) -> Result<bool, Errno> {
-        match file.side {
-            Side::Near(serial) if self[file.id].is_live(serial) => Ok(false),
-            Side::Near(_) => Err(Errno::EIO),
-            Side::Far if D::FAR_SIDE_IS_PROGRAM => Ok(true),
-            Side::Far | Side::Named => Err(Errno::ENOTTY),
-        }
-    }
-
     pub(crate) fn query(
         &mut self,
         cx: &mut Context,
         file: TerminalFile,
-        pid: Pid,
+        who: Subject,
         verb: Verb,
         answer: &mut [u8],
     ) -> Result<usize, Errno> {
-        let (id, far) = (file.id, self.side_of(file)?);
-        if !far {
-            self.claim_by_use(cx, id, pid);
-        }
+        self.authorize(cx, who, Request::Use(file, Operation::Query(verb)))
+            .map_err(Denial::errno)?;
+        let (id, far) = (file.id, file.side == Side::Far);
         let termios = *self[id].discipline.attributes();
         let bytes: &[u8] = match verb {
             Verb::Termios => &termios.to_bytes(),
@@ -43,15 +41,11 @@ impl<D: Device> Terminals<D> {
             Verb::Tchars => &Tchars::of(&termios).0,
             Verb::Ltchars => &Ltchars::of(&termios).0,
             Verb::StockForeground | Verb::Foreground | Verb::Session => {
-                &self.query_jobs(cx, id, far, pid, verb)?.to_le_bytes()
+                &self.query_jobs(cx, id, far, who.pid, verb)?.to_le_bytes()
             }
             _ => &query_number(&self[id], verb, far)?.to_le_bytes(),
         };
-        answer
-            .get_mut(..bytes.len())
-            .ok_or(Errno::EINVAL)?
-            .copy_from_slice(bytes);
-        Ok(bytes.len())
+        reply(answer, bytes)
     }
 
     fn query_jobs(
@@ -63,18 +57,18 @@ impl<D: Device> Terminals<D> {
         verb: Verb,
     ) -> Result<u32, Errno> {
         self.check_controller(cx, id);
-        if far {
-            self.find_heir(cx, id);
-        }
         let jobs = &self[id].jobs;
+        if !far && !jobs.includes(cx, pid)? {
+            return Err(Errno::ENOTTY);
+        }
         match verb {
-            Verb::StockForeground if !far => Ok(jobs.stock_foreground(cx.system, pid)?.0),
-            _ if !far && !jobs.controls(cx.system, pid) => Err(Errno::ENOTTY),
             Verb::Session => Ok(jobs.owner().ok_or(Errno::ENOTTY)?.session.0),
             _ => Ok(jobs.foreground().map_or(0, |group| group.0)),
         }
     }
 
+    /// Carries out a command. O_NONBLOCK is about reads and writes, so it never ends the wait,
+    /// although the first protocol sends a command as a write.
     pub(crate) fn command(
         &mut self,
         cx: &mut Context,
@@ -82,100 +76,43 @@ impl<D: Device> Terminals<D> {
         call: &mut Call,
         command: Command,
     ) -> Outcome<()> {
-        let (id, far) = (file.id, self.side_of(file)?);
-        // O_NONBLOCK is about reads and writes, though the first protocol makes this one.
-        call.nonblocking = false;
-        if !far
-            && obeys_job_control(command)
-            && self.gate(cx, id, call, Intent::Configure)? == Access::Lost
-        {
-            return Err(Errno::EIO.into());
+        let (id, far, who) = (file.id, file.side == Side::Far, Subject::of(call));
+        if depends_on_login(command) {
+            self.check_controller(cx, id);
+        }
+        self.authorize(cx, who, Request::Use(file, Operation::Command(command)))
+            .map_err(Denial::errno)?;
+        if !far && obeys_job_control(command) {
+            let admission = self.check_background(cx, id, call, Intent::Configure);
+            if admission.map_err(Denial::errno)? == Admission::Held {
+                return Err(Stall::Hold);
+            }
         }
         if drains_first(command) && !D::is_drained(&self[id]) {
-            return Err(Stall::Wait);
+            return Err(Stall::Hold);
         }
-        if call.stage == stage::BREAKING {
+        if call.stage == Stage::Breaking {
             return Ok(());
         }
         let done = match command {
-            // Only stock relibc sends the first protocol, and it cannot ask for a speed. Programs
-            // on the nix crate, such as uutils' stty, clear the speed, which would hang up a line.
-            Command::SetAttributes(mut termios, when)
-                if file.verb == Some(Verb::Termios) && termios.output_speed() == Baud(0) =>
-            {
-                termios.set_output_speed(self[id].discipline.attributes().output_speed());
-                self[id].configure(cx, Command::SetAttributes(termios, when), far)
+            Command::Acquire { steal } => self.acquire(cx, file, who, steal),
+            Command::Release => self[id].jobs.release(cx, who.pid),
+            Command::SetForeground(group) | Command::SetStockForeground(group) => {
+                self[id].jobs.set_foreground(cx, who.pid, group)
             }
-            Command::Acquire { .. }
-            | Command::Release
-            | Command::SetForeground(_)
-            | Command::SetStockForeground(_)
-            | Command::Inject(_)
-            | Command::Revoke => self.command_jobs(cx, file, call, command),
+            Command::Revoke => {
+                self[id].hang_up(cx, file.generation());
+                Ok(())
+            }
             _ => self[id].configure(cx, command, far),
         };
         self.update(cx, id);
         done?;
         if command == Command::SendBreak && !D::is_drained(&self[id]) {
-            call.stage = stage::BREAKING;
-            return Err(Stall::Wait);
+            call.stage = Stage::Breaking;
+            return Err(Stall::Hold);
         }
         Ok(())
-    }
-
-    /// The commands that depend on who asks.
-    fn command_jobs(
-        &mut self,
-        cx: &mut Context,
-        file: TerminalFile,
-        call: &mut Call,
-        command: Command,
-    ) -> Result<(), Errno> {
-        let (id, pid) = (file.id, call.pid);
-        self.check_controller(cx, id);
-        match command {
-            Command::Acquire { steal } => {
-                let steal = steal && cx.user(call)?.is_root();
-                self.acquire(cx, id, pid, Tie::Firm, steal)
-            }
-            Command::Release => {
-                self[id].jobs.release(cx.system, pid)?;
-                self[id].renounced = true;
-                Ok(())
-            }
-            Command::SetStockForeground(group) if file.side != Side::Far => {
-                self[id].jobs.adopt(cx.system, pid);
-                self[id].jobs.set_foreground(cx.system, pid, group)
-            }
-            Command::SetForeground(group) | Command::SetStockForeground(group) => {
-                self[id].jobs.set_foreground(cx.system, pid, group)
-            }
-            Command::Inject(byte) => {
-                let own = self.options.allow_inject && self[id].jobs.controls(cx.system, pid);
-                if !own && !cx.user(call)?.is_root() {
-                    return Err(Errno::EPERM);
-                }
-                let taken = self[id].discipline.receive(&[byte], cx.system);
-                if taken == 1 {
-                    Ok(())
-                } else {
-                    Err(Errno::EAGAIN)
-                }
-            }
-            _ => {
-                let user = cx.user(call)?;
-                if !user.is_root() && user.uid != self[id].stat.owner.uid {
-                    return Err(Errno::EPERM);
-                }
-                let spared = if let Side::Near(serial) = file.side {
-                    Some(serial)
-                } else {
-                    None
-                };
-                self[id].hang_up(cx.system, spared);
-                Ok(())
-            }
-        }
     }
 }
 
@@ -222,6 +159,11 @@ impl<D: Device> Terminal<D> {
             Command::Flush(queue) => self.flush(queue),
             Command::Flow(action) => self.discipline.flow(action),
             Command::Stop(on) => self.discipline.stop_output(on),
+            Command::Inject(byte) => {
+                if self.discipline.receive(&[byte], cx.system) == 0 {
+                    return Err(Errno::EAGAIN);
+                }
+            }
             Command::Drain => {}
             _ => self.device.command(command, far, cx.system)?,
         }
@@ -254,6 +196,15 @@ fn query_number<D: Device>(terminal: &Terminal<D>, verb: Verb, far: bool) -> Res
     })
 }
 
+fn depends_on_login(command: Command) -> bool {
+    use Command::*;
+    matches!(
+        command,
+        Acquire { .. } | Release | SetForeground(_) | SetStockForeground(_) | Inject(_)
+    )
+}
+
+/// POSIX 11.1.4 has the calls that change a terminal wait for the foreground.
 fn obeys_job_control(command: Command) -> bool {
     use Command::*;
     !matches!(

@@ -3,18 +3,16 @@
 use std::os::fd::OwnedFd;
 
 use libtermios::control::{Command, Verb};
-use libtermios::job::Tie;
-use libtermios::process::Session;
 use tty_runtime::{
-    Call, Caller, Channel, Context, Daemon, Errno, Link, OpenFlags, Opened, Outcome, Pid, Ready,
-    Stall, Stat,
+    Caller, Channel, Context, Daemon, Errno, Link, OpenFlags, Opened, Outcome, Pid, Ready, Stall,
+    Stat,
 };
 
+use crate::access::{Operation, Request, Subject};
+use crate::control::reply;
 use crate::file::{Kind, Side, TerminalFile};
-use crate::{Device, File, Id, Options, Terminal, Terminals, sessions};
-
-/// The most processes that can ask one terminal for SIGIO.
-const MOST_LISTENERS: usize = 16;
+use crate::stage::Call;
+use crate::{Device, File, Id, Options, Stage, Terminal, Terminals, sessions};
 
 /// The names of a scheme's terminals, and their comings and goings.
 pub trait Scheme {
@@ -47,10 +45,10 @@ pub trait Scheme {
     fn release(&mut self, terminal: &Terminal<Self::Device>) -> bool;
 }
 
-/// ttyd or ptyd.
+/// ttyd or ptyd, by POSIX's rules alone.
 pub struct TerminalDaemon<S: Scheme> {
     scheme: S,
-    terminals: Terminals<S::Device>,
+    pub(crate) terminals: Terminals<S::Device>,
 }
 
 impl<S: Scheme> TerminalDaemon<S> {
@@ -64,18 +62,16 @@ impl<S: Scheme> TerminalDaemon<S> {
 }
 
 fn terminal_file(file: &File) -> Result<TerminalFile, Errno> {
-    match file.0 {
-        Kind::Terminal(file) => Ok(file),
-        Kind::Sessions | Kind::Placeholder(_) => Err(Errno::ENOTTY),
-    }
+    file.terminal().ok_or(Errno::ENOTTY)
 }
 
-fn verb(number: u64) -> Result<Verb, Errno> {
+pub(crate) fn verb(number: u64) -> Result<Verb, Errno> {
     Verb::from_number(number).ok_or(Errno::EINVAL)
 }
 
 impl<S: Scheme> Daemon for TerminalDaemon<S> {
     type File = File;
+    type Stage = Stage;
 
     fn start(&mut self, cx: &mut Context) -> std::io::Result<()> {
         self.terminals.sessions.unsent = true;
@@ -103,24 +99,26 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
     }
 
     fn connect(&mut self, cx: &mut Context, file: &mut File, call: &mut Call) -> Outcome<()> {
-        let Kind::Terminal(TerminalFile {
-            id,
-            side: Side::Near(serial),
-            may_acquire,
-            ..
-        }) = file.0
+        let Some(
+            file @ TerminalFile {
+                id,
+                side: Side::Near(generation),
+                ..
+            },
+        ) = file.terminal()
         else {
             return Ok(());
         };
         let terminal = &mut self.terminals[id];
-        if !terminal.is_live(serial) {
+        if !terminal.is_live(generation) {
             return Err(Errno::EIO.into());
         }
         if !S::Device::is_connected(terminal, !call.nonblocking, cx.system) {
             return Err(Stall::Wait);
         }
-        if may_acquire {
-            self.terminals.acquire_by_opening(cx, id, call.pid);
+        if file.may_acquire() {
+            // POSIX 11.1.3. That the terminal is not to be had is no reason for the open to fail.
+            let _ = self.terminals.acquire(cx, file, Subject::of(call), false);
         }
         self.terminals.update(cx, id);
         Ok(())
@@ -151,12 +149,7 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
             }) => self.query(cx, file, call, verb as u64, buffer),
             Kind::Terminal(file) => self.terminals.read(cx, file, call, buffer),
             Kind::Sessions if self.terminals.sessions.unsent => {
-                let list = self.terminals.sessions.take_list();
-                buffer
-                    .get_mut(..list.len())
-                    .ok_or(Errno::EINVAL)?
-                    .copy_from_slice(&list);
-                Ok(list.len())
+                Ok(reply(buffer, &self.terminals.sessions.take_list())?)
             }
             Kind::Sessions => Err(Stall::Wait),
             Kind::Placeholder(_) => Err(Errno::EBADF.into()),
@@ -191,9 +184,13 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
         number: u64,
         answer: &mut [u8],
     ) -> Outcome<usize> {
-        Ok(self
-            .terminals
-            .query(cx, terminal_file(file)?, call.pid, verb(number)?, answer)?)
+        Ok(self.terminals.query(
+            cx,
+            terminal_file(file)?,
+            Subject::of(call),
+            verb(number)?,
+            answer,
+        )?)
     }
 
     fn command(
@@ -210,20 +207,6 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
         Ok(payload.len())
     }
 
-    fn sync(&mut self, cx: &mut Context, file: &mut File, _: &mut Call) -> Outcome<()> {
-        if let Kind::Terminal(TerminalFile {
-            id,
-            side: Side::Near(serial),
-            ..
-        }) = file.0
-            && self.terminals[id].is_live(serial)
-        {
-            self.terminals[id].device.sync();
-            self.terminals.update(cx, id);
-        }
-        Ok(())
-    }
-
     /// The third control protocol: TIOCSCTTY sends a handle on the caller's process group. The
     /// request names the caller too, which is all that we need, so the handle is dropped.
     fn receive_fd(
@@ -234,27 +217,30 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
         _: OwnedFd,
     ) -> Result<(), Errno> {
         let file = terminal_file(file)?;
-        self.terminals.side_of(file)?;
-        self.terminals
-            .acquire(cx, file.id, caller.pid, Tie::Firm, false)
+        self.terminals.acquire(cx, file, caller.into(), false)
     }
 
-    fn set_flags(&mut self, file: &mut File, pid: Pid, flags: OpenFlags) {
-        let Kind::Terminal(TerminalFile {
-            id,
-            side: Side::Near(serial),
-            verb: None,
-            ..
-        }) = file.0
+    fn set_flags(&mut self, cx: &mut Context, file: &mut File, pid: Pid, flags: OpenFlags) {
+        let Some(
+            file @ TerminalFile {
+                id,
+                side: Side::Near(open),
+                verb: None,
+                ..
+            },
+        ) = file.terminal()
         else {
             return;
         };
-        let terminal = &mut self.terminals[id];
-        let known = terminal.listeners.iter().any(|&(open, _)| open == serial);
+        let watch = Request::Use(file, Operation::Watch);
         if !flags.contains(OpenFlags::ASYNC) {
-            terminal.listeners.retain(|&(open, _)| open != serial);
-        } else if !known && terminal.is_live(serial) && terminal.listeners.len() < MOST_LISTENERS {
-            terminal.listeners.push((serial, pid));
+            self.terminals[id].stop_listening(open);
+        } else if self
+            .terminals
+            .authorize(cx, Subject::process(pid), watch)
+            .is_ok()
+        {
+            self.terminals[id].listen(cx, open, pid);
         }
     }
 
@@ -290,7 +276,7 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
     }
 
     fn set_access(&mut self, file: &File, Stat { mode, owner, .. }: Stat) -> Result<(), Errno> {
-        let terminal = &mut self.terminals[terminal_file(file).or(Err(Errno::EPERM))?.id];
+        let terminal = &mut self.terminals[file.terminal().ok_or(Errno::EPERM)?.id];
         terminal.stat = Stat {
             mode,
             owner,
@@ -304,8 +290,8 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
             return;
         };
         match (side, verb) {
-            (Side::Near(serial), None) => {
-                self.terminals[id].remove_open(serial, cx.system);
+            (Side::Near(generation), None) => {
+                self.terminals[id].remove_open(generation, cx.system);
                 self.terminals.update(cx, id);
             }
             (Side::Far, None) => self.scheme.far_side_closed(&mut self.terminals, cx, id),
@@ -321,7 +307,7 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
         let Some(id) = Id::of(channel).filter(|&id| self.terminals.get(id).is_some()) else {
             return;
         };
-        if self.terminals[id].expire(cx.system) {
+        if self.terminals[id].expire(cx) {
             self.terminals.update(cx, id);
         } else {
             self.terminals.schedule(cx, id);
@@ -333,12 +319,11 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
     }
 
     fn process_exited(&mut self, cx: &mut Context, pid: Pid) {
-        if let Some(id) = self.terminals.sessions.terminal_of(Session(pid.0)) {
-            self.terminals.check_controller(cx, id);
-        }
+        self.terminals.process_exited(cx, pid);
     }
 
     fn end_round(&mut self, cx: &mut Context) {
+        self.terminals.events.clear();
         if let Some(peer) = S::PEER.filter(|_| self.terminals.sessions.unsent) {
             self.terminals.sessions.send(cx, peer);
         }

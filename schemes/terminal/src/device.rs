@@ -3,7 +3,7 @@
 use libtermios::control::{Command, ModemLines, Verb};
 use libtermios::discipline::Notices;
 use libtermios::{Clock, Termios};
-use tty_runtime::{Call, Errno, Instant, Outcome, Pid, Ready};
+use tty_runtime::{Errno, Instant, Outcome, Ready};
 
 use crate::Terminal;
 
@@ -19,10 +19,10 @@ pub trait Device: Sized {
     /// The far side reads.
     fn read(terminal: &mut Terminal<Self>, buffer: &mut [u8]) -> Outcome<usize>;
 
-    /// The far side writes. It goes on from [`Call::progress`].
+    /// The far side writes. It goes on from `progress`, and moves that past what it takes.
     fn write(
         terminal: &mut Terminal<Self>,
-        call: &mut Call,
+        progress: &mut usize,
         bytes: &[u8],
         clock: &dyn Clock,
     ) -> Outcome<usize>;
@@ -53,9 +53,6 @@ pub trait Device: Sized {
     /// Drops the input that the device holds back, because a program has flushed the rest.
     fn flush_input(&mut self) {}
 
-    /// A program has called `fsync`.
-    fn sync(&mut self) {}
-
     /// When [`update`](Self::update) is next needed.
     fn deadline(&self) -> Option<Instant> {
         None
@@ -76,16 +73,5 @@ pub trait Device: Sized {
     /// Answers the queries that only a device understands.
     fn query(&self, verb: Verb, far: bool) -> Result<u32, Errno> {
         Err(Errno::ENOTTY)
-    }
-
-    /// The process that made the terminal for a child's use.
-    fn creator(&self) -> Option<Pid> {
-        None
-    }
-
-    /// Whether the creator is a stock getty or the like, which runs logins on the terminal
-    /// without handing it over.
-    fn relays_logins(&self) -> bool {
-        false
     }
 }

@@ -1,18 +1,18 @@
 //! Open files.
 
 use libtermios::control::Verb;
-use tty_runtime::Opened;
+use tty_runtime::{OpenFlags, Opened};
 
 use crate::Id;
 
 /// Tells one open of a terminal from every other, so that a hangup can end the earlier ones.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Serial(pub(crate) u64);
+pub(crate) struct Generation(pub(crate) u64);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Side {
     /// Where programs read and write.
-    Near(Serial),
+    Near(Generation),
     /// The master or the driver.
     Far,
     /// Only named, for `stat`, `chmod` or `chown`.
@@ -25,8 +25,25 @@ pub(crate) struct TerminalFile {
     pub(crate) side: Side,
     /// Made by `dup` with a name: a read or write of it is this control call.
     pub(crate) verb: Option<Verb>,
-    /// The open may make this the caller's controlling terminal.
-    pub(crate) may_acquire: bool,
+    /// How the terminal was opened. A file made by `dup` has its original's.
+    pub(crate) flags: OpenFlags,
+}
+
+impl TerminalFile {
+    /// Which open of the programs' side this is.
+    pub(crate) fn generation(self) -> Option<Generation> {
+        match self.side {
+            Side::Near(generation) => Some(generation),
+            Side::Far | Side::Named => None,
+        }
+    }
+
+    /// Whether the open asks for a controlling terminal.
+    pub(crate) fn may_acquire(self) -> bool {
+        self.generation().is_some()
+            && self.flags.contains(OpenFlags::READ)
+            && !self.flags.contains(OpenFlags::NO_CTTY)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -43,6 +60,13 @@ pub(crate) enum Kind {
 pub struct File(pub(crate) Kind);
 
 impl File {
+    pub(crate) fn terminal(&self) -> Option<TerminalFile> {
+        match self.0 {
+            Kind::Terminal(file) => Some(file),
+            Kind::Sessions | Kind::Placeholder(_) => None,
+        }
+    }
+
     /// A device that anyone may open, for `stat` of a name that makes or finds a terminal.
     pub fn placeholder(name: &'static str) -> Opened<Self> {
         Opened::File(Self(Kind::Placeholder(name)), crate::sessions::CHANNEL)

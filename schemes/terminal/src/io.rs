@@ -2,16 +2,35 @@
 
 use libtermios::discipline::ReadTimer;
 use libtermios::job::Intent;
-use libtermios::process::{Signal, Target};
 use libtermios::{Control, LocalFlags};
-use tty_runtime::{Call, Context, Errno, Outcome, Ready, Stall, System};
+use tty_runtime::{Context, OpenFlags, Outcome, Ready, Stall, System};
 
+use crate::access::{Denial, Operation, Request, Subject};
+use crate::background::Admission;
 use crate::file::{Side, TerminalFile};
-use crate::gate::{Access, SIGNAL_GRACE, stage};
-use crate::nudge::Nudge;
-use crate::{Device, Id, Terminal, Terminals};
+use crate::stage::{Call, await_signal, retry_later};
+use crate::{Device, Id, Stage, Terminal, Terminals};
+
+/// The most of a write that one try looks at. It is more than a queue holds, so it matters only
+/// for bytes that take no room, of which one write could bring gigabytes.
+const MAX_BYTES_PER_TRY: usize = 128 * 1024;
 
 impl<D: Device> Terminals<D> {
+    /// Applies the rule and job control to a read or write, each time that it is tried.
+    fn admit(
+        &mut self,
+        cx: &mut Context,
+        file: TerminalFile,
+        call: &mut Call,
+        (operation, intent): (Operation, Intent),
+    ) -> Result<Admission, Denial> {
+        self.authorize(cx, Subject::of(call), Request::Use(file, operation))?;
+        match file.side {
+            Side::Far => Ok(Admission::Admitted),
+            _ => self.check_background(cx, file.id, call, intent),
+        }
+    }
+
     pub(crate) fn read(
         &mut self,
         cx: &mut Context,
@@ -20,14 +39,20 @@ impl<D: Device> Terminals<D> {
         buffer: &mut [u8],
     ) -> Outcome<usize> {
         let id = file.id;
-        match file.side {
-            Side::Named => Err(Errno::EBADF.into()),
-            Side::Near(serial) if !self[id].is_live(serial) => Ok(0),
-            _ if !call.nonblocking && self[id].is_gathering(file.side, buffer.len()) => {
-                Err(Stall::Wait)
-            }
-            Side::Near(_) => self.read_input(cx, id, call, buffer),
-            Side::Far => D::read(&mut self[id], buffer).inspect(|_| self.update(cx, id)),
+        match self.admit(cx, file, call, (Operation::Read, Intent::Read)) {
+            Ok(Admission::Admitted) => {}
+            Ok(Admission::Held) => return Err(Stall::Hold),
+            // POSIX 11.1.10.
+            Err(Denial::Revoked) => return Ok(0),
+            Err(Denial::Unknown) => return Err(retry_later(cx, call)),
+            Err(Denial::Refused(errno)) => return Err(errno.into()),
+        }
+        if !call.nonblocking && self[id].is_coalescing(file.side, buffer.len()) {
+            Err(Stall::Wait)
+        } else if file.side == Side::Far {
+            D::read(&mut self[id], buffer).inspect(|_| self.update(cx, id))
+        } else {
+            self.read_input(cx, id, call, buffer)
         }
     }
 
@@ -38,29 +63,27 @@ impl<D: Device> Terminals<D> {
         call: &mut Call,
         buffer: &mut [u8],
     ) -> Outcome<usize> {
-        if self.gate(cx, id, call, Intent::Read)? == Access::Lost {
-            return Ok(0);
-        }
-        self[id].nudge = None;
         let discipline = &mut self[id].discipline;
         let retypes = discipline
             .effective_attributes()
             .local
             .contains(LocalFlags::PENDIN);
-        let count = if call.nonblocking {
-            discipline.read_now(buffer)
-        } else {
-            let mut timer = ReadTimer {
-                deadline: call.deadline,
-                arrivals: call.memo,
-            };
-            let count = discipline.read(buffer, &mut timer, cx.system);
-            (call.deadline, call.memo) = (timer.deadline, timer.arrivals);
-            count
+        let count = match &mut call.stage {
+            Stage::Admitted { arrivals } if !call.nonblocking => {
+                let mut timer = ReadTimer {
+                    deadline: call.deadline,
+                    arrivals: *arrivals,
+                };
+                let count = discipline.read(buffer, &mut timer, cx.system);
+                call.deadline = timer.deadline;
+                *arrivals = timer.arrivals;
+                count
+            }
+            _ => discipline.read_now(buffer),
         };
         let suspends = discipline.has_signal();
         if suspends {
-            (call.stage, call.deadline) = (stage::AWAITING_SIGNAL, Some(cx.now() + SIGNAL_GRACE));
+            await_signal(cx, call);
         }
         if count.is_some() || suspends || retypes {
             self.update(cx, id);
@@ -75,51 +98,34 @@ impl<D: Device> Terminals<D> {
         call: &mut Call,
         bytes: &[u8],
     ) -> Outcome<usize> {
+        match self.admit(cx, file, call, (Operation::Write, Intent::Write)) {
+            Ok(Admission::Admitted) => {}
+            Ok(Admission::Held) => return Err(Stall::Hold),
+            Err(Denial::Unknown) => return Err(retry_later(cx, call)),
+            Err(denial) => return Err(denial.errno().into()),
+        }
         let (id, before) = (file.id, call.progress);
-        let was_stopped = self[id].discipline.is_stopped();
-        let outcome = match file.side {
-            Side::Named => return Err(Errno::EBADF.into()),
-            Side::Near(serial) if !self[id].is_live(serial) => return Err(Errno::EIO.into()),
-            Side::Near(_) => self.write_output(cx, id, call, bytes),
-            Side::Far => D::write(&mut self[id], call, bytes, cx.system),
-        };
         let terminal = &mut self[id];
-        let eventful =
-            terminal.discipline.has_signal() || terminal.discipline.is_stopped() != was_stopped;
+        let was_stopped = terminal.discipline.is_stopped();
+        let part = &bytes[..bytes.len().min(before + MAX_BYTES_PER_TRY)];
+        let outcome = if file.side == Side::Far {
+            D::write(terminal, &mut call.progress, part, cx.system)
+        } else {
+            terminal.write_output(&mut call.progress, part)
+        };
+        let has_more = outcome.is_ok() && part.len() < bytes.len();
+        let eventful = has_more
+            || terminal.discipline.has_signal()
+            || terminal.discipline.is_stopped() != was_stopped;
         if call.progress == before && !eventful {
             self.schedule(cx, id);
-        } else if terminal.gather(file.side, cx.system) && !eventful {
+        } else if terminal.coalesce(file.side, cx.system) && !eventful {
             self.update_quietly(cx, id);
         } else {
             self.update(cx, id);
         }
-        outcome
-    }
-
-    fn write_output(
-        &mut self,
-        cx: &mut Context,
-        id: Id,
-        call: &mut Call,
-        bytes: &[u8],
-    ) -> Outcome<usize> {
-        if self.gate(cx, id, call, Intent::Write)? == Access::Lost {
-            return Err(Errno::EIO.into());
-        }
-        let can_interrupt = call.progress == 0 && !call.nonblocking;
-        if can_interrupt && Nudge::interrupts(&mut self[id].nudge, cx.system, bytes.len()) {
-            // The kernel turns an EINTR that it did not ask for into EIO. A harmless signal asks.
-            cx.system
-                .signal(Target::Process(call.pid), Signal::Continue);
-            (call.stage, call.deadline) = (stage::AWAITING_SIGNAL, Some(cx.now() + SIGNAL_GRACE));
-            return Err(Stall::Wait);
-        }
-        call.progress += self[id].discipline.write(&bytes[call.progress..]);
-        if call.progress == bytes.len() {
-            Ok(call.progress)
-        } else {
-            Err(Stall::Wait)
-        }
+        // The update has woken the channel, so the runtime tries again when there is time.
+        if has_more { Err(Stall::Hold) } else { outcome }
     }
 
     pub(crate) fn readiness(&self, file: TerminalFile) -> Ready {
@@ -127,9 +133,11 @@ impl<D: Device> Terminals<D> {
         match file.side {
             _ if file.verb.is_some() => Ready::all(),
             Side::Far => D::readiness(terminal),
-            Side::Near(serial) if terminal.is_live(serial) => {
+            Side::Near(generation) if terminal.is_live(generation) => {
                 let mut ready = Ready::empty();
-                ready.set(Ready::READ, terminal.discipline.can_read());
+                // A writer must not learn when keys are typed.
+                let reads = file.flags.contains(OpenFlags::READ);
+                ready.set(Ready::READ, reads && terminal.discipline.can_read());
                 ready.set(Ready::WRITE, terminal.discipline.can_write());
                 ready
             }
@@ -140,8 +148,17 @@ impl<D: Device> Terminals<D> {
 }
 
 impl<D: Device> Terminal<D> {
+    fn write_output(&mut self, progress: &mut usize, bytes: &[u8]) -> Outcome<usize> {
+        *progress += self.discipline.write(&bytes[*progress..]);
+        if *progress == bytes.len() {
+            Ok(*progress)
+        } else {
+            Err(Stall::Wait)
+        }
+    }
+
     /// Notes a write by `side`, and returns whether its readers may sleep on.
-    fn gather(&mut self, side: Side, system: &dyn System) -> bool {
+    fn coalesce(&mut self, side: Side, system: &dyn System) -> bool {
         if !D::FAR_SIDE_IS_PROGRAM || !system.has_slow_calls() {
             return false;
         }
@@ -165,7 +182,7 @@ impl<D: Device> Terminal<D> {
     }
 
     /// Whether a read of so many bytes by `side` would do better to wait for the burst.
-    fn is_gathering(&self, side: Side, size: usize) -> bool {
+    fn is_coalescing(&self, side: Side, size: usize) -> bool {
         if side == Side::Far {
             self.output_burst.deadline().is_some() && self.discipline.output_count() < size
         } else {

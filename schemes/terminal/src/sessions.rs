@@ -13,7 +13,7 @@ use crate::Id;
 /// The channel of the files that belong to no terminal.
 pub(crate) const CHANNEL: Channel = Channel(0);
 /// Room for a list with more sessions than there can be ptys.
-const LONGEST_LIST: usize = 32 * 1024;
+const MAX_LIST_LEN: usize = 32 * 1024;
 
 #[derive(Debug, Default)]
 pub(crate) struct Sessions {
@@ -52,7 +52,7 @@ impl Sessions {
     }
 
     pub(crate) fn set_foreign(&mut self, list: &[u8]) {
-        let words = list[..list.len().min(LONGEST_LIST)].as_chunks().0;
+        let words = list[..list.len().min(MAX_LIST_LEN)].as_chunks().0;
         self.foreign = words
             .iter()
             .map(|&word| Session(u32::from_le_bytes(word)))
@@ -74,7 +74,7 @@ impl Sessions {
     }
 
     pub(crate) fn receive(&mut self, cx: &mut Context) {
-        let mut list = vec![0; LONGEST_LIST];
+        let mut list = vec![0; MAX_LIST_LEN];
         match self.link.map(|link| cx.system.read(link, &mut list)) {
             Some(Ok(count @ 1..)) => self.set_foreign(&list[..count]),
             Some(Err(Errno::EAGAIN)) | None => {}

@@ -3,8 +3,9 @@
 use std::fmt::Write;
 
 use libtermios::discipline::Losses;
+use libtermios::process::{Processes, Signal};
 use slab::Slab;
-use tty_runtime::{Channel, Context, Opened};
+use tty_runtime::{Channel, Context, OpenFlags, Opened};
 
 use crate::file::{Kind, Side, TerminalFile};
 use crate::sessions::Sessions;
@@ -24,6 +25,15 @@ impl Id {
     }
 }
 
+/// Something that has happened to a terminal, which whoever wraps the daemon may act on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Event {
+    /// This signal was due to the foreground group, if there was one.
+    Signal(Signal),
+    LoginEnded,
+    Removed,
+}
+
 /// All the terminals of one scheme.
 #[derive(Debug)]
 pub struct Terminals<D> {
@@ -31,8 +41,12 @@ pub struct Terminals<D> {
     pub(crate) slots: Slab<Box<Terminal<D>>>,
     pub(crate) sessions: Sessions,
     pub(crate) options: Options,
-    /// What terminals that are gone had lost.
-    past_losses: Losses,
+    /// What has happened in this round.
+    pub(crate) events: Vec<(Id, Event)>,
+    /// What terminals that are gone had lost, and what never reached a terminal.
+    pub(crate) past_losses: Losses,
+    /// Signals that were not sent because the process table could not be read.
+    lost_signals: u64,
 }
 
 impl<D: Device> Terminals<D> {
@@ -41,7 +55,9 @@ impl<D: Device> Terminals<D> {
             slots: Slab::new(),
             sessions: Sessions::default(),
             options,
+            events: Vec::new(),
             past_losses: Losses::default(),
+            lost_signals: 0,
         }
     }
 
@@ -59,7 +75,8 @@ impl<D: Device> Terminals<D> {
     /// Takes away a terminal that no file refers to.
     pub(crate) fn remove(&mut self, cx: &mut Context, id: Id) {
         self[id].jobs.disown();
-        self.list_session(cx, id);
+        self.list_login(cx, id);
+        self.events.push((id, Event::Removed));
         cx.set_alarm(id.channel(), None);
         add(
             &mut self.past_losses,
@@ -80,18 +97,18 @@ impl<D: Device> Terminals<D> {
     }
 
     /// Opens a terminal's far side.
-    pub fn open_far_side(&mut self, id: Id) -> Opened<File> {
-        self.file(id, Side::Far, false)
+    pub fn open_far_side(&mut self, id: Id, flags: OpenFlags) -> Opened<File> {
+        self.file(id, Side::Far, flags)
     }
 
-    pub(crate) fn file(&mut self, id: Id, side: Side, may_acquire: bool) -> Opened<File> {
+    pub(crate) fn file(&mut self, id: Id, side: Side, flags: OpenFlags) -> Opened<File> {
         self[id].references += 1;
         Opened::File(
             File(Kind::Terminal(TerminalFile {
                 id,
                 side,
                 verb: None,
-                may_acquire,
+                flags,
             })),
             id.channel(),
         )
@@ -99,8 +116,7 @@ impl<D: Device> Terminals<D> {
 
     /// Ends the terminal's session and opens, as when its line is lost.
     pub fn hang_up(&mut self, cx: &mut Context, id: Id) {
-        self.find_heir(cx, id);
-        self[id].hang_up(cx.system, None);
+        self[id].hang_up(cx, None);
         self.update(cx, id);
     }
 
@@ -112,11 +128,15 @@ impl<D: Device> Terminals<D> {
 
     /// The same, but wakes nobody.
     pub(crate) fn update_quietly(&mut self, cx: &mut Context, id: Id) {
-        if self[id].discipline.has_signal() {
-            self.find_heir(cx, id);
+        for signal in self[id].catch_up(cx) {
+            let jobs = &self[id].jobs;
+            jobs.signal_foreground(cx, signal);
+            if jobs.foreground().is_some() && cx.table().is_err() {
+                self.lost_signals += 1;
+            }
+            self.events.push((id, Event::Signal(signal)));
         }
-        self[id].catch_up(cx);
-        self.list_session(cx, id);
+        self.list_login(cx, id);
         self.schedule(cx, id);
     }
 
@@ -143,6 +163,7 @@ impl<D: Device> Terminals<D> {
             ),
             ("refused_input", losses.refused_input),
             ("dropped_echo", losses.dropped_echo),
+            ("lost_signals", self.lost_signals),
         ] {
             let _ = writeln!(text, "{name} {value}");
         }

@@ -4,18 +4,28 @@ use std::time::Duration;
 
 use libtermios::control::{Flow, Queue};
 use libtermios::discipline::Notices;
-use libtermios::job::Jobs;
-use libtermios::process::{Session, Signal, Target};
+use libtermios::job::{Jobs, Owner};
+use libtermios::process::{Processes, Session, Signal, Target};
 use libtermios::{Clock, Discipline, Termios, WindowSize};
-use tty_runtime::{Context, Instant, Pid, Stat, System};
+use tty_runtime::{Context, Instant, Pid, Stat};
 
 use crate::Device;
-use crate::file::Serial;
-use crate::gather::Gathering;
-use crate::nudge::Nudge;
+use crate::coalesce::Coalescing;
+use crate::file::Generation;
 
+/// The most opens of one terminal that can ask for SIGIO.
+const MAX_LISTENERS: usize = 16;
 /// How soon after use a terminal is tidied. It is the only timer that plain traffic sets.
 const TIDY_AFTER: Duration = Duration::from_secs(1);
+
+/// A process that has asked for SIGIO.
+#[derive(Debug)]
+pub(crate) struct Listener {
+    open: Generation,
+    pub(crate) pid: Pid,
+    /// Its session when it asked. A process with its number in another session is a stranger.
+    session: Session,
+}
 
 /// A terminal: its discipline, its session, its opens and its device.
 #[derive(Debug)]
@@ -27,36 +37,26 @@ pub struct Terminal<D> {
     pub(crate) name: String,
     pub(crate) stat: Stat,
     pub(crate) jobs: Jobs,
-    /// The session that the table lists for this terminal.
-    pub(crate) listed_session: Option<Session>,
+    /// The login that the table last saw on this terminal.
+    pub(crate) listed_owner: Option<Owner>,
     /// Whether the system will say when the controlling process exits.
     pub(crate) controller_watched: bool,
     pub(crate) size: WindowSize,
     size_changed: bool,
     pub(crate) exclusive: bool,
-    /// Whether an open carried O_NOCTTY. Such a client's TIOCSCTTY arrives too.
-    pub(crate) opened_strictly: bool,
-    /// Whether a process other than its creator has used the terminal.
-    pub(crate) lent: bool,
-    /// Whether such a process has used it since it was last quiet.
-    pub(crate) lent_lately: bool,
-    /// Whether a process has given the terminal up, after which nobody is assumed to want it.
-    pub(crate) renounced: bool,
     /// The files of any kind that refer to this terminal.
     pub(crate) references: usize,
     /// The programs' opens that no hangup has ended.
     opens: usize,
-    next_serial: Serial,
+    next_generation: Generation,
     /// Opens before this one are hung up, but for `spared`.
-    first_live: Serial,
-    spared: Option<Serial>,
-    /// Who gets SIGIO, and for which open.
-    pub(crate) listeners: Vec<(Serial, Pid)>,
-    pub(crate) input_burst: Gathering,
-    pub(crate) output_burst: Gathering,
+    first_live: Generation,
+    spared: Option<Generation>,
+    pub(crate) listeners: Vec<Listener>,
+    pub(crate) input_burst: Coalescing,
+    pub(crate) output_burst: Coalescing,
     tidy_at: Option<Instant>,
     used_lately: bool,
-    pub(crate) nudge: Option<Nudge>,
 }
 
 impl<D: Device> Terminal<D> {
@@ -68,26 +68,21 @@ impl<D: Device> Terminal<D> {
             name,
             stat,
             jobs: Jobs::default(),
-            listed_session: None,
+            listed_owner: None,
             controller_watched: false,
             size: WindowSize::default(),
             size_changed: false,
             exclusive: false,
-            opened_strictly: false,
-            lent: false,
-            lent_lately: false,
-            renounced: false,
             references: 0,
             opens: 0,
-            next_serial: Serial::default(),
-            first_live: Serial::default(),
+            next_generation: Generation::default(),
+            first_live: Generation::default(),
             spared: None,
             listeners: Vec::new(),
-            input_burst: Gathering::default(),
-            output_burst: Gathering::default(),
+            input_burst: Coalescing::default(),
+            output_burst: Coalescing::default(),
             tidy_at: None,
             used_lately: false,
-            nudge: None,
         }
     }
 
@@ -106,28 +101,45 @@ impl<D: Device> Terminal<D> {
         self.size_changed |= std::mem::replace(&mut self.size, size) != size;
     }
 
-    pub(crate) fn add_open(&mut self) -> Serial {
+    pub(crate) fn add_open(&mut self) -> Generation {
         self.opens += 1;
-        self.next_serial.0 += 1;
-        Serial(self.next_serial.0 - 1)
+        self.next_generation.0 += 1;
+        Generation(self.next_generation.0 - 1)
     }
 
-    pub(crate) fn is_live(&self, serial: Serial) -> bool {
-        serial >= self.first_live || self.spared == Some(serial)
+    pub(crate) fn is_live(&self, generation: Generation) -> bool {
+        generation >= self.first_live || self.spared == Some(generation)
     }
 
-    pub(crate) fn remove_open(&mut self, serial: Serial, clock: &dyn Clock) {
-        self.listeners.retain(|&(open, _)| open != serial);
-        if self.is_live(serial) {
+    pub(crate) fn remove_open(&mut self, generation: Generation, clock: &dyn Clock) {
+        self.stop_listening(generation);
+        if self.is_live(generation) {
             self.set_opens(self.opens - 1, clock);
         }
     }
 
+    /// Has `pid` sent SIGIO when input comes, for as long as this open lasts.
+    pub(crate) fn listen(&mut self, cx: &mut Context, open: Generation, pid: Pid) {
+        let is_new = self.listeners.iter().all(|listener| listener.open != open);
+        if is_new
+            && self.listeners.len() < MAX_LISTENERS
+            && let Some(caller) = cx.membership(pid)
+        {
+            cx.system.watch_process(pid);
+            let session = caller.session;
+            self.listeners.push(Listener { open, pid, session });
+        }
+    }
+
+    pub(crate) fn stop_listening(&mut self, open: Generation) {
+        self.listeners.retain(|listener| listener.open != open);
+    }
+
     fn set_opens(&mut self, opens: usize, clock: &dyn Clock) {
         if std::mem::replace(&mut self.opens, opens) > 0 && opens == 0 {
-            (self.exclusive, self.opened_strictly) = (false, false);
+            self.exclusive = false;
             // A control handle that outlives the opens must not reach the next user.
-            (self.first_live, self.spared) = (self.next_serial, None);
+            (self.first_live, self.spared) = (self.next_generation, None);
             D::last_close(self, clock);
         }
     }
@@ -140,52 +152,51 @@ impl<D: Device> Terminal<D> {
     }
 
     /// Ends the session, and every open but `spared`.
-    pub(crate) fn hang_up(&mut self, system: &mut dyn System, spared: Option<Serial>) {
-        self.jobs.check_controller(system);
-        self.jobs.hang_up(system);
+    pub(crate) fn hang_up(&mut self, cx: &mut Context, spared: Option<Generation>) {
+        self.jobs.check_controller(cx);
+        self.jobs.hang_up(cx);
         self.flush(Queue::Both);
         self.discipline.flow(Flow::ResumeOutput);
         self.discipline.set_kind(Default::default());
-        (self.first_live, self.spared) = (self.next_serial, spared);
-        self.listeners.retain(|&(open, _)| Some(open) == spared);
+        (self.first_live, self.spared) = (self.next_generation, spared);
+        self.listeners
+            .retain(|listener| Some(listener.open) == spared);
         self.exclusive = false;
         D::hung_up(self);
-        self.set_opens(spared.iter().len(), system);
+        self.set_opens(usize::from(spared.is_some()), cx.system);
     }
 
-    /// Acts on all that the last change has left to do.
-    pub(crate) fn catch_up(&mut self, cx: &mut Context) {
+    /// Acts on all that the last change has left to do, and returns the signals that are due to
+    /// the foreground group.
+    pub(crate) fn catch_up(&mut self, cx: &mut Context) -> impl Iterator<Item = Signal> + use<D> {
         if D::update(self, cx.system) {
-            self.hang_up(cx.system, None);
+            self.hang_up(cx, None);
             self.device.notice(self.discipline.take_notices());
             D::update(self, cx.system);
         }
         let notices = self.discipline.take_notices();
         self.device.notice(notices);
-        let resized = std::mem::take(&mut self.size_changed);
-        let signals = [
-            (notices.contains(Notices::INTERRUPT), Signal::Interrupt),
-            (notices.contains(Notices::QUIT), Signal::Quit),
-            (notices.contains(Notices::SUSPEND), Signal::Suspend),
-            (resized, Signal::WindowChange),
-        ];
-        for (_, signal) in signals.into_iter().filter(|&(due, _)| due) {
-            self.jobs.signal_foreground(cx.system, signal);
-        }
-        if notices.intersects(Notices::INTERRUPT | Notices::QUIT) && cx.system.has_stock_clients() {
-            self.nudge = Some(Nudge::new(cx.now()));
-        }
-        if notices.contains(Notices::SUSPEND) {
-            // The nudge would continue the job.
-            self.nudge = None;
-        }
         if notices.contains(Notices::INPUT_READY) {
-            for &(_, pid) in &self.listeners {
-                cx.system.signal(Target::Process(pid), Signal::Io);
+            for &Listener { pid, session, .. } in &self.listeners {
+                if cx
+                    .membership(pid)
+                    .is_some_and(|found| found.session == session)
+                {
+                    cx.signal(Target::Process(pid), Signal::Io);
+                }
             }
         }
         self.used_lately = self.tidy_at.is_some();
         self.tidy_at.get_or_insert_with(|| cx.now() + TIDY_AFTER);
+        let signals = [
+            (notices.contains(Notices::INTERRUPT), Signal::Interrupt),
+            (notices.contains(Notices::QUIT), Signal::Quit),
+            (notices.contains(Notices::SUSPEND), Signal::Suspend),
+            (std::mem::take(&mut self.size_changed), Signal::WindowChange),
+        ];
+        signals
+            .into_iter()
+            .filter_map(|(due, signal)| due.then_some(signal))
     }
 
     /// When [`expire`](Self::expire) is next needed.
@@ -203,26 +214,34 @@ impl<D: Device> Terminal<D> {
     }
 
     /// Does what is due, and returns whether clients may see a difference.
-    pub(crate) fn expire(&mut self, system: &mut dyn System) -> bool {
-        let now = system.now();
+    pub(crate) fn expire(&mut self, cx: &mut Context) -> bool {
+        let now = cx.now();
         let is_due = |deadline: Option<Instant>| deadline.is_some_and(|when| when <= now);
         let mut changed = is_due(self.discipline.deadline()) || is_due(self.device.deadline());
         self.discipline.expire(now);
         changed |= self.input_burst.expire(now) | self.output_burst.expire(now);
         if is_due(self.tidy_at) {
-            self.tidy_at = std::mem::take(&mut self.used_lately).then_some(now + TIDY_AFTER);
-            if self.tidy_at.is_none() {
-                self.discipline.trim();
-                // The login may have ended. Stock getty holds the slave open itself, and looks
-                // for its child's exit only when the master wakes it.
-                if std::mem::take(&mut self.lent_lately) && self.device.relays_logins() {
-                    self.device.sync();
-                    changed = true;
-                }
-            }
-            self.jobs.forget_lookups();
-            changed |= !self.controller_watched && self.jobs.check_controller(system);
+            changed |= self.tidy(cx);
         }
         changed
+    }
+
+    /// Gives back memory and catches up with processes. Returns whether the login has ended.
+    fn tidy(&mut self, cx: &mut Context) -> bool {
+        self.jobs.forget_lookups();
+        self.jobs.reap(cx);
+        let unwatched = self.jobs.owner().filter(|_| !self.controller_watched);
+        let controller = unwatched.map(|owner| cx.try_find(owner.controller));
+        if std::mem::take(&mut self.used_lately) || matches!(controller, Some(Err(_))) {
+            self.tidy_at = Some(cx.now() + TIDY_AFTER);
+        } else {
+            self.tidy_at = None;
+            self.discipline.trim();
+        }
+        let has_exited = controller == Some(Ok(None));
+        if has_exited {
+            self.jobs.controller_exited(cx);
+        }
+        has_exited
     }
 }

@@ -11,7 +11,7 @@ const HEADER: usize = 3;
 
 /// The state that the hardware should be in. Only changes are sent, so nothing queues up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Wishes {
+pub(crate) struct LineState {
     pub(crate) settings: Settings,
     pub(crate) modem: ModemLines,
     pub(crate) breaking: bool,
@@ -31,7 +31,7 @@ pub(crate) struct Driver {
     pub(crate) must_flush: bool,
     pub(crate) must_flush_input: bool,
     pub(crate) must_hear_of_close: bool,
-    told: Option<Wishes>,
+    told: Option<LineState>,
 }
 
 impl Driver {
@@ -44,30 +44,31 @@ impl Driver {
         self.taken >= INPUT_WINDOW / 4
     }
 
-    pub(crate) fn is_up_to_date(&self, wishes: Wishes) -> bool {
-        self.told == Some(wishes)
+    pub(crate) fn is_up_to_date(&self, line_state: LineState) -> bool {
+        self.told == Some(line_state)
     }
 
-    pub(crate) fn has_frames(&self, wishes: Wishes, discipline: &Discipline) -> bool {
-        let has_data = self.room() > 0 && !wishes.paused && discipline.has_output();
+    pub(crate) fn has_frames(&self, line_state: LineState, discipline: &Discipline) -> bool {
+        let has_data = self.room() > 0 && !line_state.paused && discipline.has_output();
         let has_news = self.must_flush
             || self.must_flush_input
             || self.must_hear_of_close
             || self.is_owed_window();
         self.window.is_some()
-            && (has_data || has_news || discipline.has_urgent() || !self.is_up_to_date(wishes))
+            && (has_data || has_news || discipline.has_urgent() || !self.is_up_to_date(line_state))
     }
 
     /// Fills `buffer`, which is at least [`SMALLEST_READ`] long, and returns how far.
     pub(crate) fn take_frames(
         &mut self,
-        wishes: Wishes,
+        line_state: LineState,
         discipline: &mut Discipline,
         buffer: &mut [u8],
     ) -> usize {
-        let told = self.told.replace(wishes);
-        let changed =
-            |same: fn(&Wishes, &Wishes) -> bool| !told.is_some_and(|told| same(&told, &wishes));
+        let told = self.told.replace(line_state);
+        let changed = |same: fn(&LineState, &LineState) -> bool| {
+            !told.is_some_and(|told| same(&told, &line_state))
+        };
         let taken = if self.is_owed_window() {
             std::mem::take(&mut self.taken)
         } else {
@@ -77,10 +78,10 @@ impl Driver {
             std::mem::take(&mut self.must_flush).then_some(Down::Flush),
             std::mem::take(&mut self.must_flush_input).then_some(Down::FlushInput),
             std::mem::take(&mut self.must_hear_of_close).then_some(Down::Closed),
-            changed(|a, b| a.settings == b.settings).then_some(Down::Settings(wishes.settings)),
-            changed(|a, b| a.modem == b.modem).then_some(Down::Modem(wishes.modem)),
-            changed(|a, b| a.breaking == b.breaking).then_some(Down::Break(wishes.breaking)),
-            changed(|a, b| a.paused == b.paused).then_some(Down::Pause(wishes.paused)),
+            changed(|a, b| a.settings == b.settings).then_some(Down::Settings(line_state.settings)),
+            changed(|a, b| a.modem == b.modem).then_some(Down::Modem(line_state.modem)),
+            changed(|a, b| a.breaking == b.breaking).then_some(Down::Break(line_state.breaking)),
+            changed(|a, b| a.paused == b.paused).then_some(Down::Pause(line_state.paused)),
             discipline.take_urgent().map(Down::Urgent),
             (taken > 0).then_some(Down::Taken(taken as u32)),
         ];
@@ -93,7 +94,7 @@ impl Driver {
         let mut filled = control.len();
         while let (Some((header, space)), false) = (
             buffer[filled..].split_first_chunk_mut::<HEADER>(),
-            wishes.paused,
+            line_state.paused,
         ) {
             let most = space.len().min(self.room()).min(MAX_DATA);
             let count = discipline.transmit(&mut space[..most]);

@@ -9,8 +9,8 @@ use tty_terminal::{File, Id, Scheme, Terminal, Terminals};
 
 use crate::line::Line;
 
-const MOST_LINES: usize = 64;
-const LONGEST_NAME: usize = 32;
+const MAX_LINES: usize = 64;
+const MAX_NAME_LEN: usize = 32;
 const RESERVED: [&str; 3] = ["self", "status", "line"];
 
 /// The `tty` scheme.
@@ -39,13 +39,13 @@ impl Lines {
         let well_formed = name
             .bytes()
             .all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
-        if !well_formed || name.is_empty() || name.len() > LONGEST_NAME || RESERVED.contains(&name)
+        if !well_formed || name.is_empty() || name.len() > MAX_NAME_LEN || RESERVED.contains(&name)
         {
             return Err(Errno::EINVAL);
         }
         let id = match self.names.get(name) {
             Some(&id) => id,
-            None if self.names.len() >= MOST_LINES => return Err(Errno::ENOSPC),
+            None if self.names.len() >= MAX_LINES => return Err(Errno::ENOSPC),
             None => {
                 let stat = Stat {
                     owner: self.owner,
@@ -62,7 +62,7 @@ impl Lines {
             }
         };
         terminals[id].device.attach()?;
-        Ok(terminals.open_far_side(id))
+        Ok(terminals.open_far_side(id, OpenFlags::READ_WRITE))
     }
 
     fn status(&self, terminals: &Terminals<Line>) -> String {
@@ -109,9 +109,9 @@ impl Scheme for Lines {
             }
             "status" => Ok(Opened::Text(self.status(terminals))),
             // The client's libc follows the link, so we never wait for ptyd.
-            "self" => terminals
-                .open_own(cx, caller, flags)
-                .unwrap_or(Ok(Opened::Link("/scheme/pty/self".into()))),
+            "self" => Ok(terminals
+                .open_own(cx, caller, flags)?
+                .unwrap_or(Opened::Link("/scheme/pty/self".into()))),
             _ => terminals.open(
                 cx,
                 caller,

@@ -142,6 +142,7 @@ impl<S: Surface> Fbcon<S> {
 
 impl<S: Surface> Daemon for Fbcon<S> {
     type File = File;
+    type Stage = ();
 
     fn start(&mut self, cx: &mut Context) -> io::Result<()> {
         self.attach(cx);

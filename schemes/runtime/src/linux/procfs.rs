@@ -2,9 +2,9 @@
 
 use std::fs;
 
-use libtermios::process::{Group, Process, Session};
+use libtermios::process::{Group, Membership, Process, Session};
 
-use crate::{Pid, User};
+use crate::{Errno, Pid, User};
 
 /// The text of `/proc/N/status`, for a process or a thread.
 pub struct Status(String);
@@ -12,8 +12,17 @@ pub struct Status(String);
 impl Status {
     /// Reads it, if the task exists.
     pub fn of(task: u32) -> Option<Self> {
-        let bytes = fs::read(format!("/proc/{task}/status")).ok()?;
-        Some(Self(String::from_utf8_lossy(&bytes).into_owned()))
+        Self::read(task).unwrap_or(None)
+    }
+
+    /// Reads it, and tells a task that is gone from a failure, such as a lack of descriptors.
+    pub(super) fn read(task: u32) -> Result<Option<Self>, Errno> {
+        match fs::read(format!("/proc/{task}/status")).map_err(|error| crate::errno(&error)) {
+            Ok(bytes) => Ok(Some(Self(String::from_utf8_lossy(&bytes).into_owned()))),
+            // With `hidepid`, another user's process cannot be read, nor signalled either.
+            Err(Errno::ENOENT | Errno::ESRCH | Errno::EPERM | Errno::EACCES) => Ok(None),
+            Err(errno) => Err(errno),
+        }
     }
 
     fn field(&self, name: &str, column: usize) -> Option<&str> {
@@ -33,6 +42,17 @@ impl Status {
         self.field("State", 0)?.chars().next()
     }
 
+    pub(super) fn name(&self) -> Option<&str> {
+        self.field("Name", 0)
+    }
+
+    pub(super) fn membership(&self) -> Option<Membership> {
+        Some(Membership {
+            group: Group(self.number("NSpgid", 0)?),
+            session: Session(self.number("NSsid", 0)?),
+        })
+    }
+
     /// The process that the task belongs to, unless it has exited.
     pub fn process(&self) -> Option<Process> {
         let state = self.state()?;
@@ -40,11 +60,12 @@ impl Status {
         if matches!(state, 'Z' | 'X') && self.number("Threads", 0)? <= 1 {
             return None;
         }
+        let Membership { group, session } = self.membership()?;
         Some(Process {
             pid: Pid(self.number("Tgid", 0)?),
             parent: Pid(self.number("PPid", 0)?),
-            group: Group(self.number("NSpgid", 0)?),
-            session: Session(self.number("NSsid", 0)?),
+            group,
+            session,
             user: User {
                 uid: self.number("Uid", 1)?,
                 gid: self.number("Gid", 1)?,
@@ -61,9 +82,18 @@ impl Status {
     }
 }
 
-/// Every living process.
+/// Every living process, or none if they cannot all be read.
 pub fn all() -> Vec<Process> {
-    let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
-    let pids = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
-    pids.filter_map(|pid| Status::of(pid)?.process()).collect()
+    table().unwrap_or_default()
+}
+
+pub(super) fn table() -> Result<Vec<Process>, Errno> {
+    let mut processes = Vec::new();
+    for entry in fs::read_dir("/proc").map_err(|error| crate::errno(&error))? {
+        let name = entry.map_err(|error| crate::errno(&error))?.file_name();
+        if let Some(pid) = name.to_str().and_then(|name| name.parse().ok()) {
+            processes.extend(Status::read(pid)?.and_then(|status| status.process()));
+        }
+    }
+    Ok(processes)
 }

@@ -7,7 +7,7 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::time::Duration;
 
 use libtermios::Clock;
-use libtermios::process::{Disposition, Membership, Process, Processes, Signal, Target};
+use libtermios::process::{Disposition, Membership, Process, Signal, Target};
 use rustix::event::epoll::{self, EventData, EventFlags};
 use rustix::process::{self, PidfdFlags};
 use rustix::time::{ClockId, clock_gettime};
@@ -116,18 +116,21 @@ impl Clock for Linux {
     }
 }
 
-impl Processes for Linux {
-    fn membership(&self, pid: Pid) -> Option<Membership> {
-        let Process { group, session, .. } = self.find(pid)?;
-        Some(Membership { group, session })
+impl System for Linux {
+    fn processes(&self) -> Result<Vec<Process>, Errno> {
+        procfs::table()
     }
 
-    fn all(&self) -> Vec<Process> {
-        procfs::all()
+    fn membership(&self, pid: Pid) -> Result<Option<Membership>, Errno> {
+        Ok(Status::read(pid.0)?.and_then(|status| status.membership()))
     }
 
-    fn find(&self, pid: Pid) -> Option<Process> {
-        Status::of(pid.0)?.process()
+    fn process(&self, pid: Pid) -> Option<Result<Option<Process>, Errno>> {
+        Some(Status::read(pid.0).map(|status| status?.process()))
+    }
+
+    fn program(&self, pid: Pid) -> Option<String> {
+        Status::of(pid.0)?.name().map(String::from)
     }
 
     fn disposition(&self, pid: Pid, signal: Signal) -> Disposition {
@@ -150,9 +153,7 @@ impl Processes for Linux {
             self.signalled |= send(pid, signal).is_ok();
         }
     }
-}
 
-impl System for Linux {
     fn connect(&mut self, path: &str, flags: OpenFlags) -> Result<Link, Errno> {
         let file = SchemeFile::open(path, flags | OpenFlags::NONBLOCK);
         let link = self.add(Far::Scheme(file.map_err(|error| crate::errno(&error))?))?;

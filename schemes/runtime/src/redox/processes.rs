@@ -8,7 +8,8 @@ use libredox::Fd;
 use libredox::flag::{O_CLOEXEC, O_DIRECTORY, O_RDONLY};
 use libtermios::process::{Group, Process, Session};
 
-use crate::{Pid, User};
+use crate::ps::Row;
+use crate::{Errno, Pid};
 
 // libredox does not wrap these two.
 unsafe extern "C" {
@@ -19,17 +20,25 @@ unsafe extern "C" {
 }
 
 /// To these calls process 0 is the caller, and a negative answer is a failure.
-fn ask(question: extern "C" fn(i32) -> i32, pid: Pid) -> Option<u32> {
-    let pid = i32::try_from(pid.0).ok().filter(|&pid| pid > 0)?;
-    u32::try_from(question(pid)).ok()
+fn ask(question: extern "C" fn(i32) -> i32, pid: Pid) -> Result<Option<u32>, Errno> {
+    let Ok(pid @ 1..) = i32::try_from(pid.0) else {
+        return Ok(None);
+    };
+    if let Ok(answer) = u32::try_from(question(pid)) {
+        return Ok(Some(answer));
+    }
+    match crate::errno(&io::Error::last_os_error()) {
+        Errno::ESRCH => Ok(None),
+        errno => Err(errno),
+    }
 }
 
-pub(super) fn group_of(pid: Pid) -> Option<Group> {
-    ask(getpgid, pid).map(Group)
+pub(super) fn group_of(pid: Pid) -> Result<Option<Group>, Errno> {
+    Ok(ask(getpgid, pid)?.map(Group))
 }
 
-pub(super) fn session_of(pid: Pid) -> Option<Session> {
-    ask(getsid, pid).map(Session)
+pub(super) fn session_of(pid: Pid) -> Result<Option<Session>, Errno> {
+    Ok(ask(getsid, pid)?.map(Session))
 }
 
 /// A handle on `/scheme/proc`, which stays good in the null namespace.
@@ -42,7 +51,7 @@ impl Table {
         Ok(Self(Fd::new(root)))
     }
 
-    pub(super) fn read(&self) -> io::Result<Vec<Process>> {
+    fn text(&self) -> io::Result<Vec<u8>> {
         let fd = self.0.openat("ps", O_RDONLY | O_CLOEXEC, 0)?;
         let mut file = File::from(super::own(fd.into_raw()));
         let mut text = Vec::with_capacity(16 * 1024);
@@ -50,35 +59,19 @@ impl Table {
         Read::by_ref(&mut file)
             .take(u64::MAX)
             .read_to_end(&mut text)?;
-        Ok(text
-            .split(|&byte| byte == b'\n')
-            .filter_map(parse)
-            .collect())
+        Ok(text)
     }
-}
 
-/// Reads `PID PGID PPID SID RUID RGID EUID EGID NTHRD STATUS`. Columns are six wide, and touch
-/// when a number fills one.
-fn parse(line: &[u8]) -> Option<Process> {
-    let mut columns = line
-        .chunks(6)
-        .map(|column| std::str::from_utf8(column).ok());
-    let mut number = || columns.next()??.trim_end().parse().ok();
-    let [pid, group, parent, session, _, _, uid, gid, _] = std::array::from_fn(|_| number());
-    let stopped = match line.get(9 * 6)? {
-        b'R' => false,
-        b'S' => true,
-        _ => return None,
-    };
-    Some(Process {
-        pid: Pid(pid?),
-        parent: Pid(parent?),
-        group: Group(group?),
-        session: Session(session?),
-        user: User {
-            uid: uid?,
-            gid: gid?,
-        },
-        stopped,
-    })
+    pub(super) fn read(&self) -> io::Result<Vec<Process>> {
+        let text = self.text()?;
+        let rows = crate::ps::parse(&text).ok_or(io::ErrorKind::InvalidData)?;
+        Ok(rows.iter().map(|row| row.process).collect())
+    }
+
+    pub(super) fn program(&self, pid: Pid) -> Option<String> {
+        let text = self.text().ok()?;
+        let rows = crate::ps::parse(&text)?;
+        let Row { program, .. } = rows.iter().find(|row| row.process.pid == pid)?;
+        Some(String::from_utf8_lossy(program).into())
+    }
 }

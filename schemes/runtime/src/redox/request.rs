@@ -89,7 +89,7 @@ pub(super) fn dispatch<D: Daemon>(
             Ok((handle, Action::Sync, anonymous))
         }
         Op::StdFsCall(call) => Err(standard_call(server, system, handle, call, anonymous)),
-        op => Err(immediate(server, caller, handle, op)),
+        op => Err(immediate(server, system, caller, handle, op)),
     };
     match waiting {
         Ok((handle, action, call)) => server.submit(system, handle, action, call, op),
@@ -104,6 +104,7 @@ fn kind(call: &OpCall) -> Option<StdFsCallKind> {
 
 fn immediate<D: Daemon>(
     server: &mut Server<D, Op>,
+    system: &mut Redox,
     Caller { pid, user }: Caller,
     handle: Handle,
     op: &mut Op,
@@ -132,7 +133,12 @@ fn immediate<D: Daemon>(
         Op::Fcntl {
             cmd: F_SETFL, arg, ..
         } => server
-            .set_flags(pid, handle, OpenFlags::from_bits_truncate(*arg as u32))
+            .set_flags(
+                system,
+                pid,
+                handle,
+                OpenFlags::from_bits_truncate(*arg as u32),
+            )
             .and(Ok(0)),
         Op::Fcntl { .. } => Err(Errno::EINVAL),
         Op::Fevent { req_flags, .. } => {
@@ -150,7 +156,7 @@ fn standard_call<D: Daemon>(
     system: &mut Redox,
     handle: Handle,
     op: &mut OpCall,
-    mut call: Call,
+    mut call: Call<D::Stage>,
 ) -> Result<usize, Errno> {
     let (first, second) = (op.metadata()[1], op.metadata()[2]);
     match kind(op) {

@@ -9,7 +9,7 @@ use std::time::Duration;
 use libredox::Fd;
 use libredox::flag::{O_CLOEXEC, O_RDWR};
 use libtermios::Clock;
-use libtermios::process::{Disposition, Membership, Process, Processes, Signal, Target};
+use libtermios::process::{Disposition, Membership, Process, Signal, Target};
 use slab::Slab;
 use syscall::{CLOCK_MONOTONIC, Event, EventFlags, TimeSpec};
 
@@ -32,6 +32,7 @@ pub(super) struct Redox {
     /// The time, once something in this round has asked for it.
     time: Cell<Option<Instant>>,
     table: Table,
+    table_failed: Cell<bool>,
     links: Slab<File>,
     seen_alive: [Option<(Pid, Instant)>; 16],
 }
@@ -48,6 +49,7 @@ impl Redox {
             armed: None,
             time: Cell::new(None),
             table: Table::open()?,
+            table_failed: Cell::new(false),
             links: Slab::new(),
             seen_alive: [None; 16],
         };
@@ -106,17 +108,29 @@ impl Clock for Redox {
     }
 }
 
-impl Processes for Redox {
-    fn membership(&self, pid: Pid) -> Option<Membership> {
-        Some(Membership {
-            group: group_of(pid)?,
-            session: session_of(pid)?,
+impl System for Redox {
+    fn processes(&self) -> Result<Vec<Process>, Errno> {
+        let table = self.table.read();
+        let failed_before = self.table_failed.replace(table.is_err());
+        table.map_err(|error| {
+            if !failed_before {
+                log::error!("cannot read the process table: {error}");
+            }
+            crate::errno(&error)
         })
     }
 
-    fn all(&self) -> Vec<Process> {
-        let failed = |error: &io::Error| log::error!("cannot read the process table: {error}");
-        self.table.read().inspect_err(failed).unwrap_or_default()
+    fn membership(&self, pid: Pid) -> Result<Option<Membership>, Errno> {
+        let both = group_of(pid)?.zip(session_of(pid)?);
+        Ok(both.map(|(group, session)| Membership { group, session }))
+    }
+
+    fn process(&self, _: Pid) -> Option<Result<Option<Process>, Errno>> {
+        None
+    }
+
+    fn program(&self, pid: Pid) -> Option<String> {
+        self.table.program(pid)
     }
 
     fn disposition(&self, _: Pid, _: Signal) -> Disposition {
@@ -132,9 +146,7 @@ impl Processes for Redox {
         };
         let _ = libredox::call::kill(number, signal as u32);
     }
-}
 
-impl System for Redox {
     fn refresh_clock(&mut self) {
         self.time.set(None);
     }
@@ -197,7 +209,7 @@ impl System for Redox {
         let now = self.now();
         let slot = &mut self.seen_alive[pid.0 as usize % 16];
         if !slot.is_some_and(|(seen, when)| seen == pid && now.since(when) < TRUST_ALIVE) {
-            *slot = group_of(pid).map(|_| (pid, now));
+            *slot = (group_of(pid) != Ok(None)).then_some((pid, now));
         }
         slot.is_some()
     }

@@ -1,12 +1,17 @@
 //! Calls that may wait: parking, retrying, cancelling and readiness events.
 
-use std::collections::BTreeSet;
+use libtermios::process::Processes;
 
 use super::{Content, Handle, Server};
 use crate::context::Timer;
 use crate::{
     Call, Channel, Context, Daemon, Errno, Instant, OpenFlags, Outcome, Ready, Stall, System, User,
 };
+
+/// Once the waiting calls have moved so many bytes, the rest wait until new requests have been served.
+pub const MAX_BYTES_PER_TURN: usize = 256 * 1024;
+/// What one try of a waiting call counts for, besides the bytes that it moves.
+const COST_OF_A_TRY: usize = 64;
 
 /// A request as the platform holds it. Its buffer lives until it is answered.
 pub(crate) trait Body {
@@ -28,10 +33,10 @@ pub(crate) enum Action {
     Sync,
 }
 
-pub(super) struct Parked<B> {
+pub(super) struct Parked<D: Daemon, B> {
     handle: Handle,
     action: Action,
-    call: Call,
+    call: Call<D::Stage>,
     body: B,
 }
 
@@ -42,7 +47,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
         system: &mut dyn System,
         handle: Handle,
         action: Action,
-        call: Call,
+        call: Call<D::Stage>,
         body: B,
     ) {
         let mut pending = Parked {
@@ -54,12 +59,12 @@ impl<D: Daemon, B: Body> Server<D, B> {
         match self.attempt(system, &mut pending) {
             Ok(count) => self.finish(system, pending, Ok(count)),
             Err(Stall::Fail(errno)) => self.finish(system, pending, Err(errno)),
-            Err(Stall::Wait) => self.park(system, pending),
+            Err(Stall::Wait | Stall::Hold) => self.park(system, pending),
         }
         self.settle(system);
     }
 
-    fn attempt(&mut self, system: &mut dyn System, pending: &mut Parked<B>) -> Outcome<usize> {
+    fn attempt(&mut self, system: &mut dyn System, pending: &mut Parked<D, B>) -> Outcome<usize> {
         let Parked {
             handle,
             action,
@@ -106,7 +111,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
     fn finish(
         &mut self,
         system: &mut dyn System,
-        pending: Parked<B>,
+        pending: Parked<D, B>,
         result: Result<usize, Errno>,
     ) {
         let Parked {
@@ -121,7 +126,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
         self.answer(body, call, result);
     }
 
-    fn answer(&mut self, body: B, call: Call, result: Result<usize, Errno>) {
+    fn answer(&mut self, body: B, call: Call<D::Stage>, result: Result<usize, Errno>) {
         let result = if result.is_err() && call.progress > 0 {
             Ok(call.progress)
         } else {
@@ -130,7 +135,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
         self.answers.push((body, result));
     }
 
-    fn park(&mut self, system: &mut dyn System, mut pending: Parked<B>) {
+    fn park(&mut self, system: &mut dyn System, mut pending: Parked<D, B>) {
         let Content::File(_, channel) = self.handles[pending.handle.0].content else {
             return self.finish(system, pending, Err(Errno::EAGAIN));
         };
@@ -141,7 +146,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
         .user(&mut pending.call);
         let mut admit = |user| {
             self.quota.park(user).or_else(|_| {
-                self.bury(system);
+                self.reap(system);
                 self.quota.park(user)
             })
         };
@@ -154,7 +159,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
         }
     }
 
-    fn unpark(&mut self, channel: Channel, index: usize) -> Parked<B> {
+    fn unpark(&mut self, channel: Channel, index: usize) -> Parked<D, B> {
         let pending = self.channels[channel.0].parked.remove(index);
         self.quota.unpark(pending.call.user.unwrap_or(User::ROOT));
         self.time_calls(channel);
@@ -177,15 +182,14 @@ impl<D: Daemon, B: Body> Server<D, B> {
     }
 
     /// Drops the calls of killed processes, which Redox leaves parked.
-    fn bury(&mut self, system: &mut dyn System) {
+    fn reap(&mut self, system: &mut dyn System) {
         if !system.leaves_calls_of_the_dead() {
             return;
         }
-        let living: BTreeSet<_> = system.all().iter().map(|process| process.pid).collect();
-        // An empty table is one that could not be read.
-        if !living.is_empty() {
+        let agenda = &mut self.agenda;
+        if let Ok(living) = (Context { system, agenda }).table() {
             self.fail_parked(system, Errno::EIO, |pending| {
-                !living.contains(&pending.call.pid)
+                living.get(pending.call.pid).is_none()
             });
         }
     }
@@ -194,7 +198,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
         &mut self,
         system: &mut dyn System,
         errno: Errno,
-        chosen: impl Fn(&Parked<B>) -> bool,
+        chosen: impl Fn(&Parked<D, B>) -> bool,
     ) {
         for channel in (0..self.channels.len()).map(Channel) {
             while let Some(index) = self.channels[channel.0].parked.iter().position(&chosen) {
@@ -216,35 +220,55 @@ impl<D: Daemon, B: Body> Server<D, B> {
         }
     }
 
-    /// Advances every woken channel until nothing more can happen.
+    /// Ends a turn: advances the woken channels until nothing more can happen, or until enough has.
     pub(super) fn settle(&mut self, system: &mut dyn System) {
-        while let Some(channel) = self.agenda.woken.pop_front() {
+        let mut budget = MAX_BYTES_PER_TURN;
+        while budget > 0
+            && let Some(channel) = self.agenda.take_woken()
+        {
             if channel.0 < self.channels.len() {
-                self.retry(system, channel);
+                self.retry(system, channel, &mut budget);
                 self.post_events(channel);
             }
         }
+        self.agenda.end_turn();
     }
 
-    fn retry(&mut self, system: &mut dyn System, channel: Channel) {
+    /// Tries a channel's calls in order, and takes what they cost from `budget`.
+    fn retry(&mut self, system: &mut dyn System, channel: Channel, budget: &mut usize) {
         if self.channels[channel.0].parked.is_empty() {
             return;
         }
         let mut parked = std::mem::take(&mut self.channels[channel.0].parked);
+        // Charged afterwards, or calls that only wait could keep those behind them from being tried.
+        let tries = parked.len();
         let mut index = 0;
         while let Some((pending, later)) = parked[index..].split_first_mut() {
-            let outcome = if self.would_feed_the_dead(system, pending, later) {
+            if *budget == 0 {
+                self.agenda.wake(channel);
+                break;
+            }
+            let before = pending.call.progress;
+            let outcome = if self.has_reader_exited(system, pending, later) {
                 Err(Errno::EIO.into())
             } else {
                 self.attempt(system, pending)
             };
-            let opens = pending.action == Action::Connect;
+            let moved = match (pending.action, outcome) {
+                (Action::Read, Ok(count)) => count,
+                _ => pending.call.progress.saturating_sub(before),
+            };
+            *budget = budget.saturating_sub(moved);
+            let agenda = &mut self.agenda;
+            let (opens, pid) = (pending.action == Action::Connect, pending.call.pid);
             let result = match outcome {
                 // Nobody would ever close the handle.
-                Ok(_) if opens && !system.still_waits(pending.call.pid) => Err(Errno::EIO),
+                Ok(_) if opens && (Context { system, agenda }).has_caller_exited(pid) => {
+                    Err(Errno::EIO)
+                }
                 Ok(count) => Ok(count),
                 Err(Stall::Fail(errno)) => Err(errno),
-                Err(Stall::Wait) => {
+                Err(Stall::Wait | Stall::Hold) => {
                     index += 1;
                     continue;
                 }
@@ -253,28 +277,36 @@ impl<D: Daemon, B: Body> Server<D, B> {
             self.quota.unpark(pending.call.user.unwrap_or(User::ROOT));
             self.finish(system, pending, result);
         }
+        *budget = budget.saturating_sub(tries * COST_OF_A_TRY);
         self.channels[channel.0].parked = parked;
         self.time_calls(channel);
     }
 
-    fn would_feed_the_dead(
-        &self,
+    /// Whether `pending` is a read that would take input for a process that has been killed.
+    fn has_reader_exited(
+        &mut self,
         system: &mut dyn System,
-        pending: &Parked<B>,
-        later: &[Parked<B>],
+        pending: &Parked<D, B>,
+        later: &[Parked<D, B>],
     ) -> bool {
-        if pending.action != Action::Read || !self.readiness(pending.handle).contains(Ready::READ) {
+        if pending.action != Action::Read
+            || !system.leaves_calls_of_the_dead()
+            || !self.readiness(pending.handle).contains(Ready::READ)
+        {
             return false;
         }
         let pid = pending.call.pid;
-        let is_rival = |other: &Parked<B>| {
+        let is_rival = |other: &Parked<D, B>| {
             (other.action, other.handle) == (Action::Read, pending.handle) && other.call.pid != pid
         };
+        let agenda = &mut self.agenda;
+        let mut cx = Context { system, agenda };
         // Only the process table tells a zombie from the living, and it is too dear for every key.
-        if system.leaves_calls_of_the_dead() && later.iter().any(is_rival) {
-            return system.find(pid).is_none();
+        if later.iter().any(is_rival) {
+            cx.try_find(pid) == Ok(None)
+        } else {
+            cx.has_caller_exited(pid)
         }
-        !system.still_waits(pid)
     }
 
     fn readiness(&self, handle: Handle) -> Ready {
@@ -309,11 +341,13 @@ impl<D: Daemon, B: Body> Server<D, B> {
         self.agenda.next_deadline()
     }
 
-    /// Rings the alarms and retries the calls whose time has come.
+    /// Rings the alarms, and retries the calls whose time has come or that were left for later.
     pub(crate) fn expire(&mut self, system: &mut dyn System) {
+        self.agenda.wake_deferred();
         for (channel, timer) in self.agenda.take_expired(system.now()) {
+            let agenda = &mut self.agenda;
             match timer {
-                Timer::Alarm => self.with(system, |daemon, cx| daemon.alarm(cx, channel)),
+                Timer::Alarm => self.daemon.alarm(&mut Context { system, agenda }, channel),
                 Timer::Calls => self.agenda.wake(channel),
             }
         }

@@ -4,10 +4,9 @@ mod calls;
 mod quota;
 mod snapshot;
 
-use std::os::fd::OwnedFd;
-
 use slab::Slab;
 
+pub use calls::MAX_BYTES_PER_TURN;
 pub(crate) use calls::{Action, Body};
 pub use quota::{HANDLES_PER_USER, PARKED_PER_USER};
 
@@ -55,8 +54,8 @@ impl<F> Entry<F> {
 }
 
 /// Who waits on a channel.
-struct Waiters<B> {
-    parked: Vec<Parked<B>>,
+struct Waiters<D: Daemon, B> {
+    parked: Vec<Parked<D, B>>,
     subscribers: Vec<Handle>,
 }
 
@@ -65,7 +64,7 @@ pub(crate) struct Server<D: Daemon, B> {
     pub(crate) daemon: D,
     scheme: &'static str,
     handles: Slab<Entry<D::File>>,
-    channels: Vec<Waiters<B>>,
+    channels: Vec<Waiters<D, B>>,
     agenda: Agenda,
     quota: Quota,
     /// Answered requests, for the platform to send.
@@ -264,13 +263,19 @@ impl<D: Daemon, B: Body> Server<D, B> {
 
     pub(crate) fn set_flags(
         &mut self,
+        system: &mut dyn System,
         pid: Pid,
         handle: Handle,
         flags: OpenFlags,
     ) -> Result<(), Errno> {
         let entry = self.handles.get_mut(handle.0).ok_or(Errno::EBADF)?;
         if let (Content::File(file, _), true) = (&mut entry.content, entry.flags.is_for_io()) {
-            self.daemon.set_flags(file, pid, flags);
+            let cx = &mut Context {
+                system,
+                agenda: &mut self.agenda,
+            };
+            self.daemon.set_flags(cx, file, pid, flags);
+            self.settle(system);
         }
         Ok(())
     }
@@ -300,13 +305,13 @@ impl<D: Daemon, B: Body> Server<D, B> {
         Ok(entry.posted)
     }
 
-    #[cfg_attr(not(target_os = "redox"), allow(dead_code))]
+    #[cfg(any(target_os = "redox", feature = "sim"))]
     pub(crate) fn receive_fd(
         &mut self,
         system: &mut dyn System,
         caller: Caller,
         handle: Handle,
-        fd: OwnedFd,
+        fd: std::os::fd::OwnedFd,
     ) -> Result<(), Errno> {
         let entry = self.handles.get_mut(handle.0).ok_or(Errno::EBADF)?;
         let (Content::File(file, _), true) = (&mut entry.content, entry.flags.is_for_io()) else {

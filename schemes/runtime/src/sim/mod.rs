@@ -3,6 +3,7 @@
 mod world;
 
 use std::collections::BTreeSet;
+use std::os::fd::OwnedFd;
 use std::time::Duration;
 
 pub use world::{Peer, World};
@@ -135,6 +136,13 @@ impl<D: Daemon> Sim<D> {
         reply.map(|reply| reply.value)
     }
 
+    /// Sends a descriptor, as `sendfd` does.
+    pub fn send_fd(&mut self, caller: Caller, handle: Handle, fd: OwnedFd) -> Result<(), Errno> {
+        let result = self.server.receive_fd(&mut self.world, caller, handle, fd);
+        self.end_round();
+        result
+    }
+
     /// What `poll` would say.
     pub fn poll(&mut self, caller: Caller, handle: Handle) -> Ready {
         let reply = self.call(caller, handle, Operation::Subscribe(Ready::all()));
@@ -164,6 +172,12 @@ impl<D: Daemon> Sim<D> {
             self.end_round();
         }
         self.world.time = end;
+    }
+
+    /// Lets the daemon take one turn at the work that is due.
+    pub fn turn(&mut self) {
+        self.server.expire(&mut self.world);
+        self.end_round();
     }
 
     /// When the daemon would next wake by itself.

@@ -1,12 +1,11 @@
 //! A made-up system.
 
+use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::os::fd::OwnedFd;
 
 use libtermios::Clock;
-use libtermios::process::{
-    Disposition, Group, Membership, Process, Processes, Session, Signal, Target,
-};
+use libtermios::process::{Disposition, Group, Membership, Process, Session, Signal, Target};
 use slab::Slab;
 
 use crate::{Caller, Errno, Instant, Link, OpenFlags, Pid, Ready, System, User};
@@ -31,6 +30,16 @@ pub struct World {
     pub like_redox: bool,
     /// The living processes.
     pub processes: BTreeMap<Pid, Process>,
+    /// The programs' names. Other processes run `a.out`.
+    pub programs: BTreeMap<Pid, &'static str>,
+    /// Whether the process table cannot be read.
+    pub table_fails: bool,
+    /// Whether questions about single processes fail.
+    pub lookups_fail: bool,
+    /// How often the process table has been read.
+    pub table_reads: Cell<usize>,
+    /// How often a single process has been asked about.
+    pub lookups: Cell<usize>,
     /// The signals that processes ignore or block.
     pub withheld: Vec<(Pid, Signal)>,
     /// The signals sent so far.
@@ -96,6 +105,8 @@ impl World {
     /// Returns whether the daemon is watching the process.
     pub(super) fn remove_process(&mut self, pid: Pid) -> bool {
         self.processes.remove(&pid);
+        self.programs.remove(&pid);
+        self.withheld.retain(|&(owner, _)| owner != pid);
         for child in self
             .processes
             .values_mut()
@@ -104,6 +115,14 @@ impl World {
             child.parent = Pid(1);
         }
         self.watched.remove(&pid)
+    }
+
+    fn look_up(&self, pid: Pid) -> Result<Option<Process>, Errno> {
+        self.lookups.set(self.lookups.get() + 1);
+        if self.lookups_fail {
+            return Err(Errno::EMFILE);
+        }
+        Ok(self.processes.get(&pid).copied())
     }
 
     fn linked(&mut self, link: Link) -> Result<&mut Peer, Errno> {
@@ -118,14 +137,27 @@ impl Clock for World {
     }
 }
 
-impl Processes for World {
-    fn membership(&self, pid: Pid) -> Option<Membership> {
-        let Process { group, session, .. } = *self.processes.get(&pid)?;
-        Some(Membership { group, session })
+impl System for World {
+    fn processes(&self) -> Result<Vec<Process>, Errno> {
+        self.table_reads.set(self.table_reads.get() + 1);
+        if self.table_fails {
+            return Err(Errno::EMFILE);
+        }
+        Ok(self.processes.values().copied().collect())
     }
 
-    fn all(&self) -> Vec<Process> {
-        self.processes.values().copied().collect()
+    fn membership(&self, pid: Pid) -> Result<Option<Membership>, Errno> {
+        let found = self.look_up(pid)?;
+        Ok(found.map(|Process { group, session, .. }| Membership { group, session }))
+    }
+
+    fn process(&self, pid: Pid) -> Option<Result<Option<Process>, Errno>> {
+        (!self.like_redox).then(|| self.look_up(pid))
+    }
+
+    fn program(&self, pid: Pid) -> Option<String> {
+        self.processes().ok()?;
+        Some(self.programs.get(&pid).unwrap_or(&"a.out").to_string())
     }
 
     fn disposition(&self, pid: Pid, signal: Signal) -> Disposition {
@@ -139,9 +171,7 @@ impl Processes for World {
     fn signal(&mut self, target: Target, signal: Signal) {
         self.signals.push((target, signal));
     }
-}
 
-impl System for World {
     fn connect(&mut self, path: &str, _: OpenFlags) -> Result<Link, Errno> {
         self.peers.get(path).ok_or(Errno::ENODEV)?;
         Ok(Link(self.links.insert(path.into())))
@@ -209,6 +239,6 @@ impl System for World {
     }
 
     fn still_waits(&mut self, pid: Pid) -> bool {
-        self.processes.contains_key(&pid)
+        self.look_up(pid) != Ok(None)
     }
 }

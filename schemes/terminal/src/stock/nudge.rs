@@ -1,4 +1,4 @@
-//! Gets a signal through to a program that floods its terminal on Redox.
+//! Gets a signal through to a program that floods its terminal.
 //!
 //! Stock relibc runs a signal's action when a call fails with EINTR, or when a clock tick finds the
 //! program outside the library. A program that does little but write meets neither, and once it
@@ -6,37 +6,77 @@
 
 use std::time::Duration;
 
-use libtermios::{Clock, Instant};
+use libtermios::Instant;
+use libtermios::job::Jobs;
+use libtermios::process::{Membership, Processes, Signal, Target};
+use tty_runtime::Context;
 
-/// What a program may write after the signal, such as a message or a prompt, undisturbed.
+use super::Stock;
+use crate::stage::{Call, await_signal};
+use crate::{Id, Scheme, Stage};
+
+/// The bytes that may be written after the signal, such as a message or a prompt, undisturbed.
 const ALLOWANCE: usize = 4096;
-/// What the smallest write counts for.
-const LEAST_CHARGE: usize = 128;
 /// Output that comes later than this is no flood.
 const LIFETIME: Duration = Duration::from_secs(1);
 
-/// The watch on output that follows a signal key. A read ends it too.
+/// The watch on output that follows a signal key.
 #[derive(Debug)]
-pub(crate) struct Nudge {
+pub(super) struct Nudge {
+    /// Who was signalled.
+    job: Membership,
     allowance: usize,
     expires: Instant,
 }
 
 impl Nudge {
-    pub(crate) fn new(now: Instant) -> Self {
-        Self {
+    /// Watches the foreground group of `jobs`, if there is one.
+    pub(super) fn new(jobs: &Jobs, now: Instant) -> Option<Self> {
+        Some(Self {
+            job: Membership {
+                group: jobs.foreground()?,
+                session: jobs.owner()?.session,
+            },
             allowance: ALLOWANCE,
             expires: now + LIFETIME,
+        })
+    }
+}
+
+impl<S: Scheme> Stock<S> {
+    /// Counts a write of `length` bytes, and has it interrupted if it is the one too many.
+    pub(super) fn nudge(&mut self, cx: &mut Context, id: Id, call: &mut Call, length: usize) {
+        if call.stage != Stage::Fresh || call.progress > 0 || call.nonblocking {
+            return;
+        }
+        let watch = &mut self.record(id).nudge;
+        let Some(nudge) = watch.take().filter(|nudge| cx.now() < nudge.expires) else {
+            return;
+        };
+        if let Some(allowance) = nudge.allowance.checked_sub(length) {
+            *watch = Some(Nudge { allowance, ..nudge });
+            return;
+        }
+        let jobs = &self.daemon.terminals[id].jobs;
+        let was_signalled = cx.membership(call.pid) == Some(nudge.job)
+            && (jobs.owner().is_none() || jobs.controls(cx, call.pid));
+        if was_signalled {
+            // The kernel turns an EINTR that it did not ask for into EIO. A harmless signal asks.
+            cx.signal(Target::Process(call.pid), Signal::Continue);
+            await_signal(cx, call);
+            let pid = call.pid.0;
+            self.note(
+                cx,
+                id,
+                format_args!("process {pid} seems to have a signal pending"),
+            );
         }
     }
 
-    /// Whether a write of `length` bytes is the one to interrupt.
-    pub(crate) fn interrupts(watch: &mut Option<Self>, clock: &dyn Clock, length: usize) -> bool {
-        let Some(nudge) = watch.take().filter(|nudge| clock.now() < nudge.expires) else {
-            return false;
-        };
-        let left = nudge.allowance.checked_sub(length.max(LEAST_CHARGE));
-        *watch = left.map(|allowance| Self { allowance, ..nudge });
-        watch.is_none()
+    /// Somebody has begun to read, so the flood is over.
+    pub(super) fn end_nudge(&mut self, id: Id, call: &Call) {
+        if call.stage == Stage::Fresh {
+            self.record(id).nudge = None;
+        }
     }
 }

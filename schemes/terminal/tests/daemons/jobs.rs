@@ -8,8 +8,6 @@ use tty_runtime::{Caller, Errno, OpenFlags};
 
 use crate::support::*;
 
-const ACQUIRE: Command = Command::Acquire { steal: false };
-
 /// Ann's shell on a pty, and a job of its in group 10, in the background.
 fn shell_with_job() -> (Ptyd, Pty, Caller) {
     let mut daemon = ptyd();

@@ -2,7 +2,7 @@
 
 use allocation_counter::measure;
 use libtermios::Termios;
-use ptyd::{MOST_PTYS, PTYS_PER_USER};
+use ptyd::{MAX_PTYS, PTYS_PER_USER};
 use tty_runtime::{Errno, HANDLES_PER_USER, PARKED_PER_USER};
 
 use crate::support::*;
@@ -25,7 +25,7 @@ fn ptys_are_limited_by_user_and_some_are_kept_for_root() {
         let user = daemon.world.spawn_leader(uid, 1, uid);
         exhaust(|| daemon.open(user, "ptmx", QUIETLY)).0
     });
-    assert_eq!(others.sum::<usize>(), MOST_PTYS - 2 * PTYS_PER_USER);
+    assert_eq!(others.sum::<usize>(), MAX_PTYS - 2 * PTYS_PER_USER);
     assert_eq!(
         exhaust(|| daemon.open(ROOT, "ptmx", QUIETLY)),
         (PTYS_PER_USER, Errno::ENOSPC)

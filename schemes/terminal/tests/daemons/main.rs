@@ -1,11 +1,14 @@
 //! ptyd and ttyd through their schemes, on virtual time.
 
+mod access;
 mod bsd;
 mod bursts;
 mod jobs;
 mod limits;
 mod lines;
 mod ptys;
+mod relays;
 mod simulation;
 mod stock;
 mod support;
+mod work;

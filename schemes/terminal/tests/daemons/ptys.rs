@@ -163,7 +163,7 @@ fn an_interrupted_write_tells_how_much_was_taken() {
 
 #[test]
 fn a_killed_readers_call_takes_no_input() {
-    let mut daemon = ptyd();
+    let mut daemon = redox();
     let pty = Pty::open(&mut daemon, ANN);
     let child = daemon.world.spawn(10, ANN, 3);
     daemon.start_read(child, pty.slave);

@@ -9,9 +9,9 @@ use tty_line::{Description, Down, Up};
 use tty_runtime::message::{MAX_PAYLOAD, Operation, Request};
 use tty_runtime::sim::{Sim, Ticket, World};
 use tty_runtime::{Caller, Errno, Handle, OpenFlags, Pid, User};
-use tty_terminal::{Options, Scheme, TerminalDaemon};
+use tty_terminal::{Options, Scheme, Stock, TerminalDaemon};
 
-pub type Daemon<S> = Sim<TerminalDaemon<S>>;
+pub type Daemon<S> = Sim<Stock<S>>;
 pub type Ptyd = Daemon<ptyd::Ptys>;
 pub type Ttyd = Daemon<ttyd::Lines>;
 
@@ -28,15 +28,42 @@ pub const ANN: Caller = Caller {
     },
 };
 
+pub const ACQUIRE: Command = Command::Acquire { steal: false };
+
 pub const BOTH: OpenFlags = OpenFlags::READ_WRITE;
 pub const QUIETLY: OpenFlags = BOTH.union(OpenFlags::NO_CTTY);
 
-pub fn start<S: Scheme>(scheme: S, options: Options) -> Daemon<S> {
+pub fn world() -> World {
     let mut world = World::default();
     for caller in [ROOT, ANN] {
         world.spawn_leader(caller.pid.0, 1, caller.user.uid);
     }
-    Sim::new(S::NAME, TerminalDaemon::new(scheme, options), world)
+    world
+}
+
+/// A daemon for which `ported` is named by `--status-byte`.
+pub fn start<S: Scheme>(scheme: S, options: Options) -> Daemon<S> {
+    let daemon = Stock::new(TerminalDaemon::new(scheme, options), vec!["ported".into()]);
+    Sim::new(S::NAME, daemon, world())
+}
+
+/// A ptyd on a system like Redox.
+pub fn redox() -> Ptyd {
+    let mut daemon = ptyd();
+    daemon.world.like_redox = true;
+    daemon
+}
+
+/// Changes the user of a process.
+pub fn become_user(world: &mut World, caller: Caller, uid: u32) -> Caller {
+    let user = User { uid, gid: uid };
+    world.processes.get_mut(&caller.pid).unwrap().user = user;
+    Caller { user, ..caller }
+}
+
+pub fn setsid(world: &mut World, caller: Caller) {
+    let parent = world.processes[&caller.pid].parent;
+    world.spawn_leader(caller.pid.0, parent.0, caller.user.uid);
 }
 
 pub fn ptyd() -> Ptyd {
@@ -95,7 +122,7 @@ pub trait Client {
     }
 }
 
-impl<S: Scheme> Client for Daemon<S> {
+impl<D: tty_runtime::Daemon> Client for Sim<D> {
     fn command(&mut self, caller: Caller, handle: Handle, command: Command) -> Result<(), Errno> {
         let ticket = self.start(caller, command_request(handle, command));
         self.reply(ticket)

@@ -4,21 +4,21 @@ use libtermios::control::{Command, Flow, ModemLines, Queue};
 use libtermios::discipline::Notices;
 use libtermios::{Baud, Clock, ControlFlags as C, Termios};
 use tty_line::{INPUT_WINDOW, Up};
-use tty_runtime::{Call, Errno, Instant, Outcome, Ready, Stall};
+use tty_runtime::{Errno, Instant, Outcome, Ready, Stall};
 use tty_terminal::{Device, Terminal};
 
-use super::{BREAK_LENGTH, CLOSING_PATIENCE, DRIVER_PATIENCE, FORMAT, Line, OUTPUTS};
+use super::{BREAK_LENGTH, CLOSING_TIMEOUT, DRIVER_TIMEOUT, FORMAT, Line, OUTPUTS};
 use crate::driver::SMALLEST_READ;
 
 impl Device for Line {
     const FAR_SIDE_IS_PROGRAM: bool = false;
 
     fn read(line: &mut Terminal<Self>, buffer: &mut [u8]) -> Outcome<usize> {
-        let wishes = line.device.wishes(&line.discipline);
+        let line_state = line.device.line_state(&line.discipline);
         match &mut line.device.driver {
             _ if buffer.len() < SMALLEST_READ => Err(Errno::EINVAL.into()),
-            Some(driver) if driver.has_frames(wishes, &line.discipline) => {
-                Ok(driver.take_frames(wishes, &mut line.discipline, buffer))
+            Some(driver) if driver.has_frames(line_state, &line.discipline) => {
+                Ok(driver.take_frames(line_state, &mut line.discipline, buffer))
             }
             _ => Err(Stall::Wait),
         }
@@ -26,31 +26,31 @@ impl Device for Line {
 
     fn write(
         line: &mut Terminal<Self>,
-        call: &mut Call,
+        progress: &mut usize,
         bytes: &[u8],
         clock: &dyn Clock,
     ) -> Outcome<usize> {
         let driver = line.device.driver.as_mut().ok_or(Errno::EIO)?;
         let mut stream = std::mem::take(&mut driver.partial);
-        stream.extend(bytes);
+        stream.extend(&bytes[*progress..]);
         let mut rest = stream.as_slice();
         while let Some(frame) = Up::decode(&mut rest).or(Err(Errno::EPROTO))? {
             Self::handle(line, frame, clock)?;
-            call.progress = bytes.len().saturating_sub(rest.len());
+            *progress = bytes.len().saturating_sub(rest.len());
         }
         stream.drain(..stream.len() - rest.len());
         stream.shrink_to(INPUT_WINDOW);
         if let Some(driver) = &mut line.device.driver {
             driver.partial = stream;
         }
-        call.progress = bytes.len();
+        *progress = bytes.len();
         Ok(bytes.len())
     }
 
     fn readiness(line: &Terminal<Self>) -> Ready {
-        let wishes = line.device.wishes(&line.discipline);
+        let line_state = line.device.line_state(&line.discipline);
         let driver = line.device.driver.as_ref();
-        if driver.is_some_and(|driver| driver.has_frames(wishes, &line.discipline)) {
+        if driver.is_some_and(|driver| driver.has_frames(line_state, &line.discipline)) {
             Ready::all()
         } else {
             Ready::WRITE
@@ -83,7 +83,7 @@ impl Device for Line {
             None if open => drop(
                 device
                     .orphaned_until
-                    .get_or_insert_with(|| clock.now() + DRIVER_PATIENCE),
+                    .get_or_insert_with(|| clock.now() + DRIVER_TIMEOUT),
             ),
             None => device.orphaned_until = None,
             Some(driver) => {
@@ -141,7 +141,7 @@ impl Device for Line {
         (line.device.breaking, line.device.break_until) = (false, None);
         line.device
             .closing_until
-            .get_or_insert_with(|| clock.now() + CLOSING_PATIENCE);
+            .get_or_insert_with(|| clock.now() + CLOSING_TIMEOUT);
     }
 
     fn hung_up(line: &mut Terminal<Self>) {
@@ -185,7 +185,7 @@ impl Device for Line {
 
     fn modem(line: &Terminal<Self>) -> Result<ModemLines, Errno> {
         line.device.top_speed.ok_or(Errno::ENOTTY)?;
-        Ok(line.device.inputs | line.device.wishes(&line.discipline).modem)
+        Ok(line.device.inputs | line.device.line_state(&line.discipline).modem)
     }
 
     fn command(&mut self, command: Command, _: bool, clock: &dyn Clock) -> Result<(), Errno> {

@@ -11,15 +11,15 @@ use tty_runtime::{Errno, Instant};
 use tty_terminal::Terminal;
 
 use crate::backlog::Backlog;
-use crate::driver::{Driver, Wishes};
+use crate::driver::{Driver, LineState};
 
 const BREAK_LENGTH: Duration = Duration::from_millis(250);
 /// Long enough for a modem to see DTR down, however soon the line is opened again.
 const DTR_DOWN_TIME: Duration = Duration::from_millis(250);
 /// How long the output of a closed line may make no progress before it is dropped.
-const CLOSING_PATIENCE: Duration = Duration::from_secs(15);
+const CLOSING_TIMEOUT: Duration = Duration::from_secs(15);
 /// How long a line's users wait for its driver to come back before they are hung up.
-const DRIVER_PATIENCE: Duration = Duration::from_secs(30);
+const DRIVER_TIMEOUT: Duration = Duration::from_secs(30);
 
 const OUTPUTS: ModemLines = ModemLines::DTR.union(ModemLines::RTS);
 /// The part of `c_cflag` that describes the wire.
@@ -113,7 +113,7 @@ impl Line {
         self.top_speed.is_none() || self.inputs.contains(ModemLines::CARRIER)
     }
 
-    fn wishes(&self, discipline: &Discipline) -> Wishes {
+    fn line_state(&self, discipline: &Discipline) -> LineState {
         let termios = discipline.effective_attributes();
         let paces_by = |flag| discipline.is_throttled() && termios.control.contains(flag);
         let mut modem = self.outputs;
@@ -125,7 +125,7 @@ impl Line {
         }
         let waits_for_carrier = termios.control.contains(C::MDMBUF) && !self.has_carrier();
         let paused = discipline.is_stopped() || waits_for_carrier;
-        Wishes {
+        LineState {
             settings: Settings::of(termios),
             modem,
             breaking: self.breaking,
@@ -181,7 +181,7 @@ impl Line {
             }
             Up::Sent(count) => {
                 driver.unsent = driver.unsent.saturating_sub(count as usize);
-                device.closing_until = device.closing_until.map(|_| clock.now() + CLOSING_PATIENCE);
+                device.closing_until = device.closing_until.map(|_| clock.now() + CLOSING_TIMEOUT);
             }
             Up::Size(size) => {
                 device.screen = size;

@@ -4,6 +4,7 @@
 
 mod chaos;
 mod streams;
+mod users;
 
 use std::time::Duration;
 

@@ -96,6 +96,7 @@ struct Prisoner;
 
 impl Daemon for Prisoner {
     type File = ();
+    type Stage = ();
 
     fn open(
         &mut self,
