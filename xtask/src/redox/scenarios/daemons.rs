@@ -12,6 +12,8 @@ pub(super) const SCENARIOS: &[Scenario] = &[
     Scenario::new("daemons/protocol", |lab| {
         check(lab, "protocol users orbterm")
     }),
+    Scenario::new("daemons/logins", |lab| check(lab, "logins")),
+    Scenario::new("daemons/signals", |lab| check(lab, "signals")),
     Scenario::new("daemons/kernel", |lab| check(lab, "kernel")),
     Scenario::new("daemons/limits", |lab| check(lab, "limits")),
     Scenario::new("daemons/cycles", |lab| check(lab, "cycles")),

@@ -1,5 +1,7 @@
 //! Redox's own programs, unchanged, on the suite's daemons.
 
+use std::time::Instant;
+
 use anyhow::{Context, Result, ensure};
 
 use super::{Lab, Scenario};
@@ -9,6 +11,7 @@ use crate::redox::toolchain::Interface;
 
 pub(super) const SCENARIOS: &[Scenario] = &[
     Scenario::new("stock-programs/logins", logins),
+    Scenario::new("stock-programs/signal-keys", repeat_signal_keys),
     Scenario::new("stock-programs/forkpty", forkpty),
 ];
 
@@ -24,7 +27,7 @@ exit
 ";
 
 /// Two stock gettys, which share init's session with each other and with the daemons.
-fn logins(lab: &Lab) -> Result<()> {
+fn boot(lab: &Lab) -> Result<Guest> {
     let mut image = Image::with(lab.parts, &DAEMONS)?;
     image.file("/etc/raw-getty", RAW_GETTY).startup(
         "nowait on-tty /scheme/tty/tty00 dash -i\n\
@@ -33,9 +36,27 @@ fn logins(lab: &Lab) -> Result<()> {
     );
     let mut machine = lab.machine.clone();
     machine.extra_ports = vec![Port::Com2, Port::Com3];
-    let guest = &mut lab.start(&image, &machine)?;
+    let mut guest = lab.start(&image, &machine)?;
     guest.com1.shell()?;
+    Ok(guest)
+}
 
+/// Goes on for as long as the soak test does.
+fn repeat_signal_keys(lab: &Lab) -> Result<()> {
+    let guest = &mut boot(lab)?;
+    log_in(guest.line(Port::Com3)?, "user")?;
+    log_in(guest.line(Port::Com2)?, "other")?;
+    let (start, mut rounds) = (Instant::now(), 0);
+    while rounds == 0 || start.elapsed() < lab.soak {
+        rounds += 1;
+        signal_keys(guest).with_context(|| format!("round {rounds}"))?;
+    }
+    println!("       {rounds} rounds");
+    Ok(())
+}
+
+fn logins(lab: &Lab) -> Result<()> {
+    let guest = &mut boot(lab)?;
     let first = log_in(guest.line(Port::Com3)?, "user")?;
     let second = log_in(guest.line(Port::Com2)?, "other")?;
     ensure!(first != second, "both logins have {first}");

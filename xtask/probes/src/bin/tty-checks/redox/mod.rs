@@ -4,9 +4,11 @@ mod crash;
 mod endurance;
 mod kernel;
 mod limits;
+mod logins;
 mod orbterm;
 mod protocol;
 mod requests;
+mod signals;
 mod support;
 mod sys;
 mod users;
@@ -54,6 +56,8 @@ fn topic(name: &str) -> Option<Vec<Check>> {
         "protocol" => protocol::CHECKS.into(),
         "kernel" => [kernel::CHECKS, requests::CHECKS].concat(),
         "users" => users::CHECKS.into(),
+        "logins" => logins::CHECKS.into(),
+        "signals" => signals::CHECKS.into(),
         "limits" => limits::CHECKS.into(),
         "orbterm" => orbterm::CHECKS.into(),
         "cycles" => endurance::CHECKS.into(),

@@ -27,6 +27,7 @@ struct Emulator {
 
 /// Non-blocking, without O_NOCTTY, and by its name in /dev.
 fn open_master() -> (File, String) {
+    sys::rename("/usr/bin/orbterm");
     let master = open_with("/dev/ptmx", libc::O_NONBLOCK).unwrap();
     let descriptor = fd(&master) as i32;
     assert_eq!(sys::grantpt(descriptor), 0);
@@ -129,7 +130,7 @@ fn session(shell: &str) {
     while window.turn() {}
 }
 
-/// orbterm closes its window, and stock getty panics, if a write fails.
+/// orbterm closes its window if a write fails.
 fn overfull() {
     let (mut master, path) = open_master();
     let slave = open(&path).unwrap();

@@ -84,6 +84,14 @@ impl Drop for Child {
     }
 }
 
+/// Sets the name under which the process table lists this process, as `exec` does.
+pub fn rename(path: &str) {
+    let (mut name, call) = ([0; 32], libredox::protocol::ProcCall::Rename as u64);
+    name[..path.len()].copy_from_slice(path.as_bytes());
+    let flags = syscall::CallFlags::empty();
+    libredox::call::call_rw(redox_cur_procfd_v0(), &mut name, flags, &[call]).unwrap();
+}
+
 pub fn new_group() {
     assert_eq!(setpgid(0, 0), 0);
 }

@@ -1,0 +1,40 @@
+//! Shows, with pipes alone, that Redox can leave a signal undelivered.
+//!
+//! relibc holds signals back during a system call, and delivers them afterwards only if the call
+//! failed with EINTR. The kernel lets a thread block although a signal is pending. So a signal that
+//! comes as one call returns is not acted on while the next one waits.
+
+use std::time::Duration;
+
+use super::Check;
+use super::support::*;
+
+pub const CHECKS: &[Check] = &[("a signal between two calls is late, not lost", late_signal)];
+
+const ROUNDS: usize = 30;
+
+fn late_signal() {
+    let mut late = 0;
+    for _ in 0..ROUNDS {
+        let (go, answer, never) = (Baton::new(), Baton::new(), Baton::new());
+        let mut child = blocked(|| {
+            go.take();
+            answer.pass();
+            never.take();
+        });
+        go.pass();
+        answer.take();
+        child.signal(libc::SIGINT);
+        let status = child.wait_for(Duration::from_millis(300)).or_else(|| {
+            late += count_blocked(child.pid);
+            // Any wake-up makes the read fail with EINTR, and relibc then finds the first signal.
+            child.signal(libc::SIGCONT);
+            child.wait_for(PATIENCE)
+        });
+        assert_eq!(
+            status.map(|status| libc::WTERMSIG(status)),
+            Some(libc::SIGINT)
+        );
+    }
+    println!("       {late} of {ROUNDS} readers of a pipe slept on with SIGINT pending");
+}
