@@ -2,6 +2,7 @@
 
 mod bounds;
 mod characters;
+mod deprecated;
 mod desk;
 mod echo;
 mod input;

@@ -65,8 +65,7 @@ pub const CASES: &[Case] = &[
     session("another_session_cannot_take_the_foreground", |pty| {
         job::leader(|| fails(pty.slave.tcsetpgrp(sys::group()), ENOTTY)).join();
         assert_eq!(pty.slave.tcgetpgrp(), Ok(sys::group()));
-    })
-    .relibc(NO_NOCTTY),
+    }),
     session("susp_stops_a_reader_and_fg_resumes_it", |pty| {
         let child = job::foreground(&pty.slave, || _ = pty.reads("job\n"));
         child.blocks();

@@ -40,6 +40,7 @@ mod flow;
 mod input;
 mod jobs;
 mod limits;
+mod master;
 mod output;
 mod permissions;
 mod ptmx;
@@ -63,6 +64,7 @@ const TOPICS: &[(&str, &[Case])] = &[
     ("jobs", jobs::CASES),
     ("waiting", waiting::CASES),
     ("ptmx", ptmx::CASES),
+    ("master", master::CASES),
     ("closing", closing::CASES),
     ("classic", classic::CASES),
     ("permissions", permissions::CASES),

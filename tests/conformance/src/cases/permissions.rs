@@ -64,6 +64,30 @@ pub const CASES: &[Case] = &[
         });
         pty.shows("hello");
     }),
+    case("a_writer_cannot_acquire_the_terminal", |pty| {
+        job::need_root();
+        pty.slave.chmod(0o622).unwrap();
+        let stranger = job::leader(|| {
+            sys::become_user(BOB);
+            let terminal = open(pty, libc::O_WRONLY).unwrap();
+            let _ = terminal.command(Request::Acquire);
+            fails(terminal.tcsetpgrp(sys::group()), ENOTTY);
+            fails(sys::open(OWN_TERMINAL, O_RDWR), ENXIO);
+            fails(open(pty, libc::O_RDONLY), EACCES);
+        });
+        stranger.join();
+    }),
+    session("a_writer_cannot_change_a_logins_terminal", |pty| {
+        job::need_root();
+        pty.slave.chmod(0o622).unwrap();
+        let stranger = job::leader(|| {
+            sys::become_user(BOB);
+            let terminal = open(pty, libc::O_WRONLY).unwrap();
+            fails(terminal.tcflush(libc::TCIFLUSH), EPERM);
+        });
+        stranger.join();
+    })
+    .differs("A handle open only for writing"),
     case("chown_hands_the_pty_over", |pty| {
         job::need_root();
         pty.slave.chown(ALICE, BOB).unwrap();

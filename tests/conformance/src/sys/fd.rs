@@ -41,6 +41,8 @@ pub enum Request {
     Acquire = 0x540E,
     /// `TIOCNOTTY`
     Release = 0x5422,
+    /// `TIOCEXCL`
+    Exclusive = 0x540C,
     /// `FIONREAD`
     Readable = 0x541B,
     /// `TIOCGSID`

@@ -1,4 +1,4 @@
-//! Shows, with pipes alone, that Redox can leave a signal undelivered.
+//! Shows, with no terminal, that Redox can leave a signal undelivered.
 //!
 //! relibc holds signals back during a system call, and delivers them afterwards only if the call
 //! failed with EINTR. The kernel lets a thread block although a signal is pending. So a signal that
@@ -15,11 +15,14 @@ const ROUNDS: usize = 30;
 
 fn late_signal() {
     let mut late = 0;
-    for _ in 0..ROUNDS {
+    for round in 0..ROUNDS {
         let (go, answer, never) = (Baton::new(), Baton::new(), Baton::new());
+        let null = open("/scheme/null").unwrap();
         let mut child = blocked(|| {
             go.take();
             answer.pass();
+            // As a program prints a prompt. The number varies, so that the signal comes at any point.
+            (0..round * 10).for_each(|_| send(&null, b"x"));
             never.take();
         });
         go.pass();
