@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use libtermios::control::{Flow, Queue};
 use libtermios::discipline::Notices;
-use libtermios::job::{Jobs, Owner};
+use libtermios::job::{Access, Jobs, Owner};
 use libtermios::process::{Processes, Session, Signal, Target};
 use libtermios::{Clock, Discipline, Termios, WindowSize};
 use tty_runtime::{Context, Instant, Pid, Stat};
@@ -178,9 +178,14 @@ impl<D: Device> Terminal<D> {
         self.device.notice(notices);
         if notices.contains(Notices::INPUT_READY) {
             for &Listener { pid, session, .. } in &self.listeners {
-                if cx
+                let is_same = cx
                     .membership(pid)
-                    .is_some_and(|found| found.session == session)
+                    .is_some_and(|found| found.session == session);
+                if is_same
+                    && self
+                        .jobs
+                        .access(cx, pid)
+                        .is_ok_and(|access| access != Access::Revoked)
                 {
                     cx.signal(Target::Process(pid), Signal::Io);
                 }

@@ -27,6 +27,14 @@ pub(super) struct Maker {
     slave: Option<TerminalFile>,
 }
 
+impl Maker {
+    /// Whether it is known to have called `setsid` since it made the pty.
+    fn has_changed_session(&self, cx: &Context) -> bool {
+        let both = self.session.zip(cx.membership(self.caller.pid));
+        both.is_some_and(|(then, now)| then != now.session)
+    }
+}
+
 /// What is known of who may want a terminal.
 #[derive(Debug, Default)]
 pub(super) struct Claims {
@@ -143,7 +151,7 @@ impl<S: Scheme> Stock<S> {
         let (id, pid) = (slave.id, call.pid);
         if let Some(maker) = &mut self.record(id).claims.maker
             && maker.caller.pid == pid
-            && cx.membership(pid).map(|found| found.session) == maker.session
+            && !maker.has_changed_session(cx)
         {
             // `openpty` passes O_NOCTTY. A maker that has called `setsid` since is not in that.
             maker.slave = Some(slave);

@@ -310,9 +310,9 @@ impl<D: tty_runtime::Daemon> Run<D> {
 
     pub(super) fn ask_for_sigio(&mut self) {
         let Some(on) = self.any_use() else { return };
-        if self.terminals[&on.terminal]
-            .model
-            .may_read(self.all(), &on.process, on.flags)
+        let model = &self.terminals[&on.terminal].model;
+        if model.may_read(self.all(), &on.process, on.flags)
+            || model.may_seem_logged_in(&on.process)
         {
             self.model(on.terminal).listeners.insert(on.process.pid);
         }

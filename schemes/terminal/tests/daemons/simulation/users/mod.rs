@@ -104,7 +104,10 @@ impl<D: tty_runtime::Daemon> Run<D> {
                 let allows = |serial: &usize| {
                     let model = &self.terminals[serial].model;
                     match signal {
-                        Signal::Io => model.listeners.contains(&process.pid),
+                        Signal::Io => {
+                            model.listeners.contains(&process.pid)
+                                && !model.ended.contains(&process.session)
+                        }
                         _ if self.is_stock => model.may_signal(self.all(), process),
                         _ => model.is_in_session(process),
                     }

@@ -79,6 +79,11 @@ impl Model {
             || self.may_be_in_login(all, process)
     }
 
+    /// Stock: a leader's exit is noticed a second or two late.
+    pub fn may_seem_logged_in(&self, process: &Process) -> bool {
+        self.mourners.contains(&process.session)
+    }
+
     /// Stock: `process` has opened the pty for reading, used a readable handle, or asked for it.
     pub fn add_holder(&mut self, all: &Processes, process: &Process) {
         self.holders.insert(process.pid);
@@ -101,7 +106,7 @@ impl Model {
         let is_makers_to_signal = leader.is_some_and(|leader| leader.parent == self.maker.pid)
             && (self.maker.user.is_root() || self.maker.user == process.user);
         self.may_be_in_login(all, process)
-            || self.mourners.contains(&process.session)
+            || self.may_seem_logged_in(process)
             || all.values().any(is_with_its_user)
             || is_makers_to_signal
     }

@@ -72,7 +72,7 @@ impl<D: tty_runtime::Daemon> Run<D> {
         for descriptor in &mut self.descriptors {
             descriptor.holders.remove(&process.pid);
         }
-        if !self.is_stock && process.session.leader() != process.pid {
+        if !self.is_stock {
             // The daemon forgets an ended session within a second of its last member's exit, if
             // the terminal is in use. Before that, a new session with its number is shut out as
             // soon as its own leader exits, which the model does not follow.

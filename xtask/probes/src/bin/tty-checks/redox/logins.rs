@@ -141,15 +141,15 @@ fn maker() {
 
 /// No relibc that runs here makes these calls, so the process's handle stands in for a group's.
 fn helper() {
-    let pty = Pty::new();
+    let console = open("/scheme/tty/ttyc2").unwrap();
     in_session(|| {
         // The second time the session has the terminal already, and the helper is not told.
         for _ in 0..2 {
             in_session(|| {
                 let handle = dup(sys::redox_cur_procfd_v0(), b"").unwrap();
-                call_wo(fd(&pty.slave), &handle.to_ne_bytes(), CallFlags::FD, &[]).unwrap();
+                call_wo(fd(&console), &handle.to_ne_bytes(), CallFlags::FD, &[]).unwrap();
             });
-            assert_eq!(number(&pty.master, Verb::Session), std::process::id());
+            assert_eq!(number(&console, Verb::Session), std::process::id());
         }
     });
 }
