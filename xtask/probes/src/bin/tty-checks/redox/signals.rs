@@ -1,9 +1,12 @@
 //! Shows, with no terminal, that Redox can leave a signal undelivered.
 //!
 //! relibc holds signals back during a system call, and delivers them afterwards only if the call
-//! failed with EINTR. The kernel lets a thread block although a signal is pending. So a signal that
-//! comes as one call returns is not acted on while the next one waits.
+//! failed with EINTR. The kernel looks for a pending signal before it waits on a pipe, but not before
+//! it waits for a daemon. So a signal that comes as one call returns is not acted on while the next
+//! one waits, be it for a terminal or, as here, for a socket of Redox's own ipcd.
 
+use std::io::Read;
+use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
 use super::Check;
@@ -16,14 +19,15 @@ const ROUNDS: usize = 30;
 fn late_signal() {
     let mut late = 0;
     for round in 0..ROUNDS {
-        let (go, answer, never) = (Baton::new(), Baton::new(), Baton::new());
+        let (go, answer) = (Baton::new(), Baton::new());
+        let (mut silent, _peer) = UnixStream::pair().unwrap();
         let null = open("/scheme/null").unwrap();
         let mut child = blocked(|| {
             go.take();
             answer.pass();
             // As a program prints a prompt. The number varies, so that the signal comes at any point.
             (0..round * 10).for_each(|_| send(&null, b"x"));
-            never.take();
+            silent.read_exact(&mut [0]).unwrap();
         });
         go.pass();
         answer.take();
@@ -39,5 +43,5 @@ fn late_signal() {
             Some(libc::SIGINT)
         );
     }
-    println!("       {late} of {ROUNDS} readers of a pipe slept on with SIGINT pending");
+    println!("       {late} of {ROUNDS} readers of a socket slept on with SIGINT pending");
 }
