@@ -49,7 +49,10 @@ fn repeat_signal_keys(lab: &Lab) -> Result<()> {
     let (start, mut rounds) = (Instant::now(), 0);
     while rounds == 0 || start.elapsed() < lab.soak {
         rounds += 1;
-        signal_keys(guest).with_context(|| format!("round {rounds}"))?;
+        if let Err(error) = signal_keys(guest) {
+            let processes = guest.com1.run("ps")?;
+            return Err(error.context(format!("round {rounds}, with\n{processes}")));
+        }
     }
     println!("       {rounds} rounds");
     Ok(())

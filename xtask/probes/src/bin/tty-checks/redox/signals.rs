@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use super::Check;
 use super::support::*;
+use super::sys::setpriority;
 
 pub const CHECKS: &[Check] = &[("a signal between two calls is late, not lost", late_signal)];
 
@@ -23,6 +24,9 @@ fn late_signal() {
         let (mut silent, _peer) = UnixStream::pair().unwrap();
         let null = open("/scheme/null").unwrap();
         let mut child = blocked(|| {
+            // With one processor the signal comes in time only if the reader is passed over, as
+            // it is when a busy host has stalled the guest during its turn.
+            assert_eq!(setpriority(0, 0, 19), 0);
             go.take();
             answer.pass();
             // As a program prints a prompt. The number varies, so that the signal comes at any point.

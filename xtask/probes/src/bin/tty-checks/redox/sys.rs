@@ -15,6 +15,7 @@ unsafe extern "C" {
     pub safe fn tcgetpgrp(fd: c_int) -> c_int;
     pub safe fn tcsetpgrp(fd: c_int, group: c_int) -> c_int;
     pub safe fn kill(pid: c_int, signal: c_int) -> c_int;
+    pub safe fn setpriority(which: c_int, who: u32, nice: c_int) -> c_int;
     pub safe fn grantpt(fd: c_int) -> c_int;
     pub safe fn unlockpt(fd: c_int) -> c_int;
     pub safe fn redox_cur_procfd_v0() -> usize;
