@@ -90,13 +90,30 @@ impl Jobs {
         group: Group,
         intent: Intent,
     ) -> Result<Verdict, Errno> {
+        self.check_background_as(processes, pid, group, intent, Disposition::Unknown)
+    }
+
+    /// The same, for a caller that has `stated` what the signal would do to it. That counts only
+    /// where the system does not tell, and gains it nothing that it could not get by `sigaction`.
+    pub fn check_background_as(
+        &self,
+        processes: &mut dyn Processes,
+        pid: Pid,
+        group: Group,
+        intent: Intent,
+        stated: Disposition,
+    ) -> Result<Verdict, Errno> {
         let signal = match intent {
             Intent::Read => Signal::BackgroundRead,
             Intent::Write | Intent::Configure => Signal::BackgroundWrite,
         };
         let is_shell =
             self.shell == Some(pid) || self.owner.is_some_and(|owner| owner.controller == pid);
-        let verdict = match processes.disposition(pid, signal) {
+        let disposition = match processes.disposition(pid, signal) {
+            Disposition::Unknown => stated,
+            known => known,
+        };
+        let verdict = match disposition {
             Disposition::Withheld if intent == Intent::Read => return Ok(Verdict::Refuse),
             Disposition::Withheld => return Ok(Verdict::Proceed),
             // Shells block these signals and count on getting through.

@@ -196,6 +196,10 @@ impl<D: Device> Terminal<D> {
             Side::Named => Err(Denial::Refused(Errno::EBADF)),
             Side::Far => Ok(()),
             Side::Near(generation) if !self.is_live(generation) => Err(Denial::Revoked),
+            // A copy made by `dup` holds nothing open, so it moves no data after the last close.
+            Side::Near(_) if file.verb.is_none() && !file.is_original() && !self.is_open() => {
+                Err(Denial::Revoked)
+            }
             Side::Near(_) if !self.jobs.has_ended_session() => Ok(()),
             Side::Near(_) => match self.access(cx, who.pid)? {
                 Access::Revoked => Err(Denial::Revoked),

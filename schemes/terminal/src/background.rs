@@ -7,6 +7,7 @@ use libtermios::process::{Group, Processes};
 use tty_runtime::{Context, Errno};
 
 use crate::access::{Denial, known};
+use crate::file::TerminalFile;
 use crate::stage::{Call, SIGNAL_TIMEOUT, has_expired};
 use crate::{Device, Id, Stage, Terminals};
 
@@ -23,7 +24,7 @@ impl<D: Device> Terminals<D> {
     pub(crate) fn check_background(
         &mut self,
         cx: &mut Context,
-        id: Id,
+        TerminalFile { id, stated, .. }: TerminalFile,
         call: &mut Call,
         intent: Intent,
     ) -> Result<Admission, Denial> {
@@ -46,7 +47,10 @@ impl<D: Device> Terminals<D> {
             Ok(process.is_some_and(|process| process.stopped))
         };
         let verdict = match call.stage {
-            Stage::Fresh => known(self[id].jobs.check_background(cx, call.pid, group, intent))?,
+            Stage::Fresh => {
+                let jobs = &self[id].jobs;
+                known(jobs.check_background_as(cx, call.pid, group, intent, stated))?
+            }
             Stage::Probing if !has_expired(cx, call) => return Ok(Admission::Held),
             Stage::Probing if is_stopped(cx)? => Verdict::Signalled,
             Stage::Probing if intent == Intent::Read => Verdict::Refuse,

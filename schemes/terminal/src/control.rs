@@ -83,7 +83,7 @@ impl<D: Device> Terminals<D> {
         self.authorize(cx, who, Request::Use(file, Operation::Command(command)))
             .map_err(Denial::errno)?;
         if !far && obeys_job_control(command) {
-            let admission = self.check_background(cx, id, call, Intent::Configure);
+            let admission = self.check_background(cx, file, call, Intent::Configure);
             if admission.map_err(Denial::errno)? == Admission::Held {
                 return Err(Stall::Hold);
             }

@@ -125,15 +125,9 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
     }
 
     fn dup(&mut self, file: &File, name: &[u8]) -> Result<File, Errno> {
-        let (file, verb) = (
-            terminal_file(file)?,
-            Verb::from_name(name).ok_or(Errno::EINVAL)?,
-        );
-        self.terminals[file.id].references += 1;
-        Ok(File(Kind::Terminal(TerminalFile {
-            verb: Some(verb),
-            ..file
-        })))
+        let copy = terminal_file(file)?.dup(name)?;
+        self.terminals[copy.id].references += 1;
+        Ok(File(Kind::Terminal(copy)))
     }
 
     fn read(
@@ -225,10 +219,9 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
             file @ TerminalFile {
                 id,
                 side: Side::Near(open),
-                verb: None,
                 ..
             },
-        ) = file.terminal()
+        ) = file.terminal().filter(|file| file.is_original())
         else {
             return;
         };
@@ -286,16 +279,17 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
     }
 
     fn close(&mut self, cx: &mut Context, file: File) {
-        let Kind::Terminal(TerminalFile { id, side, verb, .. }) = file.0 else {
+        let Kind::Terminal(file @ TerminalFile { id, side, .. }) = file.0 else {
             return;
         };
-        match (side, verb) {
-            (Side::Near(generation), None) => {
+        match side {
+            _ if !file.is_original() => {}
+            Side::Near(generation) => {
                 self.terminals[id].remove_open(generation, cx.system);
                 self.terminals.update(cx, id);
             }
-            (Side::Far, None) => self.scheme.far_side_closed(&mut self.terminals, cx, id),
-            _ => {}
+            Side::Far => self.scheme.far_side_closed(&mut self.terminals, cx, id),
+            Side::Named => {}
         }
         self.terminals[id].references -= 1;
         if self.terminals[id].references == 0 && self.scheme.release(&self.terminals[id]) {

@@ -1,7 +1,8 @@
 //! Open files.
 
 use libtermios::control::Verb;
-use tty_runtime::{OpenFlags, Opened};
+use libtermios::process::Disposition;
+use tty_runtime::{Errno, OpenFlags, Opened};
 
 use crate::Id;
 
@@ -27,9 +28,35 @@ pub(crate) struct TerminalFile {
     pub(crate) verb: Option<Verb>,
     /// How the terminal was opened. A file made by `dup` has its original's.
     pub(crate) flags: OpenFlags,
+    /// What the name given to `dup` said of the caller's SIGTTIN or SIGTTOU.
+    pub(crate) stated: Disposition,
 }
 
 impl TerminalFile {
+    /// What `dup` makes of `VERB`, `delivered/VERB`, `withheld/VERB`, or `withheld` for data.
+    pub(crate) fn dup(self, name: &[u8]) -> Result<Self, Errno> {
+        let named = |verb| Verb::from_name(verb).map(Some).ok_or(Errno::EINVAL);
+        let (stated, verb) = if let Some(verb) = name.strip_prefix(b"delivered/") {
+            (Disposition::Delivered, named(verb)?)
+        } else if let Some(verb) = name.strip_prefix(b"withheld/") {
+            (Disposition::Withheld, named(verb)?)
+        } else if name == b"withheld" && self.is_original() && self.generation().is_some() {
+            (Disposition::Withheld, None)
+        } else {
+            (Disposition::Unknown, named(name)?)
+        };
+        Ok(Self {
+            verb,
+            stated,
+            ..self
+        })
+    }
+
+    /// Whether `open` made it. One that `dup` made counts as no open of the terminal.
+    pub(crate) fn is_original(self) -> bool {
+        self.verb.is_none() && self.stated == Disposition::Unknown
+    }
+
     /// Which open of the programs' side this is.
     pub(crate) fn generation(self) -> Option<Generation> {
         match self.side {

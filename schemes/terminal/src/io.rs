@@ -27,7 +27,7 @@ impl<D: Device> Terminals<D> {
         self.authorize(cx, Subject::of(call), Request::Use(file, operation))?;
         match file.side {
             Side::Far => Ok(Admission::Admitted),
-            _ => self.check_background(cx, file.id, call, intent),
+            _ => self.check_background(cx, file, call, intent),
         }
     }
 

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use libtermios::discipline::Losses;
-use libtermios::process::{Processes, Signal};
+use libtermios::process::{Disposition, Processes, Signal};
 use slab::Slab;
 use tty_runtime::{Channel, Context, OpenFlags, Opened};
 
@@ -109,6 +109,7 @@ impl<D: Device> Terminals<D> {
                 side,
                 verb: None,
                 flags,
+                stated: Disposition::Unknown,
             })),
             id.channel(),
         )

@@ -18,7 +18,7 @@ use std::collections::BTreeMap;
 use std::os::fd::OwnedFd;
 
 use libtermios::control::{Command, Verb};
-use libtermios::process::Signal;
+use libtermios::process::{Disposition, Signal};
 use tty_runtime::{
     Caller, Channel, Context, Daemon, Errno, Link, OpenFlags, Opened, Outcome, Pid, Ready, Stat,
 };
@@ -116,7 +116,7 @@ impl<S: Scheme> Stock<S> {
         record.claims.forget_lookups();
         let was_probed = std::mem::take(&mut record.probed);
         self.claim_by_use(cx, file, call);
-        was_probed && file.verb.is_none()
+        (was_probed && file.verb.is_none()) || file.stated != Disposition::Unknown
     }
 }
 
@@ -177,8 +177,8 @@ impl<S: Scheme> Daemon for Stock<S> {
 
     fn dup(&mut self, file: &File, name: &[u8]) -> Result<File, Errno> {
         let copy = self.daemon.dup(file, name)?;
-        if let Some(TerminalFile { id, verb, .. }) = copy.terminal() {
-            self.record(id).probed = verb == Some(Verb::Termios);
+        if let Some(TerminalFile { id, .. }) = copy.terminal() {
+            self.record(id).probed = name == Verb::Termios.name().as_bytes();
         }
         Ok(copy)
     }
@@ -324,7 +324,7 @@ impl<S: Scheme> Daemon for Stock<S> {
     }
 
     fn close(&mut self, cx: &mut Context, file: File) {
-        let closing = guessed(cx, &file).filter(|file| file.verb.is_none());
+        let closing = guessed(cx, &file).filter(|file| file.is_original());
         if let Some(TerminalFile {
             id,
             side: Side::Far,

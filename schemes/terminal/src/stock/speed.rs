@@ -3,6 +3,7 @@
 //! Stock relibc cannot ask for a speed, and programs on the nix crate, such as uutils' stty, clear
 //! it. The suite's own client sends the same verb and does mean a speed of 0. It is known by the
 //! `dup(fd, "termios")` with which it checks, before each call, that the file is a terminal.
+//! The C library is known by the disposition that it states.
 
 use libtermios::Baud;
 use libtermios::control::{Command, When};

@@ -3,6 +3,7 @@
 mod access;
 mod bsd;
 mod bursts;
+mod dispositions;
 mod jobs;
 mod limits;
 mod lines;
