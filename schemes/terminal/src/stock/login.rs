@@ -25,6 +25,8 @@ pub(super) struct Maker {
     session: Option<Session>,
     /// Its own open of the slave, which was taken to be `openpty`'s.
     slave: Option<TerminalFile>,
+    /// Its O_NOCTTY arrived when it opened the master, so an open without that flag is meant.
+    is_explicit: bool,
 }
 
 impl Maker {
@@ -50,11 +52,12 @@ pub(super) struct Claims {
 }
 
 impl Claims {
-    pub(super) fn note_maker(&mut self, cx: &Context, caller: Caller) {
+    pub(super) fn note_maker(&mut self, cx: &Context, caller: Caller, flags: OpenFlags) {
         self.maker = Some(Maker {
             caller,
             session: cx.membership(caller.pid).map(|found| found.session),
             slave: None,
+            is_explicit: flags.contains(OpenFlags::NO_CTTY),
         });
     }
 
@@ -151,6 +154,7 @@ impl<S: Scheme> Stock<S> {
         let (id, pid) = (slave.id, call.pid);
         if let Some(maker) = &mut self.record(id).claims.maker
             && maker.caller.pid == pid
+            && !maker.is_explicit
             && !maker.has_changed_session(cx)
         {
             // `openpty` passes O_NOCTTY. A maker that has called `setsid` since is not in that.

@@ -152,7 +152,7 @@ impl<S: Scheme> Daemon for Stock<S> {
         };
         if let Ok(Opened::File(File(Kind::Terminal(file)), _)) = opened {
             if file.side == Side::Far && S::Device::FAR_SIDE_IS_PROGRAM {
-                self.record(file.id).claims.note_maker(cx, caller);
+                self.record(file.id).claims.note_maker(cx, caller, flags);
             }
             if file.side == Side::Far && path == "ptmx" {
                 self.recognize_relay(cx, file.id, caller.pid);

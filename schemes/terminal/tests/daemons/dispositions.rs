@@ -1,4 +1,5 @@
-//! Callers that state what SIGTTIN and SIGTTOU would do to them, since Redox does not.
+//! Callers that state what SIGTTIN and SIGTTOU would do to them, since Redox does not,
+//! and whose O_NOCTTY arrives: programs that are linked with the C library.
 
 use libtermios::control::Verb;
 use libtermios::process::Signal;
@@ -111,4 +112,12 @@ fn a_caller_that_states_its_disposition_means_a_speed_of_zero() {
     let copy = Handle(copy.unwrap().value);
     daemon.write(ROOT, copy, &termios.to_bytes()).unwrap();
     assert_eq!(daemon.write(ROOT, line, b"x"), Err(Errno::EIO));
+}
+
+#[test]
+fn a_maker_whose_noctty_arrives_acquires_by_opening_without_it() {
+    let mut daemon = redox();
+    let pty = Pty::open(&mut daemon, ANN);
+    daemon.open(ANN, &pty.name, BOTH).unwrap();
+    assert_eq!(daemon.number(ANN, pty.slave, Verb::Session), Ok(ANN.pid.0));
 }
