@@ -10,7 +10,7 @@ use libtermios::process::{Process, Processes};
 use tty_runtime::{Context, Outcome};
 
 use super::Stock;
-use super::login::Maker;
+use super::claims::Maker;
 use crate::access::Subject;
 use crate::control::reply;
 use crate::file::TerminalFile;
@@ -21,11 +21,11 @@ impl<S: Scheme> Stock<S> {
     /// Job control as it would be if that child had the terminal.
     pub(super) fn heir(&mut self, cx: &mut Context, id: Id) -> Option<Jobs> {
         let Maker { caller: maker, .. } = self.maker_of_unclaimed(id)?;
-        let is_rival = |&other: &Id| {
+        let is_rival = |other: Id| {
             let rival = self.maker_of_unclaimed(other);
             other != id && rival.is_some_and(|rival| rival.caller.pid == maker.pid)
         };
-        if self.records.keys().any(is_rival) {
+        if (0..self.records.len()).map(Id).any(is_rival) {
             return None;
         }
         let table = cx.table().ok()?;

@@ -7,14 +7,15 @@
 //!
 //! docs/stock-programs.md lists the guesses. Each is logged at debug level.
 
+mod claims;
 mod heir;
 mod journal;
 mod login;
 mod nudge;
 mod relay;
+mod requests;
 mod speed;
 
-use std::collections::BTreeMap;
 use std::os::fd::OwnedFd;
 
 use libtermios::control::{Command, Verb};
@@ -28,8 +29,8 @@ use crate::file::{Kind, Side, TerminalFile};
 use crate::stage::Call;
 use crate::table::Event;
 use crate::{Device, File, Id, Scheme, Stage, TerminalDaemon};
+use claims::Claims;
 use journal::Journal;
-use login::Claims;
 use nudge::Nudge;
 use relay::{Relay, Reminders};
 
@@ -46,7 +47,8 @@ struct Record {
 /// A terminal daemon that also serves stock Redox programs, where the system has them.
 pub struct Stock<S: Scheme> {
     daemon: TerminalDaemon<S>,
-    records: BTreeMap<Id, Record>,
+    /// By the terminal's number, since every read and write looks here.
+    records: Vec<Record>,
     /// The programs that get the status byte, besides getty and orbterm.
     more_relays: Vec<String>,
     reminders: Reminders,
@@ -58,7 +60,7 @@ impl<S: Scheme> Stock<S> {
     pub fn new(daemon: TerminalDaemon<S>, more_relays: Vec<String>) -> Self {
         Self {
             daemon,
-            records: BTreeMap::new(),
+            records: Vec::new(),
             more_relays,
             reminders: Reminders::default(),
             journal: Journal::default(),
@@ -66,7 +68,10 @@ impl<S: Scheme> Stock<S> {
     }
 
     fn record(&mut self, id: Id) -> &mut Record {
-        self.records.entry(id).or_default()
+        if self.records.len() <= id.0 {
+            self.records.resize_with(id.0 + 1, Record::default);
+        }
+        &mut self.records[id.0]
     }
 
     fn note(&mut self, cx: &Context, id: Id, guess: std::fmt::Arguments) {
@@ -77,21 +82,26 @@ impl<S: Scheme> Stock<S> {
     /// Passes on `result`, after acting on what the daemon did to get it.
     fn finish<T>(&mut self, cx: &mut Context, result: T) -> T {
         while !self.daemon.terminals.events.is_empty() {
-            for (id, event) in std::mem::take(&mut self.daemon.terminals.events) {
-                match event {
-                    Event::Removed => self.forget(cx, id),
-                    _ if self.daemon.terminals.get(id).is_none() => {}
-                    _ if !cx.system.has_stock_clients() => {}
-                    Event::Signal(signal) => self.signal_was_due(cx, id, signal),
-                    Event::LoginEnded => self.remind(cx, id),
-                }
-            }
+            self.follow_events(cx);
         }
         result
     }
 
+    #[cold]
+    fn follow_events(&mut self, cx: &mut Context) {
+        for (id, event) in std::mem::take(&mut self.daemon.terminals.events) {
+            match event {
+                Event::Removed => self.forget(cx, id),
+                _ if self.daemon.terminals.get(id).is_none() => {}
+                _ if !cx.system.has_stock_clients() => {}
+                Event::Signal(signal) => self.signal_was_due(cx, id, signal),
+                Event::LoginEnded => self.remind(cx, id),
+            }
+        }
+    }
+
     fn forget(&mut self, cx: &mut Context, id: Id) {
-        self.records.remove(&id);
+        *self.record(id) = Record::default();
         self.reminders.cancel(cx, id);
     }
 
@@ -358,7 +368,7 @@ impl<S: Scheme> Daemon for Stock<S> {
         if channel == Reminders::CHANNEL {
             return self.send_reminders(cx);
         }
-        if let Some(record) = Id::of(channel).and_then(|id| self.records.get_mut(&id)) {
+        if let Some(record) = Id::of(channel).and_then(|id| self.records.get_mut(id.0)) {
             record.claims.forget_lookups();
         }
         self.daemon.alarm(cx, channel);

@@ -87,7 +87,7 @@ impl<S: Scheme> Stock<S> {
     }
 
     pub(super) fn relay(&self, id: Id) -> Option<&Relay> {
-        self.records.get(&id)?.relay.as_ref()
+        self.records.get(id.0)?.relay.as_ref()
     }
 
     /// Whether `file` is a relay's master.
