@@ -148,6 +148,7 @@ impl Device for Master {
             Ready::WRITE,
             pty.device.slave_closed || pty.discipline.can_receive(),
         );
+        ready.set(Ready::HANGUP, pty.device.slave_closed);
         ready
     }
 

@@ -50,6 +50,12 @@ bitflags! {
     }
 }
 
+impl Ready {
+    /// The other end has gone. Redox has no such event, so this is no part of
+    /// [`all`](Self::all), and only hosted mode subscribes to it.
+    pub const HANGUP: Self = Self::from_bits_retain(1 << 31);
+}
+
 /// Who asks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Caller {

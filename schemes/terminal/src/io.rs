@@ -142,7 +142,7 @@ impl<D: Device> Terminals<D> {
                 ready
             }
             // Redox has no event for a hangup, so it shows as calls that would not block.
-            Side::Near(_) | Side::Named => Ready::all(),
+            Side::Near(_) | Side::Named => Ready::all() | Ready::HANGUP,
         }
     }
 }
