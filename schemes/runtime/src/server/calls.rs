@@ -336,6 +336,19 @@ impl<D: Daemon, B: Body> Server<D, B> {
         }
     }
 
+    /// The other subscribers of this handle's channel that are readable already.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn readable_peers(&self, handle: Handle) -> Vec<Handle> {
+        let content = self.handles.get(handle.0).map(|entry| &entry.content);
+        let Some(Content::File(_, channel)) = content else {
+            return Vec::new();
+        };
+        let subscribers = self.channels[channel.0].subscribers.iter().copied();
+        subscribers
+            .filter(|&peer| peer != handle && self.handles[peer.0].level.contains(Ready::READ))
+            .collect()
+    }
+
     /// When [`expire`](Self::expire) is next needed.
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
         self.agenda.next_deadline()
