@@ -40,7 +40,7 @@ impl Line {
     fn call(&self, operation: Operation) -> io::Result<Vec<u8>> {
         let reply = self
             .ttyd
-            .call(driver(), Request::On(self.handle, operation), None);
+            .call(driver(), Request::On(self.handle, operation));
         Ok(reply.map_err(io_error)?.data)
     }
 
@@ -77,11 +77,10 @@ pub(crate) fn main(_: Vec<OsString>) -> ExitCode {
 /// Starts the threads, and returns what tells that one has ended.
 fn attach() -> io::Result<Receiver<io::Result<()>>> {
     let resizes = Blocked::new(&[Signal::WINCH]);
-    let ttyd = Client::connect("tty", |_| {})?;
+    let ttyd = Client::connect("tty")?;
     let opened = ttyd.call(
         driver(),
         Request::Open("line/console".into(), OpenFlags::READ_WRITE),
-        None,
     );
     let line = Line {
         handle: Handle(opened.map_err(io_error)?.value),

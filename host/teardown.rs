@@ -6,7 +6,7 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use libtermios::job::descends;
-use rustix::process::{Pid, Signal, WaitOptions, getpid, kill_process, set_child_subreaper, wait};
+use rustix::process::{Pid, Signal, getpid, kill_process, set_child_subreaper};
 use rustix::termios::{OptionalActions, Termios, tcgetattr, tcsetattr};
 use tty_runtime::linux::procfs;
 
@@ -60,7 +60,7 @@ impl Teardown {
 /// Reaps the dead, and returns whether any child lives.
 fn has_children() -> bool {
     loop {
-        match wait(WaitOptions::NOHANG) {
+        match crate::intercept::tracer::wait() {
             Ok(Some(_)) => {}
             Ok(None) => return true,
             Err(_) => return false,

@@ -10,12 +10,13 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 use libtermios::control;
-use rustix::process::{self, Pid, Signal, WaitOptions};
+use rustix::process::{self, Pid, Signal};
 use tty_runtime::message::Operation;
 use tty_runtime::{OpenFlags, SchemeFile};
 
 use crate::foreground::Foreground;
 use crate::front::{FORWARDED, FRONT_DIED, FRONT_VARIABLE, exit_code};
+use crate::intercept::tracer;
 use crate::signals::{Blocked, heed_terminal_signals, tie_to_parent};
 use crate::stdio_line;
 use crate::teardown::Teardown;
@@ -54,7 +55,7 @@ impl Warden {
                 signals,
                 essential: Vec::new(),
             };
-            crate::intercept::start(warden.directory())?;
+            crate::intercept::start(warden.directory(), !uses_terminal)?;
             work(&mut warden)
         });
         teardown.run();
@@ -150,7 +151,7 @@ impl Warden {
     pub(crate) fn wait(&mut self, child: Pid, forward: bool) -> io::Result<ExitCode> {
         let killed_by = |signal: Signal| Ok(ExitCode::from(128 + signal.as_raw() as u8));
         loop {
-            while let Some((pid, status)) = process::wait(WaitOptions::NOHANG)? {
+            while let Some((pid, status)) = tracer::wait()? {
                 if pid == child {
                     return Ok(exit_code(status));
                 }

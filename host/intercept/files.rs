@@ -1,213 +1,251 @@
 //! The daemons' files that programs have open.
 
-use std::collections::HashMap;
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
 use std::io;
 use std::mem::MaybeUninit;
 use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::rc::Rc;
 
-use rustix::event::{PollFd, PollFlags, Timespec, epoll, poll};
+use rustix::event::{Timespec, epoll};
 use tty_runtime::message::{Operation, Request};
 use tty_runtime::{Errno, Handle, OpenFlags, Ready};
 
-use super::proxy::{Inode, Proxy, Remote};
+use super::connection::{Connection, News};
+use super::errno;
+use super::paths::Tree;
+use super::proxy::{Proxy, Remote};
+use super::readiness::{Inode, Mirror, replace};
 use super::task::Task;
-use crate::client::{Client, News, lock};
 
 /// How a scheme says that a path is a link.
 const EXDEV: Errno = Errno(libc::EXDEV);
 
-#[derive(Default)]
-struct Proxies {
-    by_inode: HashMap<Inode, Arc<Proxy>>,
-    by_handle: HashMap<(String, Handle), Arc<Proxy>>,
-}
+/// A daemon's name and its number for a file.
+type Key = (String, Handle);
 
 pub(super) struct Files {
     /// The private directory.
     pub(super) directory: PathBuf,
-    daemons: Mutex<HashMap<String, Arc<Client>>>,
-    proxies: Mutex<Proxies>,
-    /// Watches our ends of the proxies.
-    closes: OwnedFd,
-    /// Held from seeing a close to telling the daemon, so that no later call overtakes it.
-    closing: Mutex<()>,
+    pub(super) tree: Tree,
+    daemons: RefCell<Vec<Rc<Connection>>>,
+    by_inode: RefCell<BTreeMap<Inode, Rc<Proxy>>>,
+    by_handle: RefCell<BTreeMap<Key, Rc<Proxy>>>,
+    /// How many mirrors have been replaced, and are still held.
+    retired: Cell<usize>,
+    /// Readable when [`take_closed`](Self::take_closed) may have something.
+    pub(super) closes: OwnedFd,
 }
 
 impl Files {
-    pub(super) fn new(directory: &Path) -> io::Result<Arc<Self>> {
-        let closes = epoll::create(epoll::CreateFlags::CLOEXEC)?;
-        let (daemons, proxies, closing) = Default::default();
-        let files = Arc::new(Self {
+    pub(super) fn new(directory: &Path, shares_streams: bool) -> io::Result<Self> {
+        Ok(Self {
             directory: directory.into(),
-            daemons,
-            proxies,
-            closes,
-            closing,
-        });
-        let shared = files.clone();
-        std::thread::Builder::new().spawn(move || {
-            loop {
-                let _ = poll(&mut [PollFd::new(&shared.closes, PollFlags::IN)], None);
-                shared.catch_up();
-            }
-        })?;
-        Ok(files)
+            tree: Tree::new(directory, shares_streams)?,
+            daemons: RefCell::default(),
+            by_inode: RefCell::default(),
+            by_handle: RefCell::default(),
+            retired: Cell::new(0),
+            closes: epoll::create(epoll::CreateFlags::CLOEXEC)?,
+        })
     }
 
-    /// Whether a daemon serves `scheme`, or has.
-    pub(super) fn has_scheme(&self, scheme: &str) -> bool {
-        !scheme.is_empty() && !scheme.starts_with('.') && self.directory.join(scheme).exists()
+    /// The daemons that we are connected to.
+    pub(super) fn daemons(&self) -> Vec<Rc<Connection>> {
+        self.daemons.borrow().clone()
     }
 
-    fn daemon(self: &Arc<Self>, scheme: &str) -> Result<Arc<Client>, Errno> {
-        let mut daemons = lock(&self.daemons);
-        if let Some(daemon) = daemons.get(scheme).filter(|daemon| daemon.is_alive()) {
+    pub(super) fn daemon(&self, scheme: &str) -> Result<Rc<Connection>, Errno> {
+        let mut daemons = self.daemons.borrow_mut();
+        if let Some(daemon) = daemons.iter().find(|daemon| daemon.scheme == scheme) {
             return Ok(daemon.clone());
         }
-        let (files, name) = (self.clone(), scheme.to_owned());
-        let daemon =
-            Client::connect(scheme, move |news| files.hear(&name, news)).or(Err(Errno::ENODEV))?;
-        daemons.insert(scheme.into(), daemon.clone());
+        if !self.tree.schemes().iter().any(|served| served == scheme) {
+            return Err(Errno::ENOENT);
+        }
+        let daemon = Rc::new(Connection::open(scheme).map_err(|_| Errno::ENODEV)?);
+        daemons.push(daemon.clone());
         Ok(daemon)
     }
 
-    fn hear(&self, scheme: &str, news: News) {
-        // Under the lock, because showing borrows the program's end and so delays its close.
-        let mut proxies = lock(&self.proxies);
+    pub(super) fn hear(&self, daemon: &Rc<Connection>, news: News) {
+        let find = |handle| {
+            let key = (daemon.scheme.clone(), handle);
+            self.by_handle.borrow().get(&key).cloned()
+        };
         match news {
             News::Readiness(handle, ready) => {
-                proxies
-                    .by_handle
-                    .get(&(scheme.into(), handle))
-                    .inspect(|proxy| proxy.show(ready));
+                if let Some(proxy) = find(handle) {
+                    self.show(&proxy, ready);
+                }
+            }
+            News::Arrival(handle) => {
+                if let Some(proxy) = find(handle) {
+                    proxy.mirror.borrow_mut().show_arrival();
+                }
             }
             News::Gone => {
-                let orphans = proxies
-                    .by_handle
-                    .extract_if(|(served, _), _| served == scheme);
-                orphans.for_each(|(_, proxy)| proxy.show(Ready::all()));
+                let mut daemons = self.daemons.borrow_mut();
+                daemons.retain(|other| !Rc::ptr_eq(other, daemon));
+                let mut by_handle = self.by_handle.borrow_mut();
+                for (_, proxy) in by_handle.extract_if(.., |key, _| key.0 == daemon.scheme) {
+                    proxy.mirror.borrow_mut().show(Ready::HANGUP);
+                }
+            }
+        }
+    }
+
+    fn show(&self, proxy: &Rc<Proxy>, ready: Ready) {
+        let mut mirror = proxy.mirror.borrow_mut();
+        if mirror.is_hung_up()
+            && !ready.contains(Ready::HANGUP)
+            && let Ok(mut new) = Mirror::new(&self.closes)
+        {
+            new.show(ready);
+            replace::in_epoll_sets(&mut mirror, &new);
+            self.by_inode.borrow_mut().insert(new.inode, proxy.clone());
+            mirror.release();
+            let old = std::mem::replace(&mut *mirror, new);
+            proxy.retired.borrow_mut().push(old);
+            self.retired.set(self.retired.get() + 1);
+        }
+        mirror.show(ready);
+    }
+
+    /// Replaces the retired mirrors that the caller holds, before it asks for their readiness.
+    pub(super) fn refresh(&self, task: &Task) {
+        if self.retired.get() == 0 {
+            return;
+        }
+        for descriptor in replace::descriptors(task.call.thread) {
+            if let Some(inode) = Inode::parse(&descriptor.target)
+                && let Some(proxy) = self.proxy(inode)
+                && proxy.mirror.borrow().inode != inode
+            {
+                descriptor.replace(task, &proxy.mirror.borrow());
             }
         }
     }
 
     /// Opens `path` in `scheme`, following a link.
-    pub(super) fn open(
-        self: &Arc<Self>,
-        task: &Arc<Task>,
+    pub(super) async fn open(
+        &self,
+        task: &Rc<Task>,
         scheme: &str,
         path: &str,
         flags: OpenFlags,
     ) -> Result<Remote, Errno> {
-        let open = |scheme: &str, path: &str, flags| {
+        let open = async |scheme: &str, path: &str, flags| {
             let daemon = self.daemon(scheme)?;
-            let handle = Handle(
-                task.request(&daemon, &Request::Open(path.into(), flags))?
-                    .value,
-            );
-            Ok(Remote {
-                scheme: scheme.into(),
-                daemon,
-                handle,
-            })
+            let reply = task
+                .request(&daemon, Request::Open(path.into(), flags))
+                .await?;
+            let handle = Handle(reply.value);
+            Ok(Remote { daemon, handle })
         };
-        match open(scheme, path, flags) {
+        match open(scheme, path, flags).await {
             Err(EXDEV) => {
-                let link = open(scheme, path, OpenFlags::READ | OpenFlags::SYMLINK)?;
-                let target = link.call(
-                    task,
-                    Operation::Read(libc::PATH_MAX as usize, OpenFlags::empty()),
-                );
+                let link = open(scheme, path, OpenFlags::READ | OpenFlags::SYMLINK).await?;
+                let read = Operation::Read(libc::PATH_MAX as usize, OpenFlags::empty());
+                let target = link.call(task, read).await;
                 link.close();
-                let target = String::from_utf8(target?.data).or(Err(Errno::ENOENT))?;
-                let inside = target
-                    .strip_prefix("/scheme/")
-                    .and_then(|inside| inside.split_once('/'));
-                inside.map_or(Err(Errno::ENOENT), |(scheme, path)| {
-                    open(scheme, path, flags)
-                })
+                let target = String::from_utf8_lossy(&target?.data).into_owned();
+                let inside = target.strip_prefix("/scheme/");
+                match inside.and_then(|inside| inside.split_once('/')) {
+                    Some((scheme, path)) => open(scheme, path, flags).await,
+                    None => Err(Errno::ENOENT),
+                }
             }
             opened => opened,
         }
     }
 
     /// Gives the program a descriptor for `remote`, which is closed when the program is done.
-    pub(super) fn install(
+    pub(super) async fn install(
         &self,
-        task: &Arc<Task>,
+        task: &Rc<Task>,
         remote: Remote,
         is_master: bool,
         flags: i32,
     ) -> Result<usize, Errno> {
-        let proxy = Proxy::new(remote.clone(), is_master, flags & libc::O_NONBLOCK != 0).and_then(
-            |proxy| {
-                let data = epoll::EventData::new_u64(proxy.inode.0);
-                epoll::add(&self.closes, &proxy.ours, data, epoll::EventFlags::empty())?;
-                Ok(Arc::new(proxy))
-            },
-        );
-        let proxy = proxy
-            .map_err(|error| Errno(error.raw_os_error()))
-            .inspect_err(|_| remote.close())?;
-        let mut proxies = lock(&self.proxies);
-        proxies.by_inode.insert(proxy.inode, proxy.clone());
-        proxies
-            .by_handle
-            .insert((remote.scheme.clone(), remote.handle), proxy.clone());
-        drop(proxies);
+        let mirror = Mirror::new(&self.closes).map_err(errno);
+        let mirror = mirror.inspect_err(|_| remote.close())?;
+        let (inode, key) = (mirror.inode, (remote.daemon.scheme.clone(), remote.handle));
+        let proxy = Rc::new(Proxy::new(remote, is_master, mirror, flags));
+        self.by_inode.borrow_mut().insert(inode, proxy.clone());
+        self.by_handle.borrow_mut().insert(key, proxy.clone());
         // A handle that only names its file has no readiness.
-        let _ = remote.call(task, Operation::Subscribe(Ready::all()));
-        proxy
-            .hand_over(task, flags & libc::O_CLOEXEC != 0)
-            .inspect_err(|_| proxy.abandon())
+        let subscribe = Operation::Subscribe(Ready::all() | Ready::HANGUP);
+        let _ = proxy.remote.call(task, subscribe).await;
+
+        let mut mirror = proxy.mirror.borrow_mut();
+        let socket = mirror.program_end().ok_or(Errno::EIO)?;
+        let added = task.add_fd(socket, None, flags & libc::O_CLOEXEC != 0);
+        mirror.release();
+        mirror.seen_at(task.thread()?, added? as i32);
+        added
     }
 
-    /// The proxy that a link in `/proc/N/fd` names.
-    pub(super) fn at(&self, link: impl FnOnce() -> String) -> Option<Arc<Proxy>> {
-        if lock(&self.proxies).by_inode.is_empty() {
-            return None;
-        }
-        let inode = Inode::at(link())?;
-        lock(&self.proxies).by_inode.get(&inode).cloned()
+    pub(super) fn proxy(&self, inode: Inode) -> Option<Rc<Proxy>> {
+        self.by_inode.borrow().get(&inode).cloned()
     }
 
     /// The proxy behind one of the caller's descriptors.
-    pub(super) fn of(&self, task: &Task, fd: u64) -> Option<Arc<Proxy>> {
-        let proxy = self.at(|| task.proc_path(format_args!("fd/{}", fd as i32)))?;
-        proxy.seen_at(task.caller().ok()?.pid, fd as i32);
+    pub(super) fn of(&self, task: &Task, fd: i32) -> Option<Rc<Proxy>> {
+        if self.by_inode.borrow().is_empty() {
+            return None;
+        }
+        let mut space = [MaybeUninit::uninit(); 32];
+        let link = task.proc_path(format_args!("fd/{fd}"));
+        let (target, _) = rustix::fs::readlinkat_raw(rustix::fs::CWD, link, &mut space).ok()?;
+        let inode = Inode::parse(target)?;
+        let proxy = self.proxy(inode)?;
+        if proxy.mirror.borrow().inode == inode {
+            proxy.mirror.borrow_mut().seen_at(task.thread().ok()?, fd);
+        }
         Some(proxy)
     }
 
-    /// Tells the daemons of every call whose maker has died, and every file that is closed.
-    pub(super) fn catch_up(&self) {
-        let _closing = lock(&self.closing);
-        let daemons: Vec<_> = lock(&self.daemons).values().cloned().collect();
-        daemons
-            .iter()
-            .for_each(|daemon| daemon.cancel_for(|waiter| waiter.is_gone()));
-        while let Some(proxy) = self.take_closed() {
-            proxy.remote.close();
+    /// Forgets the files that programs have closed, and returns them.
+    pub(super) fn take_closed(&self) -> Vec<Remote> {
+        let (mut closed, mut space) = (Vec::new(), [MaybeUninit::uninit()]);
+        let at_once = Timespec::default();
+        while let Ok((&mut [event], _)) = epoll::wait(&self.closes, &mut space, Some(&at_once)) {
+            closed.extend(self.forget(Inode(event.data.u64()), event.flags));
         }
+        closed
     }
 
-    fn take_closed(&self) -> Option<Arc<Proxy>> {
-        let mut proxies = lock(&self.proxies);
-        let mut space = [MaybeUninit::uninit()];
-        let (events, _) = epoll::wait(&self.closes, &mut space, Some(&Timespec::default())).ok()?;
-        let proxy = proxies
-            .by_inode
-            .remove(&Inode(events.first()?.data.u64()))?;
-        let _ = epoll::delete(&self.closes, &proxy.ours);
-        // A restarted daemon may have given the number to another file.
-        let key = (proxy.remote.scheme.clone(), proxy.remote.handle);
-        if proxies
-            .by_handle
-            .get(&key)
-            .is_some_and(|listed| Arc::ptr_eq(listed, &proxy))
+    /// Drops a mirror if `events` say that it is closed, and returns its file if it was the last.
+    fn forget(&self, inode: Inode, events: epoll::EventFlags) -> Option<Remote> {
+        let proxy = self.proxy(inode)?;
+        let (mut mirror, mut retired) = (proxy.mirror.borrow_mut(), proxy.retired.borrow_mut());
+        let index = retired.iter().position(|old| old.inode == inode);
+        if !index
+            .map_or(&*mirror, |index| &retired[index])
+            .is_closed(events)
         {
-            proxies.by_handle.remove(&key);
+            return None;
         }
-        Some(proxy)
+        self.by_inode.borrow_mut().remove(&inode);
+        if let Some(index) = index {
+            retired.swap_remove(index);
+            self.retired.set(self.retired.get() - 1);
+            if retired.is_empty() {
+                mirror.release();
+            }
+            return None;
+        }
+        // A restarted daemon may have given the number to another file.
+        let key = (proxy.remote.daemon.scheme.clone(), proxy.remote.handle);
+        let mut by_handle = self.by_handle.borrow_mut();
+        if by_handle
+            .get(&key)
+            .is_some_and(|listed| Rc::ptr_eq(listed, &proxy))
+        {
+            by_handle.remove(&key);
+        }
+        Some(proxy.remote.clone())
     }
 }

@@ -1,20 +1,21 @@
 //! Linux's terminal ioctls as control verbs.
 
-use std::sync::Arc;
+use std::rc::Rc;
 
 use libc::*;
-use libtermios::Termios;
 use libtermios::control::Verb;
+use libtermios::{ControlFlags, Termios};
 use termios_client::IOCTL_GROUP;
+use tty_runtime::Errno;
 use tty_runtime::message::Operation;
-use tty_runtime::{Errno, OpenFlags};
 
 use super::files::Files;
-use super::paths::open_flags;
+use super::namespace::{Kind, Namespace};
+use super::paths::{self, Name};
 use super::proxy::Proxy;
 use super::seccomp::Answer;
 use super::task::Task;
-use super::termios::{LinuxTermios, PLAIN_SIZE, SIZE};
+use super::termios::{Layout, LinuxTermios};
 
 const INT: usize = size_of::<c_int>();
 
@@ -42,9 +43,6 @@ fn plain(request: Ioctl, argument: u64) -> Option<(Verb, Passing)> {
         TIOCSCTTY => (Verb::Acquire, Value(argument as i32)),
         TIOCNOTTY => (Verb::Release, Value(0)),
         TIOCVHANGUP => (Verb::Revoke, Value(0)),
-        TIOCGPGRP => (Verb::Foreground, Out(INT)),
-        TIOCSPGRP => (Verb::Foreground, In(INT)),
-        TIOCGSID => (Verb::Session, Out(INT)),
         FIONREAD => (Verb::InputCount, Out(INT)),
         TIOCOUTQ => (Verb::OutputCount, Out(INT)),
         TIOCSTI => (Verb::Inject, In(1)),
@@ -80,96 +78,171 @@ fn own(request: u32) -> Option<(Verb, Passing)> {
     ))
 }
 
-pub(super) fn perform(
-    files: &Arc<Files>,
-    task: &Arc<Task>,
+/// A terminal, as one caller's ioctl uses it.
+struct Terminal<'a> {
+    task: &'a Rc<Task>,
+    proxy: &'a Proxy,
+    /// The ioctl's third argument.
+    argument: u64,
+}
+
+impl Terminal<'_> {
+    async fn query(&self, verb: Verb, size: usize) -> Result<Vec<u8>, Errno> {
+        let query = Operation::Query(verb as u64, size);
+        Ok(self.proxy.remote.call(self.task, query).await?.data)
+    }
+
+    async fn query_array<const N: usize>(&self, verb: Verb) -> Result<[u8; N], Errno> {
+        let bytes = self.query(verb, N).await?;
+        bytes.try_into().map_err(|_| Errno::EIO)
+    }
+
+    async fn number(&self, verb: Verb) -> Result<u32, Errno> {
+        self.query_array(verb).await.map(u32::from_le_bytes)
+    }
+
+    async fn command(&self, verb: Verb, payload: &[u8]) -> Result<(), Errno> {
+        let command = Operation::Command(verb as u64, payload.into());
+        self.proxy.remote.call(self.task, command).await.map(drop)
+    }
+
+    async fn attributes(&self) -> Result<Termios, Errno> {
+        Ok(Termios::from_bytes(&self.query_array(Verb::Termios).await?))
+    }
+
+    fn int(&self) -> Result<c_int, Errno> {
+        self.task.read(self.argument).map(c_int::from_ne_bytes)
+    }
+
+    fn give(&self, bytes: &[u8]) -> Result<(), Errno> {
+        self.task.write(self.argument, bytes)
+    }
+
+    fn take(&self, size: usize) -> Result<Vec<u8>, Errno> {
+        let mut bytes = vec![0; size];
+        self.task.read_into(self.argument, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    async fn get_attributes(&self, layout: Layout) -> Result<(), Errno> {
+        self.give(&LinuxTermios::of(&self.attributes().await?).encode(layout))
+    }
+
+    async fn set_attributes(&self, verb: Verb, layout: Layout) -> Result<(), Errno> {
+        let old = self.attributes().await?;
+        let wanted = LinuxTermios::of(&old).decode(layout, &self.take(layout.size())?);
+        self.command(verb, &wanted.applied_to(old).to_bytes()).await
+    }
+
+    /// Gives the caller a group or session's number, as its own PID namespace has it.
+    async fn get_id(&self, verb: Verb, kind: Kind) -> Result<(), Errno> {
+        let ours = self.number(verb).await?;
+        let theirs = Namespace::of(self.task).map_or(ours, |inner| inner.import(kind, ours));
+        self.give(&theirs.to_ne_bytes())
+    }
+
+    async fn set_foreground(&self) -> Result<(), Errno> {
+        let group = match (self.int()?, Namespace::of(self.task)) {
+            (group @ 1.., Some(inner)) => inner
+                .export(Kind::Group, group as u32)
+                .ok_or(Errno::ESRCH)? as i32,
+            (group, _) => group,
+        };
+        self.command(Verb::Foreground, &group.to_le_bytes()).await
+    }
+
+    /// The requests that no verb stands for.
+    async fn emulate(&self, request: Ioctl) -> Result<(), Errno> {
+        // This fails as the request must on a file that is hung up, or no terminal.
+        let mut termios = self.attributes().await?;
+        let is_root = self.task.caller()?.user.is_root();
+        match request {
+            // To Linux programs there is one discipline, and its number is 0.
+            TIOCGETD => self.give(&[0; INT]),
+            TIOCSETD if self.int()? == 0 => Ok(()),
+            TIOCSETD => Err(Errno::EINVAL),
+            TIOCGSOFTCAR => {
+                let local = termios.control.contains(ControlFlags::CLOCAL);
+                self.give(&c_int::from(local).to_ne_bytes())
+            }
+            TIOCSSOFTCAR => {
+                termios.control.set(ControlFlags::CLOCAL, self.int()? != 0);
+                self.command(Verb::Termios, &termios.to_bytes()).await
+            }
+            TIOCGLCKTRMIOS => self.give(&vec![0; Layout::Termios.size()]),
+            TIOCSLCKTRMIOS | TIOCCONS if !is_root => Err(Errno::EPERM),
+            TIOCGDEV => {
+                let device = paths::device_number(self.task, &self.proxy.remote).await?;
+                self.give(&(device as u32).to_ne_bytes())
+            }
+            _ => Err(Errno::ENOTTY),
+        }
+    }
+
+    async fn perform(&self, request: Ioctl) -> Result<(), Errno> {
+        use Verb::{TermiosDrain, TermiosFlush};
+        match request {
+            TCGETA => self.get_attributes(Layout::Termio).await,
+            TCGETS => self.get_attributes(Layout::Termios).await,
+            TCGETS2 => self.get_attributes(Layout::Termios2).await,
+            TCSETA => self.set_attributes(Verb::Termios, Layout::Termio).await,
+            TCSETAW => self.set_attributes(TermiosDrain, Layout::Termio).await,
+            TCSETAF => self.set_attributes(TermiosFlush, Layout::Termio).await,
+            TCSETS => self.set_attributes(Verb::Termios, Layout::Termios).await,
+            TCSETSW => self.set_attributes(TermiosDrain, Layout::Termios).await,
+            TCSETSF => self.set_attributes(TermiosFlush, Layout::Termios).await,
+            TCSETS2 => self.set_attributes(Verb::Termios, Layout::Termios2).await,
+            TCSETSW2 => self.set_attributes(TermiosDrain, Layout::Termios2).await,
+            TCSETSF2 => self.set_attributes(TermiosFlush, Layout::Termios2).await,
+            TIOCGPGRP => self.get_id(Verb::Foreground, Kind::Group).await,
+            TIOCGSID => self.get_id(Verb::Session, Kind::Session).await,
+            TIOCSPGRP => self.set_foreground().await,
+            _ => match plain(request, self.argument) {
+                Some((verb, Passing::Out(size))) => self.give(&self.query(verb, size).await?),
+                Some((verb, Passing::In(size))) => self.command(verb, &self.take(size)?).await,
+                Some((verb, Passing::Value(int))) => self.command(verb, &int.to_le_bytes()).await,
+                None => self.emulate(request).await,
+            },
+        }
+    }
+}
+
+pub(super) async fn perform(
+    files: &Files,
+    task: &Rc<Task>,
     proxy: &Proxy,
     request: u32,
     argument: u64,
 ) -> Result<Answer, Errno> {
-    let query = |verb: Verb, size| {
-        Ok(proxy
-            .remote
-            .call(task, Operation::Query(verb as u64, size))?
-            .data)
+    let terminal = Terminal {
+        task,
+        proxy,
+        argument,
     };
-    let command = |verb: Verb, payload| {
-        proxy
-            .remote
-            .call(task, Operation::Command(verb as u64, payload))
-            .map(drop)
-    };
-    let attributes = || {
-        let bytes: Vec<u8> = query(Verb::Termios, Termios::SIZE)?;
-        Ok(Termios::from_bytes(&bytes.try_into().or(Err(Errno::EIO))?))
-    };
-    let set_attributes = |verb, size| {
-        let mut bytes = [0; SIZE];
-        task.read_into(argument, &mut bytes[..size])?;
-        command(
-            verb,
-            LinuxTermios::from_bytes(&bytes)
-                .applied_to(attributes()?)
-                .to_bytes()
-                .into(),
-        )
-    };
-    let int = || task.read(argument).map(c_int::from_ne_bytes);
     match request as Ioctl {
-        FIONBIO | FIOCLEX | FIONCLEX => return Ok(Answer::Continue),
-        FIOASYNC => return set_async(task, proxy, int()? != 0),
-        TCGETS => task.write(
-            argument,
-            &LinuxTermios::of(&attributes()?).to_bytes()[..PLAIN_SIZE],
-        ),
-        TCGETS2 => task.write(argument, &LinuxTermios::of(&attributes()?).to_bytes()),
-        TCSETS => set_attributes(Verb::Termios, PLAIN_SIZE),
-        TCSETSW => set_attributes(Verb::TermiosDrain, PLAIN_SIZE),
-        TCSETSF => set_attributes(Verb::TermiosFlush, PLAIN_SIZE),
-        TCSETS2 => set_attributes(Verb::Termios, SIZE),
-        TCSETSW2 => set_attributes(Verb::TermiosDrain, SIZE),
-        TCSETSF2 => set_attributes(Verb::TermiosFlush, SIZE),
-        // To Linux programs there is one discipline, and its number is 0.
-        TIOCGETD => task.write(argument, &[0; INT]),
-        TIOCSETD if int()? == 0 => Ok(()),
-        TIOCSETD => Err(Errno::EINVAL),
-        TIOCGPTPEER => {
-            let number = u32::from_le_bytes(
-                query(Verb::PtyNumber, INT)?
-                    .try_into()
-                    .or(Err(Errno::EIO))?,
-            );
-            let slave = files.open(
-                task,
-                "pty",
-                &number.to_string(),
-                open_flags(argument as i32),
-            )?;
-            return files
-                .install(task, slave, false, argument as i32)
-                .map(Answer::Value);
+        FIOCLEX | FIONCLEX => Ok(Answer::Continue),
+        request @ (FIONBIO | FIOASYNC) => {
+            let flag = if request == FIONBIO {
+                O_NONBLOCK
+            } else {
+                O_ASYNC
+            };
+            let others = proxy.status_flags() & !flag;
+            let flags = if terminal.int()? == 0 {
+                others
+            } else {
+                others | flag
+            };
+            proxy.set_status_flags(task, flags).await
         }
-        request => match plain(request, argument).ok_or(Errno::ENOTTY)? {
-            (verb, Passing::Out(size)) => task.write(argument, &query(verb, size)?),
-            (verb, Passing::Value(value)) => command(verb, value.to_le_bytes().into()),
-            (verb, Passing::In(size)) => {
-                let mut payload = vec![0; size];
-                task.read_into(argument, &mut payload)?;
-                command(verb, payload)
-            }
-        },
+        TIOCGPTPEER if proxy.is_master => {
+            let slave = Name::device("pty", terminal.number(Verb::PtyNumber).await?);
+            paths::open(files, task, &slave, argument as i32).await
+        }
+        TIOCGPTPEER => {
+            terminal.attributes().await?;
+            Err(Errno::EIO)
+        }
+        request => terminal.perform(request).await.map(|()| Answer::Value(0)),
     }
-    .and(Ok(Answer::Value(0)))
-}
-
-/// Tells the daemon of O_ASYNC, and lets Linux keep the flag.
-pub(super) fn set_async(task: &Arc<Task>, proxy: &Proxy, on: bool) -> Result<Answer, Errno> {
-    let flags = if on {
-        OpenFlags::ASYNC
-    } else {
-        OpenFlags::empty()
-    };
-    // The other flags must take effect even if the daemon has died.
-    let _ = proxy.remote.call(task, Operation::SetFlags(flags));
-    Ok(Answer::Continue)
 }

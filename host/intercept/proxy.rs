@@ -1,195 +1,123 @@
-//! What a program holds in place of an open terminal: one end of a socket pair.
-//!
-//! No data crosses it. It can be duplicated, inherited and passed like any descriptor, our end
-//! tells when its last copy is closed, and we keep it exactly as readable and writable as the
-//! terminal is, so that `poll`, `select` and `epoll` need no help.
+//! An open file of a daemon's, and what a program holds in its place.
 
-use std::fs;
-use std::os::fd::{AsFd, OwnedFd};
-use std::sync::{Arc, Mutex};
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
 
-use rustix::net::{
-    AddressFamily, RecvFlags, SendFlags, SocketFlags, SocketType, recv, send, socketpair, sockopt,
-};
-use rustix::process::{PidfdFlags, PidfdGetfdFlags, pidfd_getfd, pidfd_open};
-use tty_runtime::linux::procfs;
+use libc::{O_APPEND, O_ASYNC, O_DIRECT, O_NOATIME, O_NONBLOCK, O_PATH};
 use tty_runtime::message::{Operation, Reply, Request};
-use tty_runtime::{Errno, Handle, Pid, Ready};
+use tty_runtime::{Caller, Errno, Handle, OpenFlags, Pid, Stat};
 
+use super::connection::Connection;
+use super::paths::open_flags;
+use super::readiness::Mirror;
+use super::seccomp::Answer;
 use super::task::Task;
-use crate::client::{Client, lock};
 
-/// A socket's inode number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Inode(pub(super) u64);
-
-impl Inode {
-    /// The socket that a link in `/proc/N/fd` names.
-    pub(super) fn at(link: impl AsRef<std::path::Path>) -> Option<Self> {
-        let target = fs::read_link(link).ok()?;
-        target
-            .to_str()?
-            .strip_prefix("socket:[")?
-            .strip_suffix(']')?
-            .parse()
-            .ok()
-            .map(Self)
-    }
-}
+/// The flags that F_SETFL changes.
+const CHANGEABLE: i32 = O_APPEND | O_ASYNC | O_NOATIME | O_NONBLOCK;
+/// The flags that matter only to `open`, and that F_GETFL does not show.
+const FORGOTTEN: i32 =
+    libc::O_CLOEXEC | libc::O_CREAT | libc::O_EXCL | libc::O_NOCTTY | libc::O_TRUNC;
+/// The kernel sets this on every file. The C library calls it 0.
+const O_LARGEFILE: i32 = rustix::fs::OFlags::LARGEFILE.bits() as i32;
 
 /// An open file of a daemon's.
 #[derive(Clone)]
 pub(super) struct Remote {
-    pub(super) scheme: String,
-    pub(super) daemon: Arc<Client>,
+    pub(super) daemon: Rc<Connection>,
     pub(super) handle: Handle,
 }
 
+fn warden() -> Caller {
+    Caller {
+        pid: Pid(std::process::id()),
+        user: tty_runtime::own_user(),
+    }
+}
+
 impl Remote {
-    pub(super) fn call(&self, task: &Arc<Task>, operation: Operation) -> Result<Reply, Errno> {
-        task.request(&self.daemon, &Request::On(self.handle, operation))
+    pub(super) async fn call(&self, task: &Rc<Task>, operation: Operation) -> Result<Reply, Errno> {
+        let request = Request::On(self.handle, operation);
+        task.request(&self.daemon, request).await
+    }
+
+    pub(super) async fn stat(&self, task: &Rc<Task>) -> Result<Stat, Errno> {
+        let reply = self.call(task, Operation::Stat).await?;
+        reply.stat().ok_or(Errno::EIO)
+    }
+
+    /// Its path within its scheme.
+    pub(super) async fn path(&self, task: &Rc<Task>) -> Result<String, Errno> {
+        let whole = self.call(task, Operation::Path).await?.data;
+        let whole = String::from_utf8_lossy(&whole);
+        Ok(whole.splitn(4, '/').nth(3).unwrap_or_default().into())
     }
 
     pub(super) fn close(&self) {
-        let caller = tty_runtime::Caller {
-            pid: Pid(std::process::id()),
-            user: tty_runtime::own_user(),
-        };
-        self.daemon
-            .tell(caller, Request::On(self.handle, Operation::Close));
+        let close = Request::On(self.handle, Operation::Close);
+        self.daemon.tell(warden(), close);
+    }
+
+    pub(super) async fn close_and_wait(&self) {
+        let close = Request::On(self.handle, Operation::Close);
+        let _ = self.daemon.call(warden(), close, None).await;
     }
 }
 
-struct State {
-    shown: Ready,
-    /// The program's end, until the program has it. Keeping it would hide the last close.
-    unsent: Option<OwnedFd>,
-    /// Where the program's end was last seen.
-    holder: Option<(Pid, i32)>,
-}
-
+/// An open file description. Programs' descriptors for it are a [`Mirror`]'s socket.
 pub(super) struct Proxy {
     pub(super) remote: Remote,
     pub(super) is_master: bool,
-    pub(super) inode: Inode,
-    pub(super) ours: OwnedFd,
-    state: Mutex<State>,
+    pub(super) mirror: RefCell<Mirror>,
+    /// Earlier mirrors, stuck at showing a hangup, that some program still holds.
+    pub(super) retired: RefCell<Vec<Mirror>>,
+    status_flags: Cell<i32>,
 }
 
 impl Proxy {
-    pub(super) fn new(
-        remote: Remote,
-        is_master: bool,
-        nonblocking: bool,
-    ) -> rustix::io::Result<Self> {
-        let (ours, theirs) = socketpair(
-            AddressFamily::UNIX,
-            SocketType::STREAM,
-            SocketFlags::CLOEXEC,
-            None,
-        )?;
-        rustix::io::ioctl_fionbio(&theirs, nonblocking)?;
-        sockopt::set_socket_send_buffer_size(&theirs, 0)?;
-        let inode = Inode(rustix::fs::fstat(&theirs)?.st_ino);
-        let state = Mutex::new(State {
-            shown: Ready::WRITE,
-            unsent: Some(theirs),
-            holder: None,
-        });
-        Ok(Self {
+    /// `flags` are those that were given to `open`.
+    pub(super) fn new(remote: Remote, is_master: bool, mirror: Mirror, flags: i32) -> Self {
+        let status_flags = if flags & O_PATH == 0 {
+            flags & !FORGOTTEN | O_LARGEFILE
+        } else {
+            flags & (O_PATH | libc::O_NOFOLLOW)
+        };
+        Self {
             remote,
             is_master,
-            inode,
-            ours,
-            state,
-        })
-    }
-
-    /// Gives the program its end, and returns the descriptor.
-    pub(super) fn hand_over(&self, task: &Task, close_on_exec: bool) -> Result<usize, Errno> {
-        let mut state = lock(&self.state);
-        let theirs = state
-            .unsent
-            .take()
-            .or_else(|| self.borrow(&mut state))
-            .ok_or(Errno::ENXIO)?;
-        let fd = task.add_fd(theirs.as_fd(), close_on_exec)?;
-        state.holder = Some((task.caller()?.pid, fd as i32));
-        Ok(fd)
-    }
-
-    /// Drops the program's end if it never got it, which closes the file.
-    pub(super) fn abandon(&self) {
-        lock(&self.state).unsent = None;
-    }
-
-    pub(super) fn seen_at(&self, pid: Pid, fd: i32) {
-        lock(&self.state).holder = Some((pid, fd));
-    }
-
-    /// A copy of the program's end, from whoever holds it.
-    fn borrow(&self, state: &mut State) -> Option<OwnedFd> {
-        if let Some(theirs) = &state.unsent {
-            return theirs.try_clone().ok();
+            mirror: RefCell::new(mirror),
+            retired: RefCell::default(),
+            status_flags: Cell::new(status_flags),
         }
-        let copy = |(pid, fd): (Pid, i32)| {
-            let process = pidfd_open(
-                rustix::process::Pid::from_raw(pid.0 as i32)?,
-                PidfdFlags::empty(),
-            )
-            .ok()?;
-            // Closing a copy of some other file could release that program's locks.
-            Inode::at(format!("/proc/{}/fd/{fd}", pid.0)).filter(|&inode| inode == self.inode)?;
-            let copy = pidfd_getfd(process, fd, PidfdGetfdFlags::empty()).ok()?;
-            (rustix::fs::fstat(&copy).ok()?.st_ino == self.inode.0).then_some(copy)
-        };
-        state.holder.and_then(copy).or_else(|| {
-            state.holder = self.find_holder();
-            copy(state.holder?)
-        })
     }
 
-    fn find_holder(&self) -> Option<(Pid, i32)> {
-        let (table, own) = (procfs::all(), Pid(std::process::id()));
-        let mut descendants = table.iter().filter(|process| {
-            process.pid != own && libtermios::job::descends(&table, process.pid, own)
-        });
-        descendants.find_map(|process| {
-            let mut entries = fs::read_dir(format!("/proc/{}/fd", process.pid.0))
-                .ok()?
-                .flatten();
-            let entry = entries.find(|entry| Inode::at(entry.path()) == Some(self.inode))?;
-            Some((process.pid, entry.file_name().to_str()?.parse().ok()?))
-        })
+    pub(super) fn flags(&self) -> OpenFlags {
+        open_flags(self.status_flags())
     }
 
-    /// Makes the program's end readable by a byte waiting in it, and unwritable by filling it.
-    pub(super) fn show(&self, ready: Ready) {
-        let mut state = lock(&self.state);
-        let (risen, fallen) = (ready - state.shown, state.shown - ready);
-        let quietly = SendFlags::DONTWAIT | SendFlags::NOSIGNAL;
-        let drain = |end: &OwnedFd| {
-            while recv(end, &mut [0; 8192], RecvFlags::DONTWAIT).is_ok_and(|(count, _)| count > 0) {
-            }
-        };
-        if risen.contains(Ready::READ) {
-            // This fails only once the program has closed its end.
-            let _ = send(&self.ours, &[0], quietly);
+    /// F_GETFL.
+    pub(super) fn status_flags(&self) -> i32 {
+        self.status_flags.get()
+    }
+
+    /// F_SETFL. Linux is to go on with the call, so that `fdinfo` shows the flags too.
+    pub(super) async fn set_status_flags(
+        &self,
+        task: &Rc<Task>,
+        flags: i32,
+    ) -> Result<Answer, Errno> {
+        if flags & O_DIRECT != 0 {
+            return Err(Errno::EINVAL);
         }
-        if risen.contains(Ready::WRITE) {
-            drain(&self.ours);
+        let old = self.status_flags();
+        self.status_flags
+            .set(old & !CHANGEABLE | flags & CHANGEABLE);
+        if (old | flags) & O_ASYNC != 0 {
+            let mut told = OpenFlags::empty();
+            told.set(OpenFlags::ASYNC, flags & O_ASYNC != 0);
+            // The other flags must take effect even if the daemon has died.
+            let _ = self.remote.call(task, Operation::SetFlags(told)).await;
         }
-        state.shown |= risen;
-        let Some(theirs) = (!fallen.is_empty())
-            .then(|| self.borrow(&mut state))
-            .flatten()
-        else {
-            return;
-        };
-        if fallen.contains(Ready::READ) {
-            drain(&theirs);
-        }
-        while fallen.contains(Ready::WRITE) && send(&theirs, &[0; 2048], quietly).is_ok() {}
-        state.shown = ready;
+        Ok(Answer::Continue)
     }
 }

@@ -2,10 +2,10 @@
 #![allow(unsafe_code)]
 
 use std::io;
-use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
+use std::mem::offset_of;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 
 use libc::{BPF_ABS, BPF_JEQ, BPF_JMP, BPF_K, BPF_LD, BPF_RET, BPF_W, c_long, sock_filter};
-use rustix::event::{PollFd, PollFlags, poll};
 use tty_runtime::{Errno, errno};
 
 #[cfg(target_arch = "x86_64")]
@@ -16,8 +16,15 @@ const ARCHITECTURE: u32 = 0xC000_00B7;
 /// Runs the listener on the caller's processor, where Linux knows how (6.6).
 const SYNCHRONOUS_WAKE_UP: libc::c_ulong = 1;
 
-/// Stops `calls`, and `fcntl(F_SETFL)`, in this thread and its descendants.
-pub(super) fn install(calls: &[c_long]) -> io::Result<OwnedFd> {
+/// A system call to stop.
+pub(super) struct Trap {
+    pub(super) number: c_long,
+    /// Only if the argument with this index has one of these values.
+    pub(super) condition: Option<(usize, &'static [u32])>,
+}
+
+/// Sets `traps` for this thread and its descendants.
+pub(super) fn install(traps: &[Trap]) -> io::Result<OwnedFd> {
     let step = |code: u32, k: u32, jt: usize, jf: usize| sock_filter {
         code: code as u16,
         jt: jt as u8,
@@ -25,29 +32,35 @@ pub(super) fn install(calls: &[c_long]) -> io::Result<OwnedFd> {
         k,
     };
     let load = |offset: usize| step(BPF_LD | BPF_W | BPF_ABS, offset as u32, 0, 0);
-    let skip_if = |value: u32, equal, other| step(BPF_JMP | BPF_JEQ | BPF_K, value, equal, other);
+    let skip_unless = |value: u32, count| step(BPF_JMP | BPF_JEQ | BPF_K, value, 0, count);
     let verdict = |action| step(BPF_RET | BPF_K, action, 0, 0);
+    let allow = verdict(libc::SECCOMP_RET_ALLOW);
+    let stop = verdict(libc::SECCOMP_RET_USER_NOTIF);
     let mut program = vec![
-        load(std::mem::offset_of!(libc::seccomp_data, arch)),
-        skip_if(ARCHITECTURE, 1, 0),
-        verdict(libc::SECCOMP_RET_ALLOW),
-        load(std::mem::offset_of!(libc::seccomp_data, nr)),
+        load(offset_of!(libc::seccomp_data, arch)),
+        step(BPF_JMP | BPF_JEQ | BPF_K, ARCHITECTURE, 1, 0),
+        allow,
+        load(offset_of!(libc::seccomp_data, nr)),
     ];
-    let tail = [
-        skip_if(libc::SYS_fcntl as u32, 0, 2),
-        load(std::mem::offset_of!(libc::seccomp_data, args) + size_of::<u64>()),
-        skip_if(libc::F_SETFL as u32, 1, 0),
-        verdict(libc::SECCOMP_RET_ALLOW),
-        verdict(libc::SECCOMP_RET_USER_NOTIF),
-    ];
-    let to_last = |index| calls.len() - index + tail.len() - 2;
-    program.extend(
-        calls
-            .iter()
-            .enumerate()
-            .map(|(index, &call)| skip_if(call as u32, to_last(index), 0)),
-    );
-    program.extend(tail);
+    for trap in traps {
+        let body = match trap.condition {
+            None => vec![stop],
+            Some((index, values)) => {
+                let argument = offset_of!(libc::seccomp_data, args) + index * size_of::<u64>();
+                let tests = values
+                    .iter()
+                    .flat_map(|&value| [skip_unless(value, 1), stop]);
+                [load(argument)]
+                    .into_iter()
+                    .chain(tests)
+                    .chain([allow])
+                    .collect()
+            }
+        };
+        program.push(skip_unless(trap.number as u32, body.len()));
+        program.extend(body);
+    }
+    program.push(allow);
 
     let filter = libc::sock_fprog {
         len: program.len() as u16,
@@ -95,6 +108,7 @@ pub(super) struct Notification {
 }
 
 /// How a stopped call ends.
+#[derive(Clone, Copy)]
 pub(super) enum Answer {
     /// Linux carries it out.
     Continue,
@@ -103,6 +117,12 @@ pub(super) enum Answer {
 }
 
 pub(super) struct Listener(OwnedFd);
+
+impl AsFd for Listener {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
 
 impl Listener {
     pub(super) fn new(fd: OwnedFd) -> Self {
@@ -127,38 +147,27 @@ impl Listener {
         )
     }
 
-    /// Waits for a call, unless no process is left to make one.
+    /// Takes the call that `poll` has reported, unless a signal has ended it since.
     pub(super) fn receive(&self) -> Option<Notification> {
-        loop {
-            let data = libc::seccomp_data {
-                nr: 0,
-                arch: 0,
-                instruction_pointer: 0,
-                args: [0; 6],
-            };
-            let mut call = libc::seccomp_notif {
-                id: 0,
-                pid: 0,
-                flags: 0,
-                data,
-            };
-            if self
-                .ioctl(libc::SECCOMP_IOCTL_NOTIF_RECV, &mut call)
-                .is_ok()
-            {
-                let (number, args) = (call.data.nr.into(), call.data.args);
-                return Some(Notification {
-                    id: call.id,
-                    thread: call.pid,
-                    number,
-                    args,
-                });
-            }
-            let mut fds = [PollFd::new(&self.0, PollFlags::IN)];
-            if poll(&mut fds, None).is_ok() && fds[0].revents().contains(PollFlags::HUP) {
-                return None;
-            }
-        }
+        let data = libc::seccomp_data {
+            nr: 0,
+            arch: 0,
+            instruction_pointer: 0,
+            args: [0; 6],
+        };
+        let mut call = libc::seccomp_notif {
+            id: 0,
+            pid: 0,
+            flags: 0,
+            data,
+        };
+        self.ioctl(libc::SECCOMP_IOCTL_NOTIF_RECV, &mut call).ok()?;
+        Some(Notification {
+            id: call.id,
+            thread: call.pid,
+            number: call.data.nr.into(),
+            args: call.data.args,
+        })
     }
 
     pub(super) fn is_waiting(&self, mut id: u64) -> bool {
@@ -189,6 +198,7 @@ impl Listener {
         &self,
         id: u64,
         fd: BorrowedFd,
+        replaced: Option<i32>,
         close_on_exec: bool,
     ) -> Result<usize, Errno> {
         let newfd_flags = if close_on_exec {
@@ -198,9 +208,9 @@ impl Listener {
         };
         let mut request = libc::seccomp_notif_addfd {
             id,
-            flags: 0,
+            flags: replaced.map_or(0, |_| libc::SECCOMP_ADDFD_FLAG_SETFD as u32),
             srcfd: fd.as_raw_fd() as u32,
-            newfd: 0,
+            newfd: replaced.unwrap_or(0) as u32,
             newfd_flags,
         };
         let added = self.ioctl(libc::SECCOMP_IOCTL_NOTIF_ADDFD, &mut request);

@@ -1,153 +1,259 @@
-//! Which system calls are stopped, and which of those are ours.
-
-use std::sync::Arc;
+//! Which system calls are stopped, what each is about, and what it asks.
 
 use libc::*;
 use tty_runtime::{Errno, User};
 
-use super::files::Files;
-use super::ioctl;
-use super::paths::{self, Subject};
-use super::seccomp::Answer;
-use super::status::{self, Layout};
-use super::task::Task;
-use super::transfer::{self, Memory};
+use super::paths::{Last, Layout, Location, Status};
+use super::seccomp::Trap;
+use super::transfer::Memory;
 
-/// What a thread of ours does for a call.
-pub(super) type Work = Box<dyn FnOnce(&Arc<Files>, &Arc<Task>) -> Result<Answer, Errno> + Send>;
+/// Calls too new for the `libc` crate. They have these numbers on every architecture.
+const SYS_FCHMODAT2: c_long = 452;
+const SYS_SETXATTRAT: c_long = 463;
+const SYS_GETXATTRAT: c_long = 464;
+const SYS_LISTXATTRAT: c_long = 465;
+const SYS_REMOVEXATTRAT: c_long = 466;
+const MAX_NUMBER: c_long = 511;
 
-/// The calls that name a file which might be ours.
-#[rustfmt::skip]
-pub(super) const TRAPPED: &[c_long] = &[
-    SYS_read, SYS_write, SYS_readv, SYS_writev, SYS_preadv2, SYS_pwritev2, SYS_ioctl,
-    SYS_openat, SYS_openat2, SYS_newfstatat, SYS_fstat, SYS_statx, SYS_readlinkat,
-    SYS_faccessat, SYS_faccessat2, SYS_fchmod, SYS_fchmodat, SYS_fchown, SYS_fchownat,
-    SYS_splice, SYS_sendfile, SYS_getpeername,
-    SYS_getxattr, SYS_lgetxattr, SYS_listxattr, SYS_llistxattr,
-    #[cfg(target_arch = "x86_64")] SYS_open,
-    #[cfg(target_arch = "x86_64")] SYS_stat,
-    #[cfg(target_arch = "x86_64")] SYS_lstat,
-    #[cfg(target_arch = "x86_64")] SYS_readlink,
-    #[cfg(target_arch = "x86_64")] SYS_access,
-    #[cfg(target_arch = "x86_64")] SYS_chmod,
-    #[cfg(target_arch = "x86_64")] SYS_chown,
-    #[cfg(target_arch = "x86_64")] SYS_lchown,
-];
+/// An argument that may stand for a file of ours.
+#[derive(Clone, Copy)]
+pub(super) enum Operand {
+    Fd(i32),
+    /// A descriptor that may be one of our directories too.
+    FdOrDirectory(i32),
+    Path(Location),
+}
 
-const HERE: u64 = AT_FDCWD as u64;
-const NO_FOLLOW: u64 = AT_SYMLINK_NOFOLLOW as u64;
+/// What a call does, if its operand is ours.
+#[derive(Clone, Copy)]
+pub(super) enum Action {
+    Read(Memory),
+    Write(Memory),
+    Ioctl(u32, u64),
+    GetFlags,
+    SetFlags(i32),
+    Open(i32),
+    Status(Status),
+    /// Into this address and size.
+    ReadLink(u64, i32),
+    /// The same, for `getdents64`.
+    List(u64, u32),
+}
 
-/// Rewrites an old call on a path as the newer one that takes a directory too.
+/// What a call on a socket does besides.
+#[derive(Clone, Copy)]
+pub(super) enum Addressed {
+    /// To the address and its size.
+    Connect(u64, u32),
+    SendTo(Memory, u64, u32),
+    /// The address of a `msghdr`.
+    SendMessage(u64),
+}
+
+pub(super) enum Call {
+    /// It is ours if the operand is, or the second one.
+    On(Operand, Option<Operand>, Action),
+    /// `openat2`, with the address of its `open_how`.
+    OpenHow(Location, u64),
+    /// It names a socket, which may be the log's.
+    Socket(i32, Addressed),
+    /// It asks which files are ready.
+    Readiness,
+    /// It sets this signal's action to the one at this address.
+    SignalAction(i32, u64),
+    /// It starts to trace a thread, or asks to be traced.
+    Trace(Option<u32>),
+}
+
+/// The argument on which it depends whether a call is stopped, and the values that stop it.
+#[allow(non_upper_case_globals, clippy::unnecessary_cast)]
+fn condition(number: c_long) -> Option<(usize, &'static [u32])> {
+    const ATTACHING: &[u32] = &[
+        PTRACE_TRACEME as u32,
+        PTRACE_ATTACH as u32,
+        PTRACE_SEIZE as u32,
+    ];
+    match number {
+        SYS_fcntl => Some((1, &[F_GETFL as u32, F_SETFL as u32])),
+        SYS_ptrace => Some((0, ATTACHING)),
+        _ => None,
+    }
+}
+
+/// Every call that [`decode`] knows.
+pub(super) fn traps() -> Vec<Trap> {
+    let known = (0..=MAX_NUMBER).filter(|&number| decode(number, [0; 6]).is_some());
+    let trap = |number| Trap {
+        number,
+        condition: condition(number),
+    };
+    known.map(trap).collect()
+}
+
+/// Whether the filter stops this call, and the call leaves the signal mask alone.
+#[allow(non_upper_case_globals)]
+pub(super) fn can_be_retried(number: c_long, args: [u64; 6]) -> bool {
+    let sets_mask = match number {
+        SYS_ppoll => args[3] != 0,
+        SYS_epoll_pwait | SYS_epoll_pwait2 => args[4] != 0,
+        SYS_pselect6 => args[5] != 0,
+        _ => false,
+    };
+    let meets = |(index, values): (usize, &[u32])| values.contains(&(args[index] as u32));
+    !sets_mask && decode(number, args).is_some() && condition(number).is_none_or(meets)
+}
+
+/// Rewrites an old call as the newer one that every architecture has.
+#[cfg(target_arch = "x86_64")]
 #[allow(non_upper_case_globals)]
 fn modernise(number: c_long, args: [u64; 6]) -> (c_long, [u64; 6]) {
+    const HERE: u64 = AT_FDCWD as u64;
+    const NO_FOLLOW: u64 = AT_SYMLINK_NOFOLLOW as u64;
+    const CREATE: u64 = (O_CREAT | O_WRONLY | O_TRUNC) as u64;
     let [a, b, c, ..] = args;
     match number {
-        #[cfg(target_arch = "x86_64")]
         SYS_open => (SYS_openat, [HERE, a, b, c, 0, 0]),
-        #[cfg(target_arch = "x86_64")]
+        SYS_creat => (SYS_openat, [HERE, a, CREATE, b, 0, 0]),
         SYS_stat => (SYS_newfstatat, [HERE, a, b, 0, 0, 0]),
-        #[cfg(target_arch = "x86_64")]
         SYS_lstat => (SYS_newfstatat, [HERE, a, b, NO_FOLLOW, 0, 0]),
-        #[cfg(target_arch = "x86_64")]
         SYS_readlink => (SYS_readlinkat, [HERE, a, b, c, 0, 0]),
-        #[cfg(target_arch = "x86_64")]
-        SYS_access => (SYS_faccessat2, [HERE, a, b, 0, 0, 0]),
-        #[cfg(target_arch = "x86_64")]
+        SYS_access => (SYS_faccessat, [HERE, a, b, 0, 0, 0]),
         SYS_chmod => (SYS_fchmodat, [HERE, a, b, 0, 0, 0]),
-        #[cfg(target_arch = "x86_64")]
         SYS_chown => (SYS_fchownat, [HERE, a, b, c, 0, 0]),
-        #[cfg(target_arch = "x86_64")]
         SYS_lchown => (SYS_fchownat, [HERE, a, b, c, NO_FOLLOW, 0]),
-        SYS_faccessat => (SYS_faccessat2, [a, b, c, 0, 0, 0]),
+        SYS_utime | SYS_utimes => (SYS_utimensat, [HERE, a, b, 0, 0, 0]),
+        SYS_futimesat => (SYS_utimensat, [a, b, c, 0, 0, 0]),
+        SYS_mkdir | SYS_mknod => (SYS_mknodat, [HERE, a, 0, 0, 0, 0]),
+        SYS_symlink => (SYS_symlinkat, [a, HERE, b, 0, 0, 0]),
+        SYS_unlink | SYS_rmdir => (SYS_unlinkat, [HERE, a, 0, 0, 0, 0]),
+        SYS_link => (SYS_linkat, [HERE, a, HERE, b, 0, 0]),
+        SYS_rename => (SYS_renameat2, [HERE, a, HERE, b, 0, 0]),
+        SYS_renameat => (SYS_renameat2, args),
+        SYS_poll | SYS_select | SYS_epoll_wait => (SYS_ppoll, [0; 6]),
         _ => (number, args),
     }
 }
 
-fn work<F>(action: F) -> Option<Work>
-where
-    F: FnOnce(&Arc<Files>, &Arc<Task>) -> Result<Answer, Errno> + Send + 'static,
-{
-    Some(Box::new(action))
+#[cfg(not(target_arch = "x86_64"))]
+fn modernise(number: c_long, args: [u64; 6]) -> (c_long, [u64; 6]) {
+    (number, args)
 }
 
-/// What to do for a call, unless it is Linux's. This runs for every call, and must not wait.
-#[allow(non_upper_case_globals)]
-pub(super) fn classify(files: &Files, task: &Task) -> Option<Work> {
-    let (number, [a, b, c, d, e, _]) = modernise(task.call.number, task.call.args);
-    let open_file = || files.of(task, a);
-    let named = |flags: u64| paths::resolve(files, task, a, b, flags as i32);
-    let owner = |uid: u64, gid: u64| User {
-        uid: uid as u32,
-        gid: gid as u32,
-    };
-    let refuse = |errno| work(move |_, _| Err(Errno(errno)));
-    match number {
-        SYS_read | SYS_readv | SYS_preadv2 | SYS_write | SYS_writev | SYS_pwritev2 => {
-            let proxy = open_file()?;
-            let memory = if matches!(number, SYS_read | SYS_write) {
-                Memory::Piece(b, c)
-            } else {
-                Memory::Vectors(b, c)
-            };
-            match number {
-                // With an offset Linux refuses them for a socket as it does for a terminal.
-                SYS_preadv2 | SYS_pwritev2 if d as i64 != -1 => None,
-                SYS_read | SYS_readv | SYS_preadv2 => {
-                    work(move |_, task| transfer::read(task, &proxy, a, memory))
-                }
-                _ => work(move |_, task| transfer::write(task, &proxy, a, memory)),
-            }
-        }
-        SYS_ioctl => open_file().and_then(|proxy| {
-            work(move |files, task| ioctl::perform(files, task, &proxy, b as u32, c))
-        }),
-        SYS_fcntl => open_file().and_then(|proxy| {
-            work(move |_, task| ioctl::set_async(task, &proxy, c as i32 & O_ASYNC != 0))
-        }),
-        // Programs fall back on reading and writing.
-        SYS_splice => open_file()
-            .or_else(|| files.of(task, c))
-            .and(refuse(EINVAL)),
-        SYS_sendfile => open_file()
-            .or_else(|| files.of(task, b))
-            .and(refuse(EINVAL)),
-        SYS_getpeername => open_file().and(refuse(ENOTSOCK)),
-        // `ls -l` asks, and would be told that there is no such file.
-        SYS_getxattr | SYS_lgetxattr | SYS_listxattr | SYS_llistxattr => {
-            paths::resolve(files, task, HERE, a, AT_SYMLINK_NOFOLLOW).and(refuse(EOPNOTSUPP))
-        }
-        SYS_openat | SYS_openat2 => {
-            let subject = named(0)?;
-            let flags = if number == SYS_openat {
-                c as i32
-            } else {
-                i32::from_ne_bytes(task.read(c).ok()?)
-            };
-            work(move |files, task| paths::open(files, task, subject, flags))
-        }
-        SYS_readlinkat => {
-            let proxy = paths::descriptor_link(files, task, &task.read_text(b)?)?;
-            work(move |_, task| status::read_link(task, &proxy, c, d as usize))
-        }
-        _ => {
-            let (subject, action) = match number {
-                SYS_fstat => (
-                    Subject::Open(open_file()?),
-                    status::Action::Stat(b, Layout::Stat),
-                ),
-                SYS_newfstatat => (named(d)?, status::Action::Stat(c, Layout::Stat)),
-                SYS_statx => (named(c)?, status::Action::Stat(e, Layout::Statx)),
-                SYS_faccessat2 => (named(d)?, status::Action::Access(c as i32)),
-                SYS_fchmod => (Subject::Open(open_file()?), status::Action::Chmod(b as u16)),
-                SYS_fchmodat => (named(0)?, status::Action::Chmod(c as u16)),
-                SYS_fchown => (
-                    Subject::Open(open_file()?),
-                    status::Action::Chown(owner(b, c)),
-                ),
-                SYS_fchownat => (named(e)?, status::Action::Chown(owner(c, d))),
-                _ => return None,
-            };
-            work(move |files, task| status::perform(files, task, subject, action))
-        }
+/// The path at `address`, from `directory` and under the `AT_*` `flags`.
+fn location(directory: u64, address: u64, flags: u64) -> Location {
+    let follows = flags as i32 & AT_SYMLINK_NOFOLLOW == 0;
+    Location {
+        directory: directory as i32,
+        address,
+        last: if follows { Last::Follow } else { Last::Keep },
+        may_be_empty: flags as i32 & AT_EMPTY_PATH != 0,
     }
+}
+
+/// What a call means, if it is one to stop.
+#[allow(non_upper_case_globals)]
+pub(super) fn decode(number: c_long, args: [u64; 6]) -> Option<Call> {
+    use Memory::{Piece, Vectors};
+    const NO_FOLLOW: u64 = AT_SYMLINK_NOFOLLOW as u64;
+    let (number, [a, b, c, d, e, f]) = modernise(number, args);
+    let fd = |fd: u64| Operand::Fd(fd as i32);
+    let any_fd = Operand::FdOrDirectory(a as i32);
+    let at = |directory, address, flags| Operand::Path(location(directory, address, flags));
+    let path = |address, flags| at(AT_FDCWD as u64, address, flags);
+    let unless = |condition: bool| if condition { 0 } else { NO_FOLLOW };
+
+    let on = |operand, action| Call::On(operand, None, action);
+    let status = |operand, status| on(operand, Action::Status(status));
+    let failing = |errno| Action::Status(Status::Fail(Errno(errno)));
+    let fail = |operand, errno| on(operand, failing(errno));
+    let fail_either = |one, other, errno| Call::On(one, Some(other), failing(errno));
+    let chown = |uid: u64, gid: u64| {
+        let (uid, gid) = (uid as u32, gid as u32);
+        Status::Chown(User { uid, gid })
+    };
+    Some(match number {
+        SYS_read => on(fd(a), Action::Read(Piece(b, c))),
+        SYS_write => on(fd(a), Action::Write(Piece(b, c))),
+        SYS_preadv2 | SYS_pwritev2 if d as i64 >= 0 => fail(fd(a), ESPIPE),
+        SYS_readv | SYS_preadv2 => on(fd(a), Action::Read(Vectors(b, c))),
+        SYS_writev | SYS_pwritev2 => on(fd(a), Action::Write(Vectors(b, c))),
+        SYS_ioctl => on(fd(a), Action::Ioctl(b as u32, c)),
+        SYS_fcntl if b as i32 == F_GETFL => on(fd(a), Action::GetFlags),
+        SYS_fcntl => on(fd(a), Action::SetFlags(c as i32)),
+        // Programs fall back on reading and writing.
+        SYS_splice => fail_either(fd(a), fd(c), EINVAL),
+        SYS_sendfile => fail_either(fd(a), fd(b), EINVAL),
+        SYS_getdents64 => on(any_fd, Action::List(b, c as u32)),
+
+        SYS_openat => on(at(a, b, 0), Action::Open(c as i32)),
+        SYS_openat2 => Call::OpenHow(location(a, b, 0), c),
+        SYS_readlinkat => {
+            let link = Location {
+                last: Last::Read,
+                ..location(a, b, 0)
+            };
+            on(Operand::Path(link), Action::ReadLink(c, d as i32))
+        }
+        SYS_fstat => status(any_fd, Status::Stat(b, Layout::Stat)),
+        SYS_newfstatat => status(at(a, b, d), Status::Stat(c, Layout::Stat)),
+        SYS_statx => status(at(a, b, c), Status::Stat(e, Layout::Statx)),
+        SYS_fstatfs => status(fd(a), Status::FileSystem(b)),
+        SYS_statfs => status(path(a, 0), Status::FileSystem(b)),
+        SYS_faccessat => status(at(a, b, 0), Status::Access(c as i32)),
+        SYS_faccessat2 => status(at(a, b, d), Status::Access(c as i32)),
+        SYS_fchmod => status(fd(a), Status::Chmod(b as u16)),
+        SYS_fchmodat => status(at(a, b, 0), Status::Chmod(c as u16)),
+        SYS_FCHMODAT2 => status(at(a, b, d), Status::Chmod(c as u16)),
+        SYS_fchown => status(fd(a), chown(b, c)),
+        SYS_fchownat => status(at(a, b, e), chown(c, d)),
+        SYS_utimensat if b == 0 => status(fd(a), Status::Succeed),
+        SYS_utimensat => status(at(a, b, d), Status::Succeed),
+
+        SYS_flistxattr => status(fd(a), Status::Succeed),
+        SYS_listxattr => status(path(a, 0), Status::Succeed),
+        SYS_llistxattr => status(path(a, NO_FOLLOW), Status::Succeed),
+        SYS_LISTXATTRAT => status(at(a, b, c), Status::Succeed),
+        SYS_fgetxattr => fail(fd(a), ENODATA),
+        SYS_getxattr => fail(path(a, 0), ENODATA),
+        SYS_lgetxattr => fail(path(a, NO_FOLLOW), ENODATA),
+        SYS_GETXATTRAT => fail(at(a, b, c), ENODATA),
+        SYS_fsetxattr | SYS_fremovexattr => fail(fd(a), EPERM),
+        SYS_setxattr | SYS_removexattr => fail(path(a, 0), EPERM),
+        SYS_lsetxattr | SYS_lremovexattr => fail(path(a, NO_FOLLOW), EPERM),
+        SYS_SETXATTRAT | SYS_REMOVEXATTRAT => fail(at(a, b, c), EPERM),
+
+        SYS_truncate => fail(path(a, 0), EINVAL),
+        SYS_chdir => status(path(a, 0), Status::Enter),
+        SYS_mkdirat | SYS_mknodat => status(at(a, b, NO_FOLLOW), Status::Create),
+        SYS_symlinkat => status(at(b, c, NO_FOLLOW), Status::Create),
+        SYS_unlinkat => fail(at(a, b, NO_FOLLOW), EPERM),
+        SYS_renameat2 => fail_either(at(a, b, NO_FOLLOW), at(c, d, NO_FOLLOW), EPERM),
+        SYS_linkat => {
+            let old = at(a, b, unless(e as i32 & AT_SYMLINK_FOLLOW != 0));
+            fail_either(old, at(c, d, NO_FOLLOW), EXDEV)
+        }
+        SYS_name_to_handle_at => fail(
+            at(a, b, unless(e as i32 & AT_SYMLINK_FOLLOW != 0)),
+            EOPNOTSUPP,
+        ),
+        SYS_inotify_add_watch => fail(path(b, unless(c as u32 & IN_DONT_FOLLOW == 0)), EOPNOTSUPP),
+        SYS_fanotify_mark => fail(
+            at(d, e, unless(b as u32 & FAN_MARK_DONT_FOLLOW == 0)),
+            EOPNOTSUPP,
+        ),
+
+        SYS_connect => Call::Socket(a as i32, Addressed::Connect(b, c as u32)),
+        SYS_sendto => Call::Socket(a as i32, Addressed::SendTo(Piece(b, c), e, f as u32)),
+        SYS_sendmsg => Call::Socket(a as i32, Addressed::SendMessage(b)),
+        SYS_accept | SYS_accept4 | SYS_bind | SYS_getpeername | SYS_getsockname
+        | SYS_getsockopt | SYS_listen | SYS_recvfrom | SYS_recvmmsg | SYS_recvmsg
+        | SYS_sendmmsg | SYS_setsockopt | SYS_shutdown => fail(fd(a), ENOTSOCK),
+
+        SYS_ppoll | SYS_pselect6 | SYS_epoll_ctl | SYS_epoll_pwait | SYS_epoll_pwait2 => {
+            Call::Readiness
+        }
+        SYS_rt_sigaction => Call::SignalAction(a as i32, b),
+        SYS_ptrace => Call::Trace((a != PTRACE_TRACEME as u64).then_some(b as u32)),
+        _ => return None,
+    })
 }

@@ -1,65 +1,160 @@
 //! A thread that waits in a stopped call.
 
-use std::os::fd::BorrowedFd;
-use std::sync::{Arc, OnceLock};
-use std::time::Duration;
+use std::cell::{OnceCell, RefCell};
+use std::collections::BTreeMap;
+use std::fs;
+use std::os::fd::{BorrowedFd, OwnedFd};
+use std::rc::Rc;
 
+use rustix::fs::{Access, AtFlags, Mode, OFlags};
+use rustix::process::{PidfdFlags, PidfdGetfdFlags, pidfd_getfd, pidfd_open};
 use tty_runtime::linux::procfs::Status;
 use tty_runtime::message::{Reply, Request};
-use tty_runtime::{Caller, Errno};
+use tty_runtime::{Caller, Errno, Pid, User};
 
+use super::connection::Connection;
 use super::seccomp::{self, Answer, Listener, Notification};
-use crate::client::{Client, Waiter};
+use super::waits::Waits;
+use super::{linux_pid, tracer};
 
 /// The kernel's own "restart this call, or fail it with EINTR, as the signal's action says".
 /// It may be returned only to a thread that has a signal to take.
-const ERESTARTSYS: Errno = Errno(512);
+pub(super) const ERESTARTSYS: Errno = Errno(512);
 const PAGE: u64 = 4096;
+/// How many threads are remembered. Each costs two descriptors.
+const MAX_THREADS: usize = 32;
 
 /// What a waiting thread is doing.
-enum Repose {
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum State {
     /// No signal has come.
     Asleep,
-    /// It has woken, or not yet lain down.
-    Stirring,
+    /// It has woken, or not yet gone to sleep.
+    Running,
     /// A signal has woken it, and it has gone back to sleep until it is answered or killed.
     Signalled,
     Gone,
 }
 
+/// A thread, by handles that never come to mean another.
+pub(super) struct Thread {
+    /// Its directory in `/proc`.
+    pub(super) directory: OwnedFd,
+    pid: Pid,
+    pidfd: OwnedFd,
+}
+
+impl Thread {
+    pub(super) fn open(number: u32) -> Option<Self> {
+        let flags = OFlags::PATH | OFlags::CLOEXEC;
+        let directory = rustix::fs::open(format!("/proc/{number}"), flags, Mode::empty()).ok()?;
+        let pid = Status::of(number)?.process()?.pid;
+        Some(Self {
+            directory,
+            pid,
+            pidfd: pidfd_open(linux_pid(pid.0)?, PidfdFlags::empty()).ok()?,
+        })
+    }
+
+    /// Whom it acts for now, if it lives. Its directory's owner is much quicker to get than its
+    /// `status`.
+    fn caller(&self) -> Option<Caller> {
+        let stat = rustix::fs::fstat(&self.directory).ok()?;
+        // A dead thread's directory is root's, and empty.
+        rustix::fs::accessat(&self.directory, c"stat", Access::EXISTS, AtFlags::empty()).ok()?;
+        let (uid, gid) = (stat.st_uid, stat.st_gid);
+        Some(Caller {
+            pid: self.pid,
+            user: User { uid, gid },
+        })
+    }
+
+    /// A copy of one of its descriptors.
+    pub(super) fn copy_fd(&self, fd: i32) -> rustix::io::Result<OwnedFd> {
+        pidfd_getfd(&self.pidfd, fd, PidfdGetfdFlags::empty())
+    }
+}
+
+/// The threads that have lately used a file of ours.
+#[derive(Default)]
+pub(super) struct Threads(RefCell<BTreeMap<u32, Rc<Thread>>>);
+
+impl Threads {
+    fn identify(&self, number: u32) -> Option<(Rc<Thread>, Caller)> {
+        let mut known = self.0.borrow_mut();
+        if let Some(thread) = known.get(&number)
+            && let Some(caller) = thread.caller()
+        {
+            return Some((thread.clone(), caller));
+        }
+        if known.len() >= MAX_THREADS {
+            known.clear();
+        }
+        let thread = Rc::new(Thread::open(number)?);
+        let caller = thread.caller()?;
+        known.insert(number, thread.clone());
+        Some((thread, caller))
+    }
+}
+
 pub(super) struct Task {
-    listener: Arc<Listener>,
+    listener: Rc<Listener>,
     pub(super) call: Notification,
-    caller: OnceLock<Option<Caller>>,
+    threads: Rc<Threads>,
+    pub(super) waits: Rc<Waits>,
+    identity: OnceCell<Option<(Rc<Thread>, Caller)>>,
 }
 
 impl Task {
-    pub(super) fn new(listener: Arc<Listener>, call: Notification) -> Self {
+    pub(super) fn new(
+        listener: Rc<Listener>,
+        call: Notification,
+        threads: &Rc<Threads>,
+        waits: &Rc<Waits>,
+    ) -> Self {
         Self {
             listener,
             call,
-            caller: OnceLock::new(),
+            threads: threads.clone(),
+            waits: waits.clone(),
+            identity: OnceCell::new(),
         }
     }
 
     pub(super) fn answer(&self, answer: Answer) {
+        if matches!(answer, Answer::Error(ERESTARTSYS)) {
+            tracer::call_interrupted(self.call.thread);
+        }
         self.listener.answer(self.call.id, answer);
     }
 
-    pub(super) fn add_fd(&self, fd: BorrowedFd, close_on_exec: bool) -> Result<usize, Errno> {
-        self.listener.add_fd(self.call.id, fd, close_on_exec)
+    /// Gives the thread a copy of `fd`, as a new descriptor or in place of the one `replaced`.
+    /// After this its [`state`](Self::state) no longer shows signals.
+    pub(super) fn add_fd(
+        &self,
+        fd: BorrowedFd,
+        replaced: Option<i32>,
+        close_on_exec: bool,
+    ) -> Result<usize, Errno> {
+        self.listener
+            .add_fd(self.call.id, fd, replaced, close_on_exec)
+    }
+
+    fn identity(&self) -> Result<&(Rc<Thread>, Caller), Errno> {
+        let identify = || self.threads.identify(self.call.thread);
+        self.identity
+            .get_or_init(identify)
+            .as_ref()
+            .ok_or(Errno::ESRCH)
+    }
+
+    pub(super) fn thread(&self) -> Result<&Rc<Thread>, Errno> {
+        Ok(&self.identity()?.0)
     }
 
     /// The thread's process, and whom it acts for.
     pub(super) fn caller(&self) -> Result<Caller, Errno> {
-        let look_up = || Status::of(self.call.thread)?.process();
-        let caller = self.caller.get_or_init(|| {
-            look_up().map(|process| Caller {
-                pid: process.pid,
-                user: process.user,
-            })
-        });
-        caller.ok_or(Errno::ESRCH)
+        Ok(self.identity()?.1)
     }
 
     /// A path under the thread's directory in `/proc`.
@@ -73,11 +168,12 @@ impl Task {
 
     pub(super) fn read<const N: usize>(&self, address: u64) -> Result<[u8; N], Errno> {
         let mut bytes = [0; N];
-        self.read_into(address, &mut bytes).and(Ok(bytes))
+        self.read_into(address, &mut bytes)?;
+        Ok(bytes)
     }
 
-    /// A C string, if it is UTF-8 and no longer than a path.
-    pub(super) fn read_text(&self, mut address: u64) -> Option<String> {
+    /// A C string, if it is no longer than a path.
+    pub(super) fn read_path(&self, mut address: u64) -> Option<Vec<u8>> {
         let mut text = Vec::new();
         while text.len() < libc::PATH_MAX as usize {
             // The next page may not be there.
@@ -87,7 +183,7 @@ impl Task {
             let end = piece.iter().position(|&byte| byte == 0);
             text.extend(&piece[..end.unwrap_or(piece.len())]);
             if end.is_some() {
-                return String::from_utf8(text).ok();
+                return Some(text);
             }
             address = address.checked_add(piece.len() as u64)?;
         }
@@ -102,53 +198,50 @@ impl Task {
         seccomp::write_memory(self.call.thread, address, bytes)
     }
 
+    pub(super) fn is_gone(&self) -> bool {
+        !self.listener.is_waiting(self.call.id)
+    }
+
     /// Linux shows a signal's arrival as a change from interruptible to killable sleep.
-    fn repose(&self) -> Repose {
-        let stat = std::fs::read(self.proc_path("stat")).unwrap_or_default();
+    pub(super) fn state(&self) -> State {
+        let stat = fs::read(self.proc_path("stat")).unwrap_or_default();
         let after_name = stat.iter().rposition(|&byte| byte == b')');
         match after_name.and_then(|end| stat.get(end + 2)) {
-            _ if self.is_gone() => Repose::Gone,
-            Some(b'S') => Repose::Asleep,
-            Some(b'D') => Repose::Signalled,
-            Some(_) => Repose::Stirring,
-            None => Repose::Gone,
+            _ if self.is_gone() => State::Gone,
+            Some(b'S') => State::Asleep,
+            Some(b'D') => State::Signalled,
+            Some(_) => State::Running,
+            None => State::Gone,
         }
     }
 
     /// Fails with what the call must return if the thread has a signal to take.
-    pub(super) fn check_signals(&self) -> Result<(), Errno> {
+    pub(super) async fn check_signals(&self) -> Result<(), Errno> {
         loop {
-            match self.repose() {
-                Repose::Asleep => return Ok(()),
-                Repose::Signalled => return Err(ERESTARTSYS),
-                Repose::Gone => return Err(Errno::ESRCH),
-                Repose::Stirring => std::thread::sleep(Duration::from_micros(100)),
+            match self.state() {
+                State::Asleep => return Ok(()),
+                State::Signalled => return Err(ERESTARTSYS),
+                State::Gone => return Err(Errno::ESRCH),
+                State::Running => self.waits.nap().await,
             }
         }
     }
 
     /// Makes a request for this thread, which a signal can interrupt.
-    pub(super) fn request(
-        self: &Arc<Self>,
-        daemon: &Client,
-        request: &Request,
+    pub(super) async fn request(
+        self: &Rc<Self>,
+        daemon: &Connection,
+        request: Request,
     ) -> Result<Reply, Errno> {
         loop {
-            match daemon.call(self.caller()?, request.clone(), Some(self.clone())) {
-                // It may have been cancelled for a thread that was only slow to lie down.
-                Err(Errno::EINTR) => self.check_signals()?,
+            match daemon
+                .call(self.caller()?, request.clone(), Some(self))
+                .await
+            {
+                // It may have been cancelled for a thread that was only slow to go to sleep.
+                Err(Errno::EINTR) => self.check_signals().await?,
                 reply => return reply,
             }
         }
-    }
-}
-
-impl Waiter for Task {
-    fn is_gone(&self) -> bool {
-        !self.listener.is_waiting(self.call.id)
-    }
-
-    fn is_disturbed(&self) -> bool {
-        !matches!(self.repose(), Repose::Asleep)
     }
 }

@@ -5,8 +5,38 @@ use libtermios::{
 };
 
 /// The size of `struct termios2`, and of the `struct termios` that it begins with.
-pub(super) const SIZE: usize = 44;
-pub(super) const PLAIN_SIZE: usize = 36;
+const SIZE: usize = 44;
+const PLAIN_SIZE: usize = 36;
+
+/// The structures in which programs pass attributes.
+#[derive(Clone, Copy)]
+pub(super) enum Layout {
+    /// System V's: the low half of each set of flags, and the first eight characters.
+    Termio,
+    Termios,
+    Termios2,
+}
+
+impl Layout {
+    pub(super) fn size(self) -> usize {
+        match self {
+            Self::Termio => 18,
+            Self::Termios => PLAIN_SIZE,
+            Self::Termios2 => SIZE,
+        }
+    }
+
+    /// Where each of its bytes lies in a `termios2`.
+    fn offsets(self) -> Vec<usize> {
+        match self {
+            Self::Termio => [0, 1, 4, 5, 8, 9, 12, 13]
+                .into_iter()
+                .chain(16..25)
+                .collect(),
+            Self::Termios | Self::Termios2 => (0..self.size()).collect(),
+        }
+    }
+}
 
 /// Where `c_cc` begins, after the flags and `c_line`.
 const CHARACTERS_AT: usize = 17;
@@ -131,7 +161,7 @@ impl LinuxTermios {
         for (slot, value) in SLOTS.into_iter().zip(self.characters) {
             termios.characters[slot] = value;
         }
-        // The short structure has no room for a rate, so there BOTHER keeps the present one.
+        // BOTHER without a rate keeps the present one.
         let other = |index: usize| {
             Baud(if self.speeds[index] == 0 {
                 old.speeds[index]
@@ -144,7 +174,23 @@ impl LinuxTermios {
         termios
     }
 
-    pub(super) fn from_bytes(bytes: &[u8; SIZE]) -> Self {
+    pub(super) fn encode(&self, layout: Layout) -> Vec<u8> {
+        let (whole, offsets) = (self.to_bytes(), layout.offsets());
+        let mut bytes: Vec<_> = offsets.into_iter().map(|offset| whole[offset]).collect();
+        bytes.resize(layout.size(), 0);
+        bytes
+    }
+
+    /// These attributes, with all that `layout` has room for taken from `bytes`.
+    pub(super) fn decode(&self, layout: Layout, bytes: &[u8]) -> Self {
+        let mut whole = self.to_bytes();
+        for (offset, &byte) in layout.offsets().into_iter().zip(bytes) {
+            whole[offset] = byte;
+        }
+        Self::from_bytes(&whole)
+    }
+
+    fn from_bytes(bytes: &[u8; SIZE]) -> Self {
         let word = |index: usize| u32::from_ne_bytes(bytes.as_chunks().0[index]);
         Self {
             flags: std::array::from_fn(word),
@@ -153,7 +199,7 @@ impl LinuxTermios {
         }
     }
 
-    pub(super) fn to_bytes(&self) -> [u8; SIZE] {
+    fn to_bytes(&self) -> [u8; SIZE] {
         let mut bytes = [0; SIZE];
         bytes[..16].copy_from_slice(self.flags.map(u32::to_ne_bytes).as_flattened());
         bytes[CHARACTERS_AT..PLAIN_SIZE].copy_from_slice(&self.characters);

@@ -1,7 +1,7 @@
 //! Reads and writes.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::rc::Rc;
 
 use tty_runtime::message::{MAX_PAYLOAD, Operation};
 use tty_runtime::{Errno, OpenFlags};
@@ -20,10 +20,10 @@ pub(super) enum Memory {
 }
 
 /// The pieces of the caller's buffer, as addresses and lengths.
-struct Pieces(Vec<(u64, usize)>);
+pub(super) struct Pieces(Vec<(u64, usize)>);
 
 impl Pieces {
-    fn of(task: &Task, memory: Memory) -> Result<Self, Errno> {
+    pub(super) fn of(task: &Task, memory: Memory) -> Result<Self, Errno> {
         // Linux moves no more than this in one call either.
         let bounded = |length: u64| length.min(i32::MAX as u64) as usize;
         match memory {
@@ -50,8 +50,17 @@ impl Pieces {
         }
     }
 
-    fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         self.0.iter().map(|&(_, length)| length).sum()
+    }
+
+    /// The caller's bytes in `range`.
+    pub(super) fn gather(&self, task: &Task, range: Range<usize>) -> Result<Vec<u8>, Errno> {
+        let mut bytes = vec![0; range.len()];
+        for (address, place) in self.within(range) {
+            task.read_into(address, &mut bytes[place])?;
+        }
+        Ok(bytes)
     }
 
     /// The addresses of the bytes in `range`, each with its place in that range.
@@ -71,30 +80,12 @@ impl Pieces {
     }
 }
 
-/// O_NONBLOCK lives in the proxy's open file description, where `fcntl` and FIONBIO put it.
-fn flags_of(task: &Task, fd: u64) -> OpenFlags {
-    let info = std::fs::read_to_string(task.proc_path(format_args!("fdinfo/{}", fd as i32)))
-        .unwrap_or_default();
-    let octal = info.lines().find_map(|line| line.strip_prefix("flags:"));
-    let flags = octal.and_then(|octal| i32::from_str_radix(octal.trim(), 8).ok());
-    super::paths::open_flags(flags.unwrap_or(0))
-}
-
-pub(super) fn read(
-    task: &Arc<Task>,
-    proxy: &Proxy,
-    fd: u64,
-    memory: Memory,
-) -> Result<Answer, Errno> {
+pub(super) async fn read(task: &Rc<Task>, proxy: &Proxy, memory: Memory) -> Result<Answer, Errno> {
     let pieces = Pieces::of(task, memory)?;
     // A bad address must not cost the terminal its input.
-    pieces
-        .within(0..1)
-        .try_for_each(|(address, _)| task.read::<1>(address).map(drop))?;
-    let data = proxy
-        .remote
-        .call(task, Operation::Read(pieces.len(), flags_of(task, fd)))?
-        .data;
+    pieces.gather(task, 0..1)?;
+    let read = Operation::Read(pieces.len(), proxy.flags());
+    let data = proxy.remote.call(task, read).await?.data;
     if data.is_empty() && pieces.len() > 0 && proxy.is_master {
         // That is how Linux says that the slave is closed.
         return Err(Errno::EIO);
@@ -105,34 +96,26 @@ pub(super) fn read(
     Ok(Answer::Value(data.len()))
 }
 
-pub(super) fn write(
-    task: &Arc<Task>,
-    proxy: &Proxy,
-    fd: u64,
-    memory: Memory,
-) -> Result<Answer, Errno> {
-    let (pieces, flags) = (Pieces::of(task, memory)?, flags_of(task, fd));
+pub(super) async fn write(task: &Rc<Task>, proxy: &Proxy, memory: Memory) -> Result<Answer, Errno> {
+    let (pieces, flags) = (Pieces::of(task, memory)?, proxy.flags());
     let mut written = 0;
-    let mut write_all = || loop {
-        let mut bytes = vec![0; (pieces.len() - written).min(MAX_PAYLOAD)];
-        let offered = bytes.len();
-        for (address, range) in pieces.within(written..written + offered) {
-            task.read_into(address, &mut bytes[range])?;
+    let write_all = async {
+        loop {
+            let offered = (pieces.len() - written).min(MAX_PAYLOAD);
+            let bytes = pieces.gather(task, written..written + offered)?;
+            let write = Operation::Write(bytes, flags);
+            let count = proxy.remote.call(task, write).await?.value;
+            written += count;
+            if written == pieces.len()
+                || count == 0
+                || (count < offered && flags.contains(OpenFlags::NONBLOCK))
+            {
+                return Ok(());
+            }
+            task.check_signals().await?;
         }
-        let count = proxy
-            .remote
-            .call(task, Operation::Write(bytes, flags))?
-            .value;
-        written += count;
-        if written == pieces.len()
-            || count == 0
-            || (count < offered && flags.contains(OpenFlags::NONBLOCK))
-        {
-            return Ok(());
-        }
-        task.check_signals()?;
     };
-    match write_all() {
+    match write_all.await {
         Err(errno) if written == 0 => Err(errno),
         _ => Ok(Answer::Value(written)),
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::convert::Infallible;
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{self, ErrorKind, Write};
 use std::mem::MaybeUninit;
 use std::os::unix::net::{UnixListener, UnixStream};
 
@@ -146,14 +146,14 @@ impl<D: Daemon> Loop<D> {
         if client.outgoing.len() >= BACKLOG {
             return Ok(());
         }
-        let mut chunk = [0; 64 * 1024];
-        let count = match client.socket.read(&mut chunk) {
-            Ok(0) => return Err(ErrorKind::UnexpectedEof.into()),
-            Err(error) if error.kind() == ErrorKind::WouldBlock => return Ok(()),
-            result => result?,
+        let mut space = [MaybeUninit::uninit(); 64 * 1024];
+        let chunk = match rustix::io::read(&client.socket, &mut space) {
+            Ok(([], _)) => return Err(ErrorKind::UnexpectedEof.into()),
+            Err(rustix::io::Errno::AGAIN) => return Ok(()),
+            result => result?.0,
         };
         let mut incoming = std::mem::take(&mut client.incoming);
-        incoming.extend(&chunk[..count]);
+        incoming.extend_from_slice(chunk);
         let mut used = 0;
         while let Some((message, length)) = ToDaemon::decode(&incoming[used..])? {
             used += length;
@@ -180,8 +180,10 @@ impl<D: Daemon> Loop<D> {
             if self.owners.get(handle) != Some(&id) {
                 return self.send(id, &ToClient::Reply(tag, Err(Errno::EBADF)));
             }
-            if *operation == Operation::Close {
-                self.owners.remove(handle);
+            match operation {
+                Operation::Close => drop(self.owners.remove(handle)),
+                Operation::Write(..) => self.announce_write(*handle),
+                _ => {}
             }
         }
         dispatch(
@@ -191,6 +193,15 @@ impl<D: Daemon> Loop<D> {
             caller,
             request,
         );
+    }
+
+    /// Linux gives an edge-triggered reader an event for each write, read or not.
+    fn announce_write(&mut self, writer: Handle) {
+        for reader in self.server.readable_peers(writer) {
+            if let Some(&id) = self.owners.get(&reader) {
+                self.send(id, &ToClient::Arrival(reader));
+            }
+        }
     }
 
     fn drop_client(&mut self, id: u64) {

@@ -23,6 +23,8 @@ pub enum ToClient {
     Readiness(Handle, Ready),
     /// The daemon has sent a signal, so a waiting caller may need interrupting.
     Signalled,
+    /// More may have come for a subscribed handle that was readable already.
+    Arrival(Handle),
 }
 
 const WORDS: usize = 8;
@@ -130,7 +132,7 @@ impl ToDaemon {
             10 => Operation::Chmod(first as u16),
             11 => Operation::Chown(unpack(first)),
             12 => Operation::SetFlags(flags),
-            13 => Operation::Subscribe(Ready::from_bits_truncate(first as u32)),
+            13 => Operation::Subscribe(Ready::from_bits_retain(first as u32)),
             14 => Operation::Close,
             _ => return None,
         };
@@ -149,8 +151,19 @@ impl ToClient {
             Self::Reply(tag, Err(errno)) => (1, *tag, errno.0 as u64, &[]),
             Self::Readiness(handle, ready) => (2, handle.0 as u64, ready.bits().into(), &[]),
             Self::Signalled => (3, 0, 0, &[]),
+            Self::Arrival(handle) => (4, handle.0 as u64, 0, &[]),
         };
         Frame::encode([kind, subject, value, 0, 0, 0, 0], data, out);
+    }
+
+    /// Takes the first message off `bytes`, if all of it is there.
+    pub fn take(bytes: &mut &[u8]) -> io::Result<Option<Self>> {
+        match bytes.split_first_chunk() {
+            Some((header, rest)) if Frame::header(header)?.1 <= rest.len() => {
+                Self::read(bytes).map(Some)
+            }
+            _ => Ok(None),
+        }
     }
 
     /// Waits for the next message.
@@ -171,9 +184,10 @@ impl ToClient {
             1 => Self::Reply(subject, Err(Errno(value as i32))),
             2 => Self::Readiness(
                 Handle(subject as usize),
-                Ready::from_bits_truncate(value as u32),
+                Ready::from_bits_retain(value as u32),
             ),
             3 => Self::Signalled,
+            4 => Self::Arrival(Handle(subject as usize)),
             _ => return Err(io::ErrorKind::InvalidData.into()),
         })
     }

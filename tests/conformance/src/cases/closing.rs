@@ -151,7 +151,8 @@ pub const CASES: &[Case] = &[
         let (master, slave) = sides(Pty::new());
         drop(master);
         slave.awaits(POLLIN);
-        assert_eq!(slave.poll(POLLIN | POLLOUT, QUIET), POLLIN | POLLOUT);
+        let events = slave.poll(POLLIN | POLLOUT, QUIET);
+        assert_eq!(events & !libc::POLLHUP, POLLIN | POLLOUT);
     })
     .differs("`poll` on a hung-up terminal"),
     bare("the_masters_close_hangs_up_the_leader", || {

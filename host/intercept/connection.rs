@@ -1,0 +1,202 @@
+//! The dispatcher's connection to one daemon. Nothing here blocks.
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::io;
+use std::mem::MaybeUninit;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::net::UnixStream;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use futures_channel::oneshot;
+use rustix::event::PollFlags;
+use rustix::net::{RecvFlags, SendFlags, recv, send};
+use tty_runtime::linux::socket_path;
+use tty_runtime::linux::wire::{ToClient, ToDaemon};
+use tty_runtime::message::{Reply, Request};
+use tty_runtime::{Caller, Errno, Handle, Ready};
+
+use super::task::{State, Task};
+
+/// Linux does not say when a waiting caller gets a signal, so it is looked at: soon at first,
+/// and then less often. Signals that the daemons send are seen at once.
+const MIN_LOOK_INTERVAL: Duration = Duration::from_millis(4);
+const MAX_LOOK_INTERVAL: Duration = Duration::from_millis(32);
+
+/// What a daemon says unasked.
+pub(super) enum News {
+    Readiness(Handle, Ready),
+    Arrival(Handle),
+    /// The daemon has died.
+    Gone,
+}
+
+/// The thread for which a request is made, until the request is cancelled.
+struct Waiter {
+    task: Rc<Task>,
+    since: Instant,
+    next_look: Instant,
+}
+
+struct Pending {
+    reply: oneshot::Sender<Result<Reply, Errno>>,
+    waiter: Option<Waiter>,
+}
+
+pub(super) struct Connection {
+    pub(super) scheme: String,
+    socket: UnixStream,
+    incoming: RefCell<Vec<u8>>,
+    outgoing: RefCell<Vec<u8>>,
+    /// By tag.
+    pending: RefCell<BTreeMap<u64, Pending>>,
+    next_tag: Cell<u64>,
+    alive: Cell<bool>,
+}
+
+impl AsFd for Connection {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.socket.as_fd()
+    }
+}
+
+impl Connection {
+    pub(super) fn open(scheme: &str) -> io::Result<Self> {
+        Ok(Self {
+            scheme: scheme.into(),
+            socket: UnixStream::connect(socket_path(scheme)?)?,
+            incoming: RefCell::default(),
+            outgoing: RefCell::default(),
+            pending: RefCell::default(),
+            next_tag: Cell::new(0),
+            alive: Cell::new(true),
+        })
+    }
+
+    /// Makes a request whose answer does not matter, and returns its tag.
+    pub(super) fn tell(&self, caller: Caller, request: Request) -> u64 {
+        let tag = self.next_tag.replace(self.next_tag.get() + 1);
+        self.send(&ToDaemon::Request(tag, caller, request));
+        tag
+    }
+
+    /// Makes a request, and cancels it if `task` is signalled. A dead daemon's answer is EIO.
+    pub(super) async fn call(
+        &self,
+        caller: Caller,
+        request: Request,
+        task: Option<&Rc<Task>>,
+    ) -> Result<Reply, Errno> {
+        if !self.alive.get() {
+            return Err(Errno::EIO);
+        }
+        // A reader that was killed before this call must not get its bytes.
+        self.cancel(|waiter| waiter.task.is_gone());
+        let tag = self.tell(caller, request);
+        let waiter = task.map(|task| {
+            let since = Instant::now();
+            Waiter {
+                task: task.clone(),
+                since,
+                next_look: since + MIN_LOOK_INTERVAL,
+            }
+        });
+        let (reply, replied) = oneshot::channel();
+        let pending = Pending { reply, waiter };
+        self.pending.borrow_mut().insert(tag, pending);
+        replied.await.unwrap_or(Err(Errno::EIO))
+    }
+
+    fn send(&self, message: &ToDaemon) {
+        if self.alive.get() {
+            message.encode(&mut self.outgoing.borrow_mut());
+            self.flush();
+        }
+    }
+
+    fn flush(&self) {
+        let mut outgoing = self.outgoing.borrow_mut();
+        let flags = SendFlags::DONTWAIT | SendFlags::NOSIGNAL;
+        // If the daemon is gone, reading will tell.
+        if !outgoing.is_empty()
+            && let Ok(count) = send(&self.socket, &outgoing, flags)
+        {
+            outgoing.drain(..count);
+        }
+    }
+
+    /// Cancels the requests whose waiters `chosen` picks. They are still answered.
+    fn cancel(&self, mut chosen: impl FnMut(&mut Waiter) -> bool) {
+        for (&tag, pending) in self.pending.borrow_mut().iter_mut() {
+            if pending.waiter.take_if(&mut chosen).is_some() {
+                self.send(&ToDaemon::Cancel(tag));
+            }
+        }
+    }
+
+    /// Looks at the waiting threads whose turn it is.
+    pub(super) fn look_for_signals(&self) {
+        let now = Instant::now();
+        self.cancel(|waiter| {
+            if waiter.next_look > now {
+                return false;
+            }
+            waiter.next_look = now + (now - waiter.since).min(MAX_LOOK_INTERVAL);
+            matches!(waiter.task.state(), State::Signalled | State::Gone)
+        });
+    }
+
+    /// How soon [`look_for_signals`](Self::look_for_signals) is due.
+    pub(super) fn timeout(&self) -> Option<Duration> {
+        let pending = self.pending.borrow();
+        let waiters = pending.values().filter_map(|call| call.waiter.as_ref());
+        let first = waiters.map(|waiter| waiter.next_look).min()?;
+        Some(first.saturating_duration_since(Instant::now()))
+    }
+
+    /// The events that call for an [`exchange`](Self::exchange).
+    pub(super) fn events(&self) -> PollFlags {
+        if self.outgoing.borrow().is_empty() {
+            PollFlags::IN
+        } else {
+            PollFlags::IN | PollFlags::OUT
+        }
+    }
+
+    /// Sends and receives what it can. `hear` runs before any later reply is delivered.
+    pub(super) fn exchange(&self, hear: impl Fn(News)) {
+        self.flush();
+        if self.receive(&hear).is_err() {
+            self.alive.set(false);
+            self.pending.borrow_mut().clear();
+            hear(News::Gone);
+        }
+    }
+
+    fn receive(&self, hear: &impl Fn(News)) -> io::Result<()> {
+        let mut space = [MaybeUninit::uninit(); 64 * 1024];
+        let chunk = match recv(&self.socket, &mut space, RecvFlags::DONTWAIT) {
+            Ok((_, 0)) => return Err(io::ErrorKind::UnexpectedEof.into()),
+            Err(rustix::io::Errno::AGAIN) => return Ok(()),
+            result => result?.0.0,
+        };
+        let mut incoming = self.incoming.borrow_mut();
+        incoming.extend_from_slice(chunk);
+        let mut rest = incoming.as_slice();
+        while let Some(message) = ToClient::take(&mut rest)? {
+            match message {
+                ToClient::Readiness(handle, ready) => hear(News::Readiness(handle, ready)),
+                ToClient::Arrival(handle) => hear(News::Arrival(handle)),
+                ToClient::Signalled => self.cancel(|waiter| waiter.task.state() != State::Asleep),
+                ToClient::Reply(tag, reply) => {
+                    let pending = self.pending.borrow_mut().remove(&tag);
+                    pending.map(|pending| pending.reply.send(reply));
+                }
+            }
+        }
+        let used = incoming.len() - rest.len();
+        incoming.drain(..used);
+        Ok(())
+    }
+}

@@ -1,0 +1,151 @@
+//! Puts a new mirror where programs have an old one: in their epoll sets at once, and in their
+//! descriptor tables when they next ask for readiness.
+
+use std::fs;
+use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
+use std::os::unix::ffi::OsStringExt;
+
+use rustix::event::epoll::{self, EventData, EventFlags};
+use rustix::io::fcntl_dupfd_cloexec;
+use tty_runtime::Pid;
+use tty_runtime::linux::procfs;
+
+use super::{Inode, Mirror};
+use crate::intercept::task::{Task, Thread};
+
+/// An entry of `/proc/N/fd`.
+pub(in crate::intercept) struct Descriptor {
+    pub(super) task: u32,
+    pub(super) fd: i32,
+    /// The link's text.
+    pub(in crate::intercept) target: Vec<u8>,
+}
+
+impl Descriptor {
+    fn info(&self) -> String {
+        fs::read_to_string(format!("/proc/{}/fdinfo/{}", self.task, self.fd)).unwrap_or_default()
+    }
+
+    /// Makes this descriptor of `task` a copy of `mirror`'s socket.
+    pub(in crate::intercept) fn replace(&self, task: &Task, mirror: &Mirror) {
+        let flags = field(&self.info(), "flags:", 8).unwrap_or(0);
+        if let Some(socket) = mirror.program_end() {
+            let _ = task.add_fd(socket, Some(self.fd), flags as i32 & libc::O_CLOEXEC != 0);
+        }
+    }
+}
+
+/// The number after `name` in text from `fdinfo`.
+fn field(text: &str, name: &str, radix: u32) -> Option<u64> {
+    let (_, rest) = text.split_once(name)?;
+    u64::from_str_radix(rest.split_whitespace().next()?, radix).ok()
+}
+
+pub(in crate::intercept) fn descriptors(task: u32) -> impl Iterator<Item = Descriptor> {
+    let entries = fs::read_dir(format!("/proc/{task}/fd"));
+    entries
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter_map(move |entry| {
+            Some(Descriptor {
+                task,
+                fd: entry.file_name().to_str()?.parse().ok()?,
+                target: fs::read_link(entry.path())
+                    .ok()?
+                    .into_os_string()
+                    .into_vec(),
+            })
+        })
+}
+
+/// Those of all our descendants.
+pub(super) fn all_descriptors() -> impl Iterator<Item = Descriptor> {
+    let (table, own) = (procfs::all(), Pid(std::process::id()));
+    let descendants: Vec<_> = table
+        .iter()
+        .filter(|process| process.pid != own && libtermios::job::descends(&table, process.pid, own))
+        .map(|process| process.pid.0)
+        .collect();
+    descendants.into_iter().flat_map(descriptors)
+}
+
+/// A socket's entry in an epoll set.
+struct Interest {
+    /// The number under which the program added it.
+    fd: i32,
+    events: EventFlags,
+    data: u64,
+}
+
+impl Interest {
+    /// Reads a line of an epoll set's `fdinfo`, if it is about `socket`.
+    fn parse(line: &str, socket: Inode) -> Option<Self> {
+        field(line, " ino:", 16).filter(|&inode| inode == socket.0)?;
+        Some(Self {
+            fd: field(line, "tfd:", 10)? as i32,
+            events: EventFlags::from_bits_retain(field(line, "events:", 16)? as u32),
+            data: field(line, "data:", 16)?,
+        })
+    }
+
+    /// Linux knows an entry by its file and its number, so we must use the program's number.
+    /// This takes a thread's descriptors away, and so needs a thread of its own.
+    #[allow(unsafe_code)]
+    fn transfer(&self, set: &OwnedFd, old: &OwnedFd, new: BorrowedFd) -> rustix::io::Result<()> {
+        let close_from = |first: u32, flags: u32| {
+            // SAFETY: the first use gives this thread a table of its own, so the second closes
+            // only copies.
+            unsafe { libc::syscall(libc::SYS_close_range, first, u32::MAX, flags) == 0 }
+        };
+        if !close_from(u32::MAX, libc::CLOSE_RANGE_UNSHARE) {
+            return Err(rustix::io::Errno::NOMEM);
+        }
+        let renumber = |file: &OwnedFd| {
+            // SAFETY: whatever had the number was this thread's copy, which it does not use.
+            if unsafe { libc::dup2(file.as_raw_fd(), self.fd) } < 0 {
+                return Err(rustix::io::Errno::BADF);
+            }
+            // SAFETY: the number stays open until the table is emptied, below.
+            Ok(unsafe { BorrowedFd::borrow_raw(self.fd) })
+        };
+        let transfer = || {
+            let set = fcntl_dupfd_cloexec(set, self.fd + 1)?;
+            let old = fcntl_dupfd_cloexec(old, self.fd + 1)?;
+            let new = fcntl_dupfd_cloexec(new, self.fd + 1)?;
+            epoll::delete(&set, renumber(&old)?)?;
+            epoll::add(
+                &set,
+                renumber(&new)?,
+                EventData::new_u64(self.data),
+                self.events,
+            )
+        };
+        let result = transfer();
+        // The thread's exit would do this only after it has been joined.
+        close_from(0, 0);
+        result
+    }
+}
+
+/// Has every epoll set that watches `old` watch `new` instead.
+pub(in crate::intercept) fn in_epoll_sets(old: &mut Mirror, new: &Mirror) {
+    let (Some(old_end), Some(new_end)) = (old.borrow(), new.program_end()) else {
+        return;
+    };
+    for set in all_descriptors().filter(|found| found.target == b"anon_inode:[eventpoll]") {
+        let info = set.info();
+        for interest in info
+            .lines()
+            .filter_map(|line| Interest::parse(line, old.inode))
+        {
+            let Some(Ok(set)) = Thread::open(set.task).map(|owner| owner.copy_fd(set.fd)) else {
+                break;
+            };
+            let transfer = || interest.transfer(&set, &old_end, new_end);
+            std::thread::scope(|scope| {
+                let _ = std::thread::Builder::new().spawn_scoped(scope, transfer);
+            });
+        }
+    }
+}
