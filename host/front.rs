@@ -48,6 +48,11 @@ pub(crate) fn supervise(
 }
 
 fn be_front(uses_terminal: bool) -> io::Result<ExitCode> {
+    if crate::intercept::is_entered() {
+        return Err(io::Error::other(
+            "cannot run inside itself; `exit` leaves the one that is running",
+        ));
+    }
     let signals = Blocked::new(&[&FORWARDED[..], &[Signal::CHILD, Signal::TTOU]].concat());
     let (foreground, is_leader) = (Foreground::of(getpid())?, leads_session(getpid())?);
     // A program that shares our group hears from the terminal itself, but for the hangup,

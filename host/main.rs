@@ -8,6 +8,7 @@ mod client;
 mod foreground;
 mod front;
 mod intercept;
+mod notice;
 mod pc;
 mod signals;
 mod stage;
@@ -31,6 +32,10 @@ Usage:
   ttysuite render --size COLSxROWS [--png FILE]
                                            what the console makes of standard input
   ttysuite stty|getty|ttytab|dmesg [ARGS]  a utility; see its own --help
+  ttysuite help [COMMAND]                  this text, or a command's own
+
+The first two have ptys, and the first has /dev/console. The consoles ttyc1 to
+ttyc7 and the serial lines tty00 to tty03 exist only under `ttysuite pc`.
 
 Options:
   --allow-inject   let users type on their own terminal by TIOCSTI
@@ -67,7 +72,7 @@ const DAEMONS: &[(&str, Main)] = &[
 fn main() -> ExitCode {
     let args: Vec<_> = std::env::args_os().skip(1).collect();
     run(&args).unwrap_or_else(|error| {
-        eprintln!("ttysuite: {error}");
+        notice::say(format_args!("ttysuite: {error}"));
         ExitCode::from(OWN_FAILURE)
     })
 }
@@ -81,10 +86,20 @@ fn run(args: &[OsString]) -> io::Result<ExitCode> {
             .map(|entry| entry.1)
     };
     if let Some(utility) = find(UTILITIES, word(0)) {
-        return Ok(utility(args[1..].into()));
+        let status = utility(args[1..].into());
+        if status != ExitCode::SUCCESS {
+            notice::explain_missing_line(&args[1..]);
+        }
+        return Ok(status);
     }
     match (word(0), find(DAEMONS, word(1))) {
         (Some("daemon"), Some(daemon)) => Ok(daemon(args[2..].into())),
+        (Some("help"), _) => match word(1) {
+            Some(name) if name == "pc" || find(UTILITIES, word(1)).is_some() => {
+                run(&[name.into(), "--help".into()])
+            }
+            _ => print(USAGE),
+        },
         (Some("stage"), _) => stage::main(&args[1..]),
         (Some("pc"), _) => pc::main(&args[1..]),
         (Some("exec"), _) => session(&args[1..], true),

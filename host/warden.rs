@@ -2,6 +2,7 @@
 
 use std::env;
 use std::ffi::OsString;
+use std::fs;
 use std::io::{self, BufRead, BufReader, Read};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -18,8 +19,8 @@ use crate::foreground::Foreground;
 use crate::front::{FORWARDED, FRONT_DIED, FRONT_VARIABLE, exit_code};
 use crate::intercept::tracer;
 use crate::signals::{Blocked, heed_terminal_signals, tie_to_parent};
-use crate::stdio_line;
 use crate::teardown::Teardown;
+use crate::{notice, stdio_line};
 
 /// How long the shell's last output may take to reach the user.
 const LAST_WORDS: Duration = Duration::from_secs(2);
@@ -132,14 +133,22 @@ impl Warden {
         driver.args(["daemon", "stdio-line"]);
         let driver = await_ready("the console", driver.stderr(Stdio::piped()))?;
         self.end_with(driver);
-        let child = Pid::from_child(
-            &self
-                .stage(Some(stdio_line::PATH), &[user_shell()])?
-                .spawn()?,
-        );
+        notice::greet();
+        let mut shell = self.stage(Some(stdio_line::PATH), &[user_shell()])?;
+        shell.envs(self.path_with_ttysuite()?.map(|path| ("PATH", path)));
+        let child = Pid::from_child(&shell.spawn()?);
         let status = self.wait(child, false);
         drain_console();
         status
+    }
+
+    /// The user's PATH, with this program at its end for those who came by `cargo run`.
+    fn path_with_ttysuite(&self) -> io::Result<Option<OsString>> {
+        let programs = self.directory.join(".bin");
+        fs::create_dir(&programs)?;
+        std::os::unix::fs::symlink(env::current_exe()?, programs.join("ttysuite"))?;
+        let extend = |path: OsString| env::join_paths(env::split_paths(&path).chain([programs]));
+        Ok(env::var_os("PATH").and_then(|path| extend(path).ok()))
     }
 
     /// Makes [`wait`](Self::wait) return, as after a hangup, when this child ends.

@@ -59,6 +59,11 @@ pub(crate) fn start(directory: &Path, shares_streams: bool) -> io::Result<()> {
     outcome.recv().map_err(io::Error::other)?
 }
 
+/// Whether a warden serves this process. Linux has no `/scheme`.
+pub(crate) fn is_entered() -> bool {
+    Path::new("/scheme/pty/ptmx").exists()
+}
+
 /// Puts this thread, and all that it starts, under the warden.
 pub(crate) fn enter() -> io::Result<()> {
     let socket = socket_path(SOCKET)?;
@@ -70,7 +75,7 @@ pub(crate) fn enter() -> io::Result<()> {
     })?;
     let filter = seccomp::install(&syscalls::traps()).map_err(|error| {
         let cause = match error.raw_os_error() {
-            Some(libc::EBUSY) => "ttysuite cannot run inside itself or another seccomp supervisor",
+            Some(libc::EBUSY) => "cannot run under another seccomp supervisor",
             _ => "hosted mode needs seccomp user notification, of Linux 5.19 or later",
         };
         io::Error::other(format!("{cause} ({error})"))
