@@ -8,6 +8,7 @@ mod client;
 mod foreground;
 mod front;
 mod intercept;
+mod limits;
 mod notice;
 mod pc;
 mod signals;

@@ -18,6 +18,7 @@ use tty_runtime::{OpenFlags, SchemeFile};
 use crate::foreground::Foreground;
 use crate::front::{FORWARDED, FRONT_DIED, FRONT_VARIABLE, exit_code};
 use crate::intercept::tracer;
+use crate::limits::DescriptorLimit;
 use crate::signals::{Blocked, heed_terminal_signals, tie_to_parent};
 use crate::teardown::Teardown;
 use crate::{notice, stdio_line};
@@ -32,6 +33,7 @@ pub(crate) struct Warden {
     directory: PathBuf,
     foreground: Foreground,
     signals: Blocked,
+    descriptor_limit: DescriptorLimit,
     /// The children whose end is the end of everything.
     essential: Vec<Pid>,
 }
@@ -54,6 +56,7 @@ impl Warden {
                 directory,
                 foreground,
                 signals,
+                descriptor_limit: DescriptorLimit::raise(),
                 essential: Vec::new(),
             };
             crate::intercept::start(warden.directory(), !uses_terminal)?;
@@ -73,6 +76,7 @@ impl Warden {
         let mut command = Command::new(program);
         command.env_remove(FRONT_VARIABLE);
         tie_to_parent(&mut command, Signal::KILL);
+        self.descriptor_limit.restore_in(&mut command);
         command
     }
 

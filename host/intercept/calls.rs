@@ -21,7 +21,9 @@ pub(super) async fn perform(files: &Rc<Files>, task: &Rc<Task>) -> Result<Answer
             return open(files, task, location, flags, ResolveFlags::empty()).await;
         }
         Call::OpenHow(location, how) => {
-            let words = task.read::<24>(how)?;
+            let Ok(words) = task.read::<24>(how) else {
+                return Ok(Answer::Continue);
+            };
             let word = |index: usize| u64::from_ne_bytes(words.as_chunks().0[index]);
             let limits = ResolveFlags::from_bits_retain(word(2));
             return open(files, task, location, word(0) as i32, limits).await;

@@ -11,7 +11,9 @@ use std::time::{Duration, Instant};
 
 use futures_channel::oneshot;
 use rustix::event::PollFlags;
-use rustix::net::{RecvFlags, SendFlags, recv, send};
+use rustix::net::{RecvFlags, SendFlags, recv, send, sockopt};
+use rustix::process::Pid;
+use rustix::thread::{CpuSet, sched_getcpu, sched_setaffinity};
 use tty_runtime::linux::socket_path;
 use tty_runtime::linux::wire::{ToClient, ToDaemon};
 use tty_runtime::message::{Reply, Request};
@@ -47,6 +49,9 @@ struct Pending {
 pub(super) struct Connection {
     pub(super) scheme: String,
     socket: UnixStream,
+    process: Pid,
+    /// The one that the daemon has been put on.
+    processor: Cell<Option<usize>>,
     incoming: RefCell<Vec<u8>>,
     outgoing: RefCell<Vec<u8>>,
     /// By tag.
@@ -63,9 +68,12 @@ impl AsFd for Connection {
 
 impl Connection {
     pub(super) fn open(scheme: &str) -> io::Result<Self> {
+        let socket = UnixStream::connect(socket_path(scheme)?)?;
         Ok(Self {
             scheme: scheme.into(),
-            socket: UnixStream::connect(socket_path(scheme)?)?,
+            process: sockopt::socket_peercred(&socket)?.pid,
+            processor: Cell::new(None),
+            socket,
             incoming: RefCell::default(),
             outgoing: RefCell::default(),
             pending: RefCell::default(),
@@ -76,6 +84,7 @@ impl Connection {
 
     /// Makes a request whose answer does not matter, and returns its tag.
     pub(super) fn tell(&self, caller: Caller, request: Request) -> u64 {
+        self.share_processor();
         let tag = self.next_tag.replace(self.next_tag.get() + 1);
         self.send(&ToDaemon::Request(tag, caller, request));
         tag
@@ -106,6 +115,20 @@ impl Connection {
         let pending = Pending { reply, waiter };
         self.pending.borrow_mut().insert(tag, pending);
         replied.await.unwrap_or(Err(Errno::EIO))
+    }
+
+    /// Has the daemon run where we do, as we and the caller are about to wait for it. Linux would
+    /// wake an idle processor for it, which takes longer than most requests.
+    fn share_processor(&self) {
+        let ours = sched_getcpu();
+        if self.processor.replace(Some(ours)) != Some(ours)
+            && ours < CpuSet::MAX_CPU
+            && self.alive.get()
+        {
+            let mut only = CpuSet::new();
+            only.set(ours);
+            let _ = sched_setaffinity(Some(self.process), &only);
+        }
     }
 
     fn send(&self, message: &ToDaemon) {

@@ -201,8 +201,10 @@ impl Files {
         let (target, _) = rustix::fs::readlinkat_raw(rustix::fs::CWD, link, &mut space).ok()?;
         let inode = Inode::parse(target)?;
         let proxy = self.proxy(inode)?;
-        if proxy.mirror.borrow().inode == inode {
-            proxy.mirror.borrow_mut().seen_at(task.thread().ok()?, fd);
+        if proxy.mirror.borrow().inode == inode
+            && let Ok(thread) = task.thread()
+        {
+            proxy.mirror.borrow_mut().seen_at(thread, fd);
         }
         Some(proxy)
     }

@@ -5,11 +5,13 @@ use std::rc::Rc;
 use libc::*;
 use libtermios::control::Verb;
 use libtermios::{ControlFlags, Termios};
+use rustix::process::{Signal, kill_process_group};
 use termios_client::IOCTL_GROUP;
 use tty_runtime::Errno;
 use tty_runtime::message::Operation;
 
 use super::files::Files;
+use super::linux_pid;
 use super::namespace::{Kind, Namespace};
 use super::paths::{self, Name};
 use super::proxy::Proxy;
@@ -151,6 +153,19 @@ impl Terminal<'_> {
         self.command(Verb::Foreground, &group.to_le_bytes()).await
     }
 
+    async fn signal_foreground(&self) -> Result<(), Errno> {
+        let signal = Signal::from_named_raw(self.argument as i32)
+            .filter(|signal| [Signal::INT, Signal::QUIT, Signal::TSTP].contains(signal))
+            .ok_or(Errno::EINVAL)?;
+        // To `kill`, group 1 means every process.
+        let group = linux_pid(self.number(Verb::Foreground).await?).filter(|id| !id.is_init());
+        if let Some(group) = group {
+            // The group may have gone, which is no error.
+            let _ = kill_process_group(group, signal);
+        }
+        Ok(())
+    }
+
     /// The requests that no verb stands for.
     async fn emulate(&self, request: Ioctl) -> Result<(), Errno> {
         // This fails as the request must on a file that is hung up, or no terminal.
@@ -171,6 +186,7 @@ impl Terminal<'_> {
             }
             TIOCGLCKTRMIOS => self.give(&vec![0; Layout::Termios.size()]),
             TIOCSLCKTRMIOS | TIOCCONS if !is_root => Err(Errno::EPERM),
+            TIOCSIG if self.proxy.is_master => self.signal_foreground().await,
             TIOCGDEV => {
                 let device = paths::device_number(self.task, &self.proxy.remote).await?;
                 self.give(&(device as u32).to_ne_bytes())

@@ -48,6 +48,9 @@ pub(super) enum Addressed {
     SendTo(Memory, u64, u32),
     /// The address of a `msghdr`.
     SendMessage(u64),
+    /// The same, for `sendmmsg`.
+    SendMessages(u64),
+    Bind(u64, u32),
 }
 
 pub(super) enum Call {
@@ -222,12 +225,13 @@ pub(super) fn decode(number: c_long, args: [u64; 6]) -> Option<Call> {
         SYS_lsetxattr | SYS_lremovexattr => fail(path(a, NO_FOLLOW), EPERM),
         SYS_SETXATTRAT | SYS_REMOVEXATTRAT => fail(at(a, b, c), EPERM),
 
-        SYS_truncate => fail(path(a, 0), EINVAL),
-        SYS_chdir => status(path(a, 0), Status::Enter),
+        SYS_truncate | SYS_swapon | SYS_swapoff => fail(path(a, 0), EINVAL),
+        SYS_acct => fail(path(a, 0), EACCES),
+        SYS_chdir | SYS_chroot => status(path(a, 0), Status::Enter),
         SYS_mkdirat | SYS_mknodat => status(at(a, b, NO_FOLLOW), Status::Create),
         SYS_symlinkat => status(at(b, c, NO_FOLLOW), Status::Create),
         SYS_unlinkat => fail(at(a, b, NO_FOLLOW), EPERM),
-        SYS_renameat2 => fail_either(at(a, b, NO_FOLLOW), at(c, d, NO_FOLLOW), EPERM),
+        SYS_renameat2 => fail_either(at(a, b, NO_FOLLOW), at(c, d, NO_FOLLOW), EXDEV),
         SYS_linkat => {
             let old = at(a, b, unless(e as i32 & AT_SYMLINK_FOLLOW != 0));
             fail_either(old, at(c, d, NO_FOLLOW), EXDEV)
@@ -245,9 +249,11 @@ pub(super) fn decode(number: c_long, args: [u64; 6]) -> Option<Call> {
         SYS_connect => Call::Socket(a as i32, Addressed::Connect(b, c as u32)),
         SYS_sendto => Call::Socket(a as i32, Addressed::SendTo(Piece(b, c), e, f as u32)),
         SYS_sendmsg => Call::Socket(a as i32, Addressed::SendMessage(b)),
-        SYS_accept | SYS_accept4 | SYS_bind | SYS_getpeername | SYS_getsockname
-        | SYS_getsockopt | SYS_listen | SYS_recvfrom | SYS_recvmmsg | SYS_recvmsg
-        | SYS_sendmmsg | SYS_setsockopt | SYS_shutdown => fail(fd(a), ENOTSOCK),
+        SYS_sendmmsg => Call::Socket(a as i32, Addressed::SendMessages(b)),
+        SYS_bind => Call::Socket(a as i32, Addressed::Bind(b, c as u32)),
+        SYS_accept | SYS_accept4 | SYS_getpeername | SYS_getsockname | SYS_getsockopt
+        | SYS_listen | SYS_recvfrom | SYS_recvmmsg | SYS_recvmsg | SYS_setsockopt
+        | SYS_shutdown => fail(fd(a), ENOTSOCK),
 
         SYS_ppoll | SYS_pselect6 | SYS_epoll_ctl | SYS_epoll_pwait | SYS_epoll_pwait2 => {
             Call::Readiness

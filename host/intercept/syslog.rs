@@ -70,7 +70,7 @@ impl Socket {
     }
 }
 
-/// Carries out a call that addresses `/dev/log`.
+/// Carries out a call that addresses `/dev/log`, and refuses one for any other path of ours.
 pub(super) async fn redirect(
     files: &Rc<Files>,
     task: &Rc<Task>,
@@ -81,13 +81,20 @@ pub(super) async fn redirect(
         return Ok(Answer::Continue);
     };
     let limits = ResolveFlags::empty();
-    match paths::look_up(files, task, libc::AT_FDCWD, path, Last::Follow, limits).await {
-        None => return Ok(Answer::Continue),
-        Some(Subject::Named(name)) if name.scheme == "log" && name.path.is_empty() => {}
-        Some(other) => {
-            let refusal = Status::Fail(Errno(libc::ECONNREFUSED));
-            return paths::status(files, task, other, refusal).await;
-        }
+    let found = paths::look_up(files, task, libc::AT_FDCWD, path, Last::Follow, limits).await;
+    let Some(subject) = found else {
+        return Ok(Answer::Continue);
+    };
+    let is_log =
+        matches!(&subject, Subject::Named(name) if name.scheme == "log" && name.path.is_empty());
+    let refusal = match call {
+        Addressed::Bind(..) => Some(libc::EADDRINUSE),
+        _ if !is_log => Some(libc::ECONNREFUSED),
+        Addressed::SendMessages(_) => Some(libc::EOPNOTSUPP),
+        _ => None,
+    };
+    if let Some(errno) = refusal {
+        return paths::status(files, task, subject, Status::Fail(Errno(errno))).await;
     }
     let Some(memory) = payload else {
         let socket = task.thread()?.copy_fd(fd).map_err(errno)?;
@@ -107,9 +114,9 @@ pub(super) async fn redirect(
 /// The path of the socket that a call addresses, and what it sends there.
 fn destination(task: &Task, call: Addressed) -> Option<(Vec<u8>, Option<Memory>)> {
     let (address, size, payload) = match call {
-        Addressed::Connect(address, size) => (address, size, None),
+        Addressed::Connect(address, size) | Addressed::Bind(address, size) => (address, size, None),
         Addressed::SendTo(memory, address, size) => (address, size, Some(memory)),
-        Addressed::SendMessage(header) => {
+        Addressed::SendMessage(header) | Addressed::SendMessages(header) => {
             let header: [u8; size_of::<libc::msghdr>()] = task.read(header).ok()?;
             let word = |offset: usize| u64::from_ne_bytes(header.as_chunks().0[offset / 8]);
             let vectors = Memory::Vectors(
