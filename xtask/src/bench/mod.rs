@@ -1,5 +1,6 @@
 //! `cargo xtask bench`: every benchmark, each beside its peer.
 
+mod hosted;
 mod profile;
 
 use std::num::NonZeroU8;
@@ -27,10 +28,13 @@ const PATIENCE: Duration = Duration::from_secs(30 * 60);
 
 /// Runs the benchmarks with these names, or all of them.
 pub fn run(options: &Options, names: &[&str]) -> Result<()> {
+    if names == [hosted::INSIDE] {
+        return hosted::inside();
+    }
     let known: Vec<_> = LOCAL
         .iter()
         .map(|[name, ..]| *name)
-        .chain([ON_REDOX, PROFILE])
+        .chain([hosted::NAME, ON_REDOX, PROFILE])
         .collect();
     if let Some(name) = names.iter().find(|name| !known.contains(name)) {
         bail!(
@@ -46,6 +50,9 @@ pub fn run(options: &Options, names: &[&str]) -> Result<()> {
             .status()?;
         ensure!(status.success(), "the {name} benchmark failed");
         println!();
+    }
+    if chosen(hosted::NAME) {
+        hosted::run()?;
     }
     if names.is_empty() && std::env::var_os("REDOX_SYSROOT").is_none() {
         println!("SKIPPED: the rows on Redox, because REDOX_SYSROOT is not set");
