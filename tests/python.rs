@@ -10,6 +10,9 @@ use support::sandbox::{Sandbox, text};
 
 const MODULES: [&str; 3] = ["test_pty", "test_termios", "test_tty"];
 
+/// Fails on a Python from before the last two were written, such as Debian 12's.
+const IS_RECENT: &str = "import sys; assert (3, 11, 7) <= sys.version_info[:3] != (3, 12, 0)";
+
 /// Copies the running Python, without its add-ons, to the prefix that is its argument.
 const COPY: &str = "
 import glob, os, shutil, sys, sysconfig
@@ -34,8 +37,10 @@ fn find_python() -> Option<(PathBuf, Vec<&'static str>)> {
     let program = ask(&mut python(), "import sys; print(sys.executable, end='')");
     let has = |module: &&str| {
         let found = ask(&mut python(), &format!("import test.{module}")).is_some();
-        if !found {
-            support::skip(&format!("python3 has no test.{module}"));
+        if !found && (*module == "test_pty" || ask(&mut python(), IS_RECENT).is_some()) {
+            support::missing(&format!("Python's test.{module}"));
+        } else if !found {
+            support::skip(&format!("this Python is older than test.{module}"));
         }
         found
     };

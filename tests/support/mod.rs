@@ -17,12 +17,22 @@ pub fn skip(why: &str) {
     let _ = writeln!(std::io::stderr(), "SKIPPED {test}: {why}");
 }
 
-/// Whether `program` is on the path. Reports a skipped test if not.
+/// Skips a test for want of something that `.ci/run` installs. Under CI that is a failure.
+pub fn missing(what: &str) {
+    let why = format!("{what} is not installed");
+    assert!(
+        std::env::var_os("CI").is_none_or(|ci| ci.is_empty()),
+        "{why}, and CI is set"
+    );
+    skip(&why);
+}
+
+/// Whether `program` is on the path. Reports it [`missing`] if not.
 pub fn have(program: &str) -> bool {
     let path = std::env::var_os("PATH").unwrap_or_default();
     let found = std::env::split_paths(&path).any(|directory| directory.join(program).is_file());
     if !found {
-        skip(&format!("{program} is not installed"));
+        missing(program);
     }
     found
 }

@@ -10,7 +10,7 @@ use tty_line::{Fault, Up};
 
 use crate::rig::{Wire, inside, ours, printed};
 use crate::support::sandbox::text;
-use crate::support::{eventually, skip};
+use crate::support::{eventually, missing, skip};
 
 fn getty(arguments: &str) -> Command {
     ours(&format!("getty -l ../login -f issue {arguments}"))
@@ -181,7 +181,7 @@ fn agetty_reaches_a_login() {
     }
     let places = ["/sbin/agetty", "/usr/sbin/agetty"];
     let Some(agetty) = places.into_iter().find(|path| fs::exists(path).unwrap()) else {
-        return skip("agetty is not installed");
+        return missing("agetty");
     };
     inside(|| {
         let mut wire = Wire::connected("tty01");

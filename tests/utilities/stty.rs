@@ -11,8 +11,8 @@ use rustix::pty::{ptsname, unlockpt};
 use termios_client::{attributes, command, query};
 
 use crate::rig::{Wire, inside, ours, printed};
+use crate::support::missing;
 use crate::support::sandbox::text;
-use crate::support::skip;
 
 fn open(path: &str) -> File {
     let mut options = File::options();
@@ -36,7 +36,7 @@ fn gnu_help() -> Option<String> {
         .output();
     let help = output.map(|output| text(&output)).unwrap_or_default();
     if !help.contains("GNU coreutils") {
-        skip("GNU stty is not installed");
+        missing("GNU stty");
         return None;
     }
     Some(help)
