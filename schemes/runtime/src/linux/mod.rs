@@ -1,6 +1,7 @@
 //! Hosted mode's back end: each scheme is a socket in a private directory.
 
 mod file;
+mod membership;
 pub mod procfs;
 mod serve;
 mod system;

@@ -122,7 +122,7 @@ impl System for Linux {
     }
 
     fn membership(&self, pid: Pid) -> Result<Option<Membership>, Errno> {
-        Ok(Status::read(pid.0)?.and_then(|status| status.membership()))
+        super::membership::of(pid)
     }
 
     fn process(&self, pid: Pid) -> Option<Result<Option<Process>, Errno>> {
