@@ -230,7 +230,7 @@ pub(super) fn decode(number: c_long, args: [u64; 6]) -> Option<Call> {
         SYS_chdir | SYS_chroot => status(path(a, 0), Status::Enter),
         SYS_mkdirat | SYS_mknodat => status(at(a, b, NO_FOLLOW), Status::Create),
         SYS_symlinkat => status(at(b, c, NO_FOLLOW), Status::Create),
-        SYS_unlinkat => fail(at(a, b, NO_FOLLOW), EPERM),
+        SYS_unlinkat => status(at(a, b, NO_FOLLOW), Status::Remove),
         SYS_renameat2 => fail_either(at(a, b, NO_FOLLOW), at(c, d, NO_FOLLOW), EXDEV),
         SYS_linkat => {
             let old = at(a, b, unless(e as i32 & AT_SYMLINK_FOLLOW != 0));

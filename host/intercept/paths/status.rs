@@ -49,6 +49,7 @@ pub(in crate::intercept) enum Status {
     Enter,
     /// It would make a file of this name.
     Create,
+    Remove,
     /// It has nothing to do.
     Succeed,
     Fail(Errno),
@@ -101,6 +102,8 @@ async fn act(files: &Files, task: &Rc<Task>, file: File<'_>, action: Status) -> 
         Status::Succeed => Ok(()),
         Status::Fail(errno) => Err(errno),
         Status::Create => Err(Errno::EEXIST),
+        Status::Remove if task.caller()?.user.is_root() => Err(Errno::EPERM),
+        Status::Remove => Err(Errno::EACCES),
         // Only Linux can change a process's directory, and it has no such one.
         Status::Enter if stat().await?.kind == FileKind::Directory => Err(Errno::EOPNOTSUPP),
         Status::Enter => Err(Errno::ENOTDIR),

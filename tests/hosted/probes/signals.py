@@ -1,7 +1,7 @@
 """Calls in a hail of signals whose handler lacks SA_RESTART. Python would retry them, so these
 are made through the C library."""
 
-import signal, subprocess, sys, threading
+import signal, subprocess, sys, threading, time
 from common import *
 
 master, slave = raw_pty()
@@ -44,6 +44,26 @@ def in_thread():
     show("in a thread", lambda: count)
 
 
+def none_lost():
+    """Real-time signals queue, so each must arrive once, whatever else comes between."""
+    arrivals, notes = os.pipe()
+    os.set_blocking(notes, False)
+    signal.set_wakeup_fd(notes)
+    signal.signal(signal.SIGRTMIN, lambda *_: None)
+    sender, failures = os.fork(), 0
+    if sender == 0:
+        for count in range(500):
+            for number in [signal.SIGRTMIN] + [signal.SIGSTOP, signal.SIGCONT] * (count % 9 == 0):
+                os.kill(os.getppid(), number)
+            time.sleep(0.0002)
+        os._exit(0)
+    while os.waitpid(sender, os.WNOHANG)[0] == 0:
+        failures += open_and_close() == -1
+    signal.set_wakeup_fd(-1)
+    return failures, len(os.read(arrivals, 1000))
+
+
+show("none lost", none_lost)
 show("tcgetattr", lambda: interruptions(lambda: libc.ioctl(slave, termios.TCGETS, space)))
 show("a file", lambda: interruptions(lambda: libc.read(file, space, 1)))
 show("a pipe with room and data", lambda: interruptions(lambda: through(writer, reader)))
