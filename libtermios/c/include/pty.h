@@ -11,6 +11,8 @@
 #ifdef __cplusplus
 extern "C" {
 #endif
+int openpty(int *, int *, char *, const struct termios *, const struct winsize *)
+    __asm__("ttysuite_openpty");
 int forkpty(int *, char *, const struct termios *, const struct winsize *)
     __asm__("ttysuite_forkpty");
 #ifdef __cplusplus

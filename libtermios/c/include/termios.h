@@ -72,6 +72,8 @@
 #ifdef __cplusplus
 extern "C" {
 #endif
+int tcgetattr(int, struct termios *) __asm__("ttysuite_tcgetattr");
+void cfmakeraw(struct termios *) __asm__("ttysuite_cfmakeraw");
 int tcsetattr(int, int, const struct termios *) __asm__("ttysuite_tcsetattr");
 pid_t tcgetsid(int) __asm__("ttysuite_tcgetsid");
 speed_t cfgetispeed(const struct termios *) __asm__("ttysuite_cfgetispeed");

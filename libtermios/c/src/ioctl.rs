@@ -1,22 +1,15 @@
 //! `ioctl`, `gtty` and `stty`.
 
-use std::ffi::{c_int, c_ulong, c_void};
-use std::io;
-use std::os::fd::BorrowedFd;
+use core::ffi::{c_int, c_ulong, c_void};
 
-use libtermios::control::{Command, Queue, Verb};
-use termios_client::{command, query};
+use libtermios::Errno;
+use libtermios::control::{Queue, Verb};
 
+use crate::platform::{NOT_OURS, command, query};
 use crate::requests::{self, Action};
-use crate::{error, from_c, to_c};
+use crate::{Result, from_c, to_c};
 
-/// Errors which say that something else is behind a descriptor, which the C library may know:
-/// Linux's own terminals, or on Redox the stock ptyd.
-const NOT_OURS: &[c_int] = if cfg!(target_os = "redox") {
-    &[libc::EOPNOTSUPP, libc::ENOSYS]
-} else {
-    &[libc::ENOTTY, libc::EINVAL]
-};
+const EFAULT: Errno = Errno(libc::EFAULT);
 
 /// `ioctl`. C declares it variadic, which passes one more word in the same way on every
 /// architecture that Redox has.
@@ -30,26 +23,24 @@ pub unsafe extern "C" fn ttysuite_ioctl(
     argument: *mut c_void,
 ) -> c_int {
     if fd < 0 {
-        return to_c(Err(error(libc::EBADF)));
+        return to_c(Err(Errno::EBADF));
     }
     // SAFETY: the caller vouches for the argument.
     let stock = || from_c(unsafe { libc::ioctl(fd, request as _, argument) });
-    // SAFETY: it is only used in system calls, which refuse one that is not open.
-    let terminal = unsafe { BorrowedFd::borrow_raw(fd) };
     let ours = requests::action(request as u32).map(|action| {
         // SAFETY: the caller vouches for the argument.
-        unsafe { perform(terminal, action, argument) }
+        unsafe { perform(fd, action, argument) }
     });
+    // FIONREAD is also for sockets and pipes, which are the C library's business.
+    let is_for_any_file = request as u32 == requests::FIONREAD;
     let result = match ours {
         None => stock(),
         Some(Err(error))
-            if NOT_OURS
-                .iter()
-                .any(|&errno| error.raw_os_error() == Some(errno)) =>
+            if NOT_OURS.contains(&error) || (is_for_any_file && error == Errno::ENOTTY) =>
         {
             // EINVAL and ENOTTY are also how it says that it does not know the request.
-            stock().map_err(|other| match other.raw_os_error() {
-                Some(libc::EINVAL | libc::ENOTTY) => error,
+            stock().map_err(|other| match other {
+                Errno::EINVAL | Errno::ENOTTY => error,
                 _ => other,
             })
         }
@@ -64,25 +55,17 @@ pub unsafe extern "C" fn ttysuite_ioctl(
 
 /// # Safety
 /// `argument` must be null, or point to as many bytes as `action` says.
-unsafe fn perform(terminal: BorrowedFd, action: Action, argument: *mut c_void) -> io::Result<()> {
-    let send = |verb, payload: &[u8]| {
-        let decoded = Command::decode(verb, payload).map_err(|errno| error(errno.0))?;
-        command(terminal, decoded)
-    };
+unsafe fn perform(fd: c_int, action: Action, argument: *mut c_void) -> Result<()> {
+    let send = |verb, payload: &[u8]| command(fd, verb, payload);
+    // SAFETY: the argument has room for the answer.
+    let answer = |bytes: &[u8]| unsafe { bytes.as_ptr().copy_to(argument.cast(), bytes.len()) };
     match action {
-        Action::Get(..) | Action::Set(..) if argument.is_null() => Err(error(libc::EFAULT)),
-        Action::Get(verb, size) => {
-            let answer = match size {
-                6 => query::<6>(terminal, verb)?.to_vec(),
-                _ => query::<4>(terminal, verb)?.to_vec(),
-            };
-            // SAFETY: the argument has room for the answer.
-            unsafe { answer.as_ptr().copy_to(argument.cast(), answer.len()) };
-            Ok(())
-        }
+        Action::Get(..) | Action::Set(..) if argument.is_null() => Err(EFAULT),
+        Action::Get(verb, 6) => query::<6>(fd, verb).map(|bytes| answer(&bytes)),
+        Action::Get(verb, _) => query::<4>(fd, verb).map(|bytes| answer(&bytes)),
         // SAFETY: the argument has that many bytes.
         Action::Set(verb, size) => send(verb, unsafe {
-            std::slice::from_raw_parts(argument.cast(), size)
+            core::slice::from_raw_parts(argument.cast(), size)
         }),
         Action::Send(verb, value) => send(verb, &value.to_le_bytes()),
         Action::SendArgument(verb) => send(verb, &(argument.addr() as u32).to_le_bytes()),
@@ -110,8 +93,8 @@ unsafe fn file_request(
     fd: c_int,
     request: u32,
     argument: *mut c_void,
-    refusal: io::Error,
-) -> io::Result<c_int> {
+    refusal: Errno,
+) -> Result<c_int> {
     let value = argument.cast::<c_int>();
     match request {
         // SAFETY: the argument points to an int, and `fcntl` takes no pointer.
@@ -122,7 +105,7 @@ unsafe fn file_request(
         },
         // SAFETY: the argument points to an int, and zeroes are a value of `stat`.
         requests::FIONREAD if !value.is_null() => unsafe {
-            let mut status: libc::stat = std::mem::zeroed();
+            let mut status: libc::stat = core::mem::zeroed();
             if libc::fstat(fd, &mut status) < 0 || status.st_mode & libc::S_IFMT != libc::S_IFREG {
                 return Err(refusal);
             }

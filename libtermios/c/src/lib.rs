@@ -1,51 +1,75 @@
-//! The whole terminal interface for C programs.
+//! The whole terminal interface for ports, in C or Rust.
 //!
-//! A static C library cannot be overridden a function at a time. So the functions here have
-//! names of their own, and the headers in `include/` bind the standard names to them. That also
-//! leaves the C library's versions within reach, for everything that is not our terminal.
+//! A static C library cannot be overridden a function at a time. So the function `f` is
+//! `ttysuite_f` here, and `libc::f` is the C library's. A port reaches ours through the headers in
+//! `include/`, or through the linker's `--wrap`, for which `package.sh` renames the symbols.
+//!
+//! Only `ttyent.h`, `ptsname` and `popen` allocate or lock. The rest can be called from a signal handler.
+#![no_std]
 #![allow(unsafe_code)]
 
-use std::ffi::c_int;
-use std::io;
+extern crate alloc;
+// A build that unwinds, or a hosted one, takes its panic handler and allocator from std.
+#[cfg(not(all(target_os = "redox", panic = "abort")))]
+extern crate std;
+
+use core::ffi::c_int;
+
+use libtermios::Errno;
 
 mod ioctl;
-#[cfg(target_os = "redox")]
-mod open;
-#[cfg(target_os = "redox")]
-mod posix;
+#[cfg_attr(target_os = "linux", path = "hosted.rs")]
+#[cfg_attr(target_os = "redox", path = "redox/mod.rs")]
+mod platform;
 mod requests;
 mod ttyent;
+
+type Result<T> = core::result::Result<T, Errno>;
 
 unsafe extern "C" {
     safe fn __errno_location() -> *mut c_int;
 }
 
-fn error(errno: c_int) -> io::Error {
-    io::Error::from_raw_os_error(errno)
+fn errno() -> Errno {
+    // SAFETY: the pointer is to this thread's errno.
+    Errno(unsafe { *__errno_location() })
 }
 
-fn set_errno(errno: c_int) {
+fn set_errno(errno: Errno) {
     // SAFETY: the pointer is to this thread's errno.
-    unsafe { *__errno_location() = errno };
+    unsafe { *__errno_location() = errno.0 };
 }
 
 /// Gives a result to C: the value, or -1 with errno set.
-fn to_c(result: io::Result<c_int>) -> c_int {
-    result.unwrap_or_else(|error| {
-        let fallback = match error.kind() {
-            io::ErrorKind::FileTooLarge => libc::EFBIG,
-            _ => libc::EINVAL,
-        };
-        set_errno(error.raw_os_error().unwrap_or(fallback));
+fn to_c(result: Result<c_int>) -> c_int {
+    result.unwrap_or_else(|errno| {
+        set_errno(errno);
         -1
     })
 }
 
 /// Takes a result from C.
-fn from_c(status: c_int) -> io::Result<c_int> {
-    if status < 0 {
-        Err(io::Error::last_os_error())
+fn from_c<T: Default + PartialOrd>(status: T) -> Result<T> {
+    if status < T::default() {
+        Err(errno())
     } else {
         Ok(status)
+    }
+}
+
+/// A descriptor of the library's own, closed when dropped.
+struct Fd(c_int);
+
+#[cfg(target_os = "redox")]
+impl Fd {
+    fn into_raw(self) -> c_int {
+        core::mem::ManuallyDrop::new(self).0
+    }
+}
+
+impl Drop for Fd {
+    fn drop(&mut self) {
+        // SAFETY: nothing else owns the descriptor.
+        unsafe { libc::close(self.0) };
     }
 }

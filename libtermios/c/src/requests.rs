@@ -36,9 +36,20 @@ pub(crate) fn action(request: u32) -> Option<Action> {
     Some(match request {
         // Hosted, `struct termios` is Linux's, and the runner translates it.
         #[cfg(target_os = "redox")]
+        0x5402 => Set(Verb::Termios, libtermios::Termios::SIZE), // TCSETS
+        #[cfg(target_os = "redox")]
         0x5403 => Set(Verb::TermiosDrain, libtermios::Termios::SIZE), // TCSETSW
         #[cfg(target_os = "redox")]
         0x5404 => Set(Verb::TermiosFlush, libtermios::Termios::SIZE), // TCSETSF
+        // relibc has these four, but sends them without the disposition of SIGTTOU.
+        #[cfg(target_os = "redox")]
+        0x5409 => SendArgument(Verb::SendBreak), // TCSBRK
+        #[cfg(target_os = "redox")]
+        0x540A => SendArgument(Verb::Flow), // TCXONC
+        #[cfg(target_os = "redox")]
+        0x540B => SendArgument(Verb::Flush), // TCFLSH
+        #[cfg(target_os = "redox")]
+        0x5414 => Set(Verb::WindowSize, 8), // TIOCSWINSZ
         0x540C => Send(Verb::Exclusive, 1),    // TIOCEXCL
         0x540D => Send(Verb::Exclusive, 0),    // TIOCNXCL
         0x540E => SendArgument(Verb::Acquire), // TIOCSCTTY

@@ -1,15 +1,16 @@
 //! `ttyent.h`.
 
-use std::ffi::{CStr, CString, OsStr, c_char, c_int};
-use std::io;
-use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
-use std::ptr::null_mut;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use alloc::ffi::CString;
+use alloc::string::String;
+use alloc::vec::Vec;
+use core::ffi::{CStr, c_char, c_int};
+use core::ptr::null_mut;
 
-use ttytab::{Entries, Entry};
+use libtermios::Errno;
+use spin::mutex::SpinMutex;
+use ttytab_format::{Entries, Entry, MAX_SIZE};
 
-use crate::to_c;
+use crate::{Fd, Result, from_c, to_c};
 
 /// `struct ttyent`.
 #[repr(C)]
@@ -63,26 +64,40 @@ impl Storage {
 }
 
 struct Table {
-    path: Option<PathBuf>,
+    path: Option<CString>,
     entries: Option<Entries>,
     last: Option<Storage>,
 }
 
-static TABLE: Mutex<Table> = Mutex::new(Table {
+static TABLE: SpinMutex<Table> = SpinMutex::new(Table {
     path: None,
     entries: None,
     last: None,
 });
 
-fn table() -> MutexGuard<'static, Table> {
-    TABLE.lock().unwrap_or_else(PoisonError::into_inner)
+fn read_file(path: &CStr) -> Result<Vec<u8>> {
+    // SAFETY: the path is a C string.
+    let file = Fd(from_c(unsafe {
+        libc::open(path.as_ptr(), libc::O_RDONLY | libc::O_CLOEXEC)
+    })?);
+    let (mut bytes, mut block) = (Vec::new(), [0; 4096]);
+    while bytes.len() <= MAX_SIZE {
+        // SAFETY: the length is the block's.
+        match from_c(unsafe { libc::read(file.0, block.as_mut_ptr().cast(), block.len()) }) {
+            Ok(0) => return Ok(bytes),
+            Ok(count) => bytes.extend_from_slice(&block[..count as usize]),
+            Err(Errno::EINTR) => {}
+            Err(errno) => return Err(errno),
+        }
+    }
+    Err(Errno(libc::EFBIG))
 }
 
 impl Table {
-    fn rewind(&mut self) -> io::Result<c_int> {
+    fn rewind(&mut self) -> Result<c_int> {
         self.entries = None;
-        let path = self.path.as_deref().unwrap_or(ttytab::PATH.as_ref());
-        self.entries = Some(Entries::open(path)?);
+        let bytes = read_file(self.path.as_deref().unwrap_or(c"/etc/ttytab"))?;
+        self.entries = Some(Entries::parse(&bytes));
         Ok(0)
     }
 
@@ -101,7 +116,7 @@ impl Table {
 /// The next entry, or null.
 #[unsafe(no_mangle)]
 pub extern "C" fn ttysuite_getttyent() -> *mut Ttyent {
-    table().find(|_| true)
+    TABLE.lock().find(|_| true)
 }
 
 /// The entry with this name, or null.
@@ -115,8 +130,8 @@ pub unsafe extern "C" fn ttysuite_getttynam(name: *const c_char) -> *mut Ttyent 
     }
     // Copied, because it may be the last entry's own name.
     // SAFETY: the caller vouches for the string.
-    let name = unsafe { CStr::from_ptr(name) }.to_owned();
-    let mut table = table();
+    let name = CString::from(unsafe { CStr::from_ptr(name) });
+    let mut table = TABLE.lock();
     table.entries = None;
     table.find(|entry| entry.name.as_bytes() == name.as_bytes())
 }
@@ -124,7 +139,7 @@ pub unsafe extern "C" fn ttysuite_getttynam(name: *const c_char) -> *mut Ttyent 
 /// Opens the table, or goes back to its start.
 #[unsafe(no_mangle)]
 pub extern "C" fn ttysuite_setttyent() -> c_int {
-    to_c(table().rewind())
+    to_c(TABLE.lock().rewind())
 }
 
 /// The same, for another file from now on. Null means the system's table again.
@@ -135,13 +150,13 @@ pub extern "C" fn ttysuite_setttyent() -> c_int {
 pub unsafe extern "C" fn ttysuite_setttyentpath(path: *const c_char) -> c_int {
     // SAFETY: the caller vouches for the string.
     let path = (!path.is_null()).then(|| unsafe { CStr::from_ptr(path) });
-    let mut table = table();
-    table.path = path.map(|path| OsStr::from_bytes(path.to_bytes()).into());
+    let mut table = TABLE.lock();
+    table.path = path.map(CString::from);
     to_c(table.rewind())
 }
 
 /// Closes the table. The last entry stays valid.
 #[unsafe(no_mangle)]
 pub extern "C" fn ttysuite_endttyent() {
-    table().entries = None;
+    TABLE.lock().entries = None;
 }

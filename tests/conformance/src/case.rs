@@ -12,6 +12,7 @@ pub enum Target {
     Linux,
     Hosted,
     Redox,
+    RedoxLinked,
     RedoxStock,
 }
 
@@ -37,9 +38,10 @@ impl FromStr for Target {
             ("linux", false) => Ok(Self::Linux),
             ("hosted", false) => Ok(Self::Hosted),
             ("redox", true) => Ok(Self::Redox),
+            ("redox-linked", true) => Ok(Self::RedoxLinked),
             ("redox-stock", true) => Ok(Self::RedoxStock),
             (_, false) => Err("the targets on this system are linux and hosted"),
-            (_, true) => Err("the targets on this system are redox and redox-stock"),
+            (_, true) => Err("the targets on this system are redox, redox-linked and redox-stock"),
         }
     }
 }
@@ -102,7 +104,7 @@ impl Case {
         match Target::current() {
             Target::Linux => self.linux,
             Target::Redox => self.redox,
-            Target::Hosted | Target::RedoxStock => None,
+            Target::Hosted | Target::RedoxLinked | Target::RedoxStock => None,
         }
     }
 

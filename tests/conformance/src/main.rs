@@ -24,6 +24,7 @@ TARGET says what serves the terminals, and so which cases are expected to fail:
   linux        Linux's own ptys
   hosted       ttysuite's, under `ttysuite exec`
   redox        ttysuite's, on Redox
+  redox-linked the same, if this program is linked with ttysuite's C library
   redox-stock  Redox's stock ptyd, of which no failure is expected
 
 Options:

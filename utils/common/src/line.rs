@@ -7,25 +7,9 @@ use std::os::unix::fs::{PermissionsExt, fchown};
 use libtermios::control::{Command, When};
 use libtermios::{ControlFlags, InputFlags, Termios};
 use termios_client::{attributes, command};
+pub use ttytab_format::path;
 
 use crate::{Context, sys};
-
-/// The path of the line with this name. A path stands for itself.
-pub fn path(name: &str) -> String {
-    let classic_pty = matches!(
-        name.as_bytes(),
-        [b't', b't', b'y', b'p'..=b'w', b'0'..=b'9' | b'a'..=b'f']
-    );
-    if name.starts_with('/') {
-        name.to_owned()
-    } else if let Some(number) = name.strip_prefix("pts/") {
-        format!("/scheme/pty/{number}")
-    } else if classic_pty {
-        format!("/scheme/pty/{name}")
-    } else {
-        format!("/scheme/tty/{name}")
-    }
-}
 
 /// Opens a line for reading and writing, without waiting for its carrier. Reads and writes on
 /// the result do block.

@@ -6,14 +6,14 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use lexopt::Arg::{Long, Short, Value};
-use tty_utils::{Context, complain, print};
+use tty_utils::{Context, print};
 
-mod decode;
+mod report;
 mod service;
 mod supervisor;
-mod table;
 
-pub use table::{Entries, Entry, Fault, PATH};
+use report::Report;
+pub use ttytab_format::{Entries, Entry, Fault, PATH};
 
 const HELP: &str = "\
 Usage: ttytab [FILE]
@@ -69,17 +69,14 @@ fn parse(arguments: Vec<OsString>) -> Result<Action, lexopt::Error> {
 
 fn check(table: &Path) -> io::Result<ExitCode> {
     let mut listing = String::new();
-    let mut sound = true;
+    let mut report = Report::new(table);
     for entry in Entries::open(table).context(table.display())? {
         match entry {
             Ok(entry) => listing += &format!("{entry}\n"),
-            Err(fault) => {
-                complain("ttytab", format!("{}: {fault}", table.display()));
-                sound = false;
-            }
+            Err(fault) => report.add(&fault),
         }
     }
-    if !sound {
+    if !report.finish() {
         return Ok(ExitCode::FAILURE);
     }
     print(&listing).map(|()| ExitCode::SUCCESS)

@@ -9,6 +9,7 @@ use tty_utils::signals::{Held, SIGCHLD, SIGHUP, SIGINT, SIGTERM};
 use tty_utils::{Context, complain, line};
 
 use crate::Entries;
+use crate::report::Report;
 use crate::supervisor::Supervisor;
 
 /// Redox sends root no SIGCHLD for a child that has become another user, so there the children
@@ -58,6 +59,7 @@ pub(crate) fn run(table: &Path) -> io::Result<()> {
 fn read(table: &Path, lines: &mut Lines) -> io::Result<()> {
     let now = Instant::now();
     let mut named = BTreeSet::new();
+    let mut report = Report::new(table);
     for entry in Entries::open(table).context(table.display())? {
         match entry {
             Ok(entry) => {
@@ -69,12 +71,13 @@ fn read(table: &Path, lines: &mut Lines) -> io::Result<()> {
                 }
             }
             Err(fault) => {
-                complain("ttytab", format!("{}: {fault}", table.display()));
+                report.add(&fault);
                 // A slip in an entry must not log that terminal's user out.
-                named.insert(line::path(&fault.name));
+                named.insert(line::path(fault.name()));
             }
         }
     }
+    report.finish();
     for (_, line) in lines.iter_mut().filter(|(path, _)| !named.contains(*path)) {
         line.retire(now);
     }

@@ -3,6 +3,7 @@
 mod fetch;
 pub mod guest;
 pub mod image;
+mod library;
 pub mod scenarios;
 pub(crate) mod sysroot;
 mod toolchain;

@@ -30,6 +30,8 @@ pub enum Interface {
     Stock,
     /// libtermios's, ahead of relibc's.
     Suite,
+    /// relibc's headers, and the link flag of the package `ttysuite`.
+    Linked,
 }
 
 impl Profile {
@@ -137,6 +139,9 @@ impl Toolchain {
             cc.arg("-Ilibtermios/c/include")
                 .arg(directory.join("libtermios.a"));
         }
+        if interface == Interface::Linked {
+            cc.arg(self.link_flag(workspace, "ttysuite")?);
+        }
         cc.arg("-lgcc_eh")
             .args(link_arguments(sysroot))
             .arg("-lgcc");
@@ -145,6 +150,11 @@ impl Toolchain {
     }
 
     fn compile(&self, mut cargo: Command, sysroot: &Sysroot) -> Result<()> {
+        Self::choose_linker(&mut cargo, sysroot)?;
+        finish(cargo)
+    }
+
+    pub(super) fn choose_linker(cargo: &mut Command, sysroot: &Sysroot) -> Result<()> {
         // Redox's own cross compiler, which redoxer names here, needs no help to find relibc.
         if env::var_os("CARGO_TARGET_X86_64_UNKNOWN_REDOX_LINKER").is_none() {
             let flags = serde_json::to_string(&link_flags(sysroot))?;
@@ -155,10 +165,10 @@ impl Toolchain {
                 .env_remove("RUSTFLAGS")
                 .env_remove("CARGO_ENCODED_RUSTFLAGS");
         }
-        finish(cargo)
+        Ok(())
     }
 
-    fn cargo(&self, subcommand: &str, workspace: &Workspace) -> Result<Command> {
+    pub(super) fn cargo(&self, subcommand: &str, workspace: &Workspace) -> Result<Command> {
         let mut cargo = match self {
             Self::Prebuilt(cargo) => {
                 let mut cargo = Command::new(cargo);
@@ -225,7 +235,7 @@ fn rust_root(rustc: &Path) -> Option<PathBuf> {
     output.status.success().then(|| root.trim_end().into())
 }
 
-fn finish(mut cargo: Command) -> Result<()> {
+pub(super) fn finish(mut cargo: Command) -> Result<()> {
     let program = cargo.get_program().display().to_string();
     let status = cargo
         .status()

@@ -96,6 +96,31 @@ fn a_fault_is_named_with_its_line_and_spares_the_other_entries() {
         (b"tty01 vt\x1B100", "control character U+001B"),
         (b"tty01 vt100 g\xE9tty", "save the file as UTF-8"),
         (b"/scheme/tty/first vt100", "already on line 1"),
+        (b"/dev/first vt100", "already on line 1"),
+        (b"1:2345:respawn:/sbin/getty 38400 tty1", "an inittab line"),
+        (
+            b"T0:23:respawn:/sbin/getty -L ttyS0 9600 vt100",
+            "an inittab line",
+        ),
+        (b"id:2:initdefault:", "an inittab line"),
+        (b"ttyp0 none network off", "BSD's /etc/ttys"),
+        (b"ttyp0 none network", "BSD's /etc/ttys"),
+        (b"console none unknown off secure", "BSD's /etc/ttys"),
+        (
+            b"ttyv0 \"/usr/libexec/getty Pc\" xterm on secure",
+            "BSD's /etc/ttys",
+        ),
+        (
+            "tty01 vt100 \"getty –L\"".as_bytes(),
+            "'–L' has a typographic dash",
+        ),
+        (
+            "tty01 vt100 \"\" \"stty −echo\"".as_bytes(),
+            "typographic dash",
+        ),
+        ("tty01 xterm–256color getty".as_bytes(), "typographic dash"),
+        (b"TTY02 vt100 getty", "write 'tty02'"),
+        (b"/dev/Console vt100 getty", "write '/dev/console'"),
     ] {
         let file = [b"first a\r\n", line, b"\nlast b"].concat();
         let sound: Vec<bool> = Entries::parse(&file).map(|entry| entry.is_ok()).collect();
@@ -108,6 +133,34 @@ fn a_fault_is_named_with_its_line_and_spares_the_other_entries() {
         );
         assert!(!output.status.success() && output.stdout.is_empty());
     }
+}
+
+#[test]
+fn a_line_and_its_link_are_one_terminal() {
+    for table in ["tty02 a\n/dev/tty02 b", "/dev/pts/3 a\n/scheme/pty/3 b"] {
+        let fault = Entries::parse(table.as_bytes())
+            .nth(1)
+            .unwrap()
+            .unwrap_err();
+        assert!(fault.to_string().ends_with("is already on line 1"));
+    }
+}
+
+#[test]
+fn lines_that_only_look_like_mistakes_are_entries() {
+    let table = "ttyS0 none getty\n#1:2:respawn:x\ntty01 a \"\" \"echo 9–5 — on off\"";
+    let output = check(table.as_bytes());
+    assert!(output.status.success(), "{output:?}");
+    assert_eq!(String::from_utf8_lossy(&output.stdout).lines().count(), 2);
+}
+
+#[test]
+fn messages_stop_after_twenty() {
+    let output = check(&b"x\n".repeat(500_000));
+    let messages = String::from_utf8_lossy(&output.stderr);
+    let lines: Vec<_> = messages.lines().collect();
+    assert_eq!((lines.len(), output.status.code()), (21, Some(1)));
+    assert!(lines[19].contains("line 20: ") && lines[20].contains("500000 lines are faulty"));
 }
 
 #[test]

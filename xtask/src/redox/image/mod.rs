@@ -96,6 +96,11 @@ impl Parts {
         Toolchain::find()?.build_c(&self.workspace, &Sysroot::from_env()?, source, interface)
     }
 
+    /// Builds a crate's program with the link flag of a pkg-config package of `ttysuite-dev`.
+    pub(super) fn linked_program(&self, program: (&str, &str), package: &str) -> Result<PathBuf> {
+        Toolchain::find()?.build_linked(&self.workspace, program, package)
+    }
+
     /// Where one of the suite's programs has been built.
     pub(crate) fn program(&self, name: &str) -> PathBuf {
         self.programs.join(name)

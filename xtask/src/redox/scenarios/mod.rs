@@ -5,6 +5,7 @@ mod daemons;
 mod keyboard;
 mod log;
 mod login;
+mod ports;
 mod serial;
 mod shipped;
 mod stock;
@@ -28,6 +29,7 @@ const TOPICS: &[&[Scenario]] = &[
     keyboard::SCENARIOS,
     serial::SCENARIOS,
     login::SCENARIOS,
+    ports::SCENARIOS,
     log::SCENARIOS,
     shipped::SCENARIOS,
     stock_programs::SCENARIOS,

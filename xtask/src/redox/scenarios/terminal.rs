@@ -45,7 +45,7 @@ fn failures(line: &mut Line, command: &str) -> Result<Vec<String>> {
     Ok(failures)
 }
 
-fn all_pass(line: &mut Line, command: &str) -> Result<()> {
+pub(super) fn all_pass(line: &mut Line, command: &str) -> Result<()> {
     let failures = failures(line, command)?;
     ensure!(failures.is_empty(), "\n{}", failures.join("\n"));
     Ok(())

@@ -1,11 +1,12 @@
 //! Turns a file's bytes into lines of text, however an editor saved it.
 
-use std::char::REPLACEMENT_CHARACTER;
+use alloc::string::String;
+use core::char::REPLACEMENT_CHARACTER;
 
 /// Decodes UTF-8, UTF-16 or UTF-32, and ends every line with a newline alone.
 ///
 /// What cannot be decoded becomes U+FFFD, which spoils only its own line.
-pub(crate) fn text(bytes: &[u8]) -> String {
+pub fn text(bytes: &[u8]) -> String {
     // Without a byte-order mark, the first character shows the encoding: it is ASCII.
     let text = match bytes {
         [0xFF, 0xFE, 0, 0, ..] | [1..=0x7F, 0, 0, 0, ..] => utf32(bytes, u32::from_le_bytes),

@@ -1,17 +1,28 @@
-//! The format of `/etc/ttytab`.
+//! The format of `/etc/ttytab`, which the service and the C library both read.
+#![no_std]
 
-use std::collections::HashMap;
-use std::fmt;
-use std::fs::File;
-use std::io::{self, Read};
-use std::path::Path;
+extern crate alloc;
+#[cfg(feature = "std")]
+extern crate std;
 
-use crate::decode;
+use alloc::borrow::ToOwned;
+use alloc::collections::BTreeMap;
+use alloc::format;
+use alloc::string::String;
+use alloc::vec::Vec;
+use core::fmt;
+
+mod decode;
+mod foreign;
+mod names;
+
+pub use decode::text as decode;
+pub use names::path;
 
 /// Where the system's table is.
 pub const PATH: &str = "/etc/ttytab";
 /// The largest table that is read, in bytes.
-const SIZE_LIMIT: u64 = 1 << 20;
+pub const MAX_SIZE: usize = 1 << 20;
 
 /// One terminal.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -48,14 +59,18 @@ impl fmt::Display for Entry {
 pub struct Fault {
     line: usize,
     cause: String,
-    /// The terminal that the line seems to be about.
-    pub(crate) name: String,
+    name: String,
 }
 
 impl Fault {
     /// The line's number, from 1.
     pub fn line(&self) -> usize {
         self.line
+    }
+
+    /// The terminal that the line seems to be about.
+    pub fn name(&self) -> &str {
+        &self.name
     }
 }
 
@@ -65,12 +80,12 @@ impl fmt::Display for Fault {
     }
 }
 
-impl std::error::Error for Fault {}
+impl core::error::Error for Fault {}
 
 /// A table's entries in order. A faulty line gives an error, and does not end the iteration.
 ///
 /// ```
-/// let mut entries = ttytab::Entries::parse(b"tty01 vt100 getty \"stty 9600\"");
+/// let mut entries = ttytab_format::Entries::parse(b"tty01 vt100 getty \"stty 9600\"");
 /// assert_eq!(entries.next().unwrap().unwrap().init, ["stty", "9600"]);
 /// ```
 #[derive(Clone, Debug)]
@@ -79,15 +94,18 @@ pub struct Entries {
     position: usize,
     line: usize,
     /// The line that first named each terminal.
-    seen: HashMap<String, usize>,
+    seen: BTreeMap<String, usize>,
 }
 
 impl Entries {
     /// Reads the table in a file of at most 1 MiB.
-    pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
+    #[cfg(feature = "std")]
+    pub fn open(path: impl AsRef<std::path::Path>) -> std::io::Result<Self> {
+        use std::io::{self, Read};
+
         let mut bytes = Vec::new();
-        let mut file = File::open(path)?.take(SIZE_LIMIT + 1);
-        if file.read_to_end(&mut bytes)? as u64 > SIZE_LIMIT {
+        let mut file = std::fs::File::open(path)?.take(MAX_SIZE as u64 + 1);
+        if file.read_to_end(&mut bytes)? > MAX_SIZE {
             let message = "larger than the limit of 1 MiB";
             return Err(io::Error::new(io::ErrorKind::FileTooLarge, message));
         }
@@ -100,7 +118,7 @@ impl Entries {
             text: decode::text(bytes),
             position: 0,
             line: 0,
-            seen: HashMap::new(),
+            seen: BTreeMap::new(),
         }
     }
 }
@@ -119,7 +137,7 @@ impl Iterator for Entries {
                 Err(cause) => Err(cause),
             };
             let unique = |entry: Entry| {
-                let path = tty_utils::line::path(&entry.name);
+                let path = names::canonical_path(&entry.name);
                 match *self.seen.entry(path).or_insert(self.line) {
                     first if first == self.line => Ok(entry),
                     first => Err(format!("'{}' is already on line {first}", entry.name)),
@@ -144,6 +162,7 @@ const QUOTE_HINT: &str = "put a command and its arguments in double quotes";
 
 /// Splits a line into fields, without their quotes and the comment.
 fn fields(line: &str) -> Result<Vec<&str>, String> {
+    foreign::refuse_inittab(line)?;
     let ends_field = |character: char| character.is_whitespace() || character == '#';
     let mut fields = Vec::new();
     let mut rest = line.trim_start();
@@ -182,7 +201,12 @@ fn check_character(character: char) -> Result<(), String> {
 
 fn entry(fields: &[&str]) -> Result<Entry, String> {
     let field = |index: usize| fields.get(index).copied().unwrap_or("").trim();
+    foreign::refuse_bsd_ttys(fields)?;
+    if let Some(meant) = names::without_capitals(field(0)) {
+        return Err(format!("no line is named '{}': write '{meant}'", field(0)));
+    }
     let word = |index: usize, what: &str| match field(index) {
+        text if text.contains(is_typographic_dash) => Err(wrong_dash(text)),
         text if text.contains(char::is_whitespace) => {
             Err(format!("the {what} '{text}' is more than one word"))
         }
@@ -190,6 +214,9 @@ fn entry(fields: &[&str]) -> Result<Entry, String> {
     };
     let command = |index: usize| {
         let words: Vec<String> = field(index).split_whitespace().map(Into::into).collect();
+        if let Some(option) = words.iter().find(|word| is_mistyped_option(word)) {
+            return Err(wrong_dash(option));
+        }
         match words.first() {
             Some(first) if is_argument(first) => {
                 Err(format!("'{first}' is not a program: {QUOTE_HINT}"))
@@ -213,4 +240,19 @@ fn entry(fields: &[&str]) -> Result<Entry, String> {
 /// An option or a speed list where a program should be: the quotes were forgotten.
 fn is_argument(word: &str) -> bool {
     word.starts_with('-') || word.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b','))
+}
+
+/// What word processors and web pages make of a minus sign.
+fn is_typographic_dash(character: char) -> bool {
+    matches!(character, '\u{2010}'..='\u{2015}' | '\u{2212}')
+}
+
+/// A dash that stands alone, or inside a word that is no option, may be text that is meant so.
+fn is_mistyped_option(word: &str) -> bool {
+    let is_dash = |character| character == '-' || is_typographic_dash(character);
+    word.starts_with(is_dash) && !word.chars().all(is_dash) && word.contains(is_typographic_dash)
+}
+
+fn wrong_dash(word: &str) -> String {
+    format!("'{word}' has a typographic dash: use -")
 }
