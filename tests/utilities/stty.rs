@@ -224,3 +224,46 @@ fn a_setting_that_the_device_does_not_take_is_reported() {
         assert!(text(&output).starts_with("stty: /dev/null: not a terminal"));
     });
 }
+
+#[test]
+fn words_are_checked_before_the_device_is_opened() {
+    inside(|| {
+        let output = ours("stty -F /dev/absent 9600 nonsense").output().unwrap();
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(message, "stty: invalid argument 'nonsense'\n");
+    });
+}
+
+#[test]
+fn drain_alone_prints_the_settings() {
+    inside(|| {
+        let _wire = Wire::connected("tty01");
+        let shown = printed(&mut ours("stty -F /dev/tty01 -drain"));
+        assert_eq!(shown, "speed 115200 baud; line = 0;\niutf8\n");
+    });
+}
+
+#[test]
+fn what_gnu_stty_saves_is_restored() {
+    inside(|| {
+        let _wire = Wire::connected("tty01");
+        let _held = tty_utils::line::open("/dev/tty01").unwrap();
+        let stty = |words: &str| printed(&mut ours(&format!("stty -F /dev/tty01 {words}")));
+        let clean = stty("-g");
+        let words = "ignbrk,-brkint,ignpar,parmrk,inpck,istrip,inlcr,igncr,-icrnl,iuclc,\
+            -ixon,ixany,ixoff,-imaxbel,-iutf8,-opost,olcuc,-onlcr,ocrnl,onocr,onlret,ofill,ofdel,\
+            nl1,cr1,cr2,tab1,tab3,bs1,vt1,ff1,cs7,cstopb,parenb,parodd,cmspar,-hupcl,clocal,\
+            crtscts,-isig,-icanon,xcase,-echo,-echoe,-echok,echonl,noflsh,tostop,-echoctl,echoprt,\
+            -echoke,-iexten,extproc,300,57600,min 3 time 4 intr a quit b erase c kill d eof e \
+            eol f eol2 g swtch h start i stop j susp k rprnt l werase m lnext n discard o";
+        for word in words.split(',') {
+            stty(word);
+            let wanted = stty("-g");
+            let saved = printed(Command::new("stty").args(["-g", "-F", "/dev/tty01"]));
+            stty(&clean);
+            stty(&saved);
+            assert_eq!(stty("-g"), wanted, "{word}");
+            stty(&clean);
+        }
+    });
+}

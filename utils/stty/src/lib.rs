@@ -10,6 +10,7 @@ use libtermios::{Errno, WindowSize};
 use termios_client::{attributes, command, query};
 use tty_utils::{Context, line, print};
 
+mod gnu;
 #[cfg(any(test, feature = "invariants"))]
 #[doc(hidden)]
 pub mod invariants;
@@ -37,18 +38,13 @@ fn run(arguments: Vec<OsString>) -> io::Result<()> {
         Some(Report::Version) => return print(concat!("stty ", env!("CARGO_PKG_VERSION"), "\n")),
         _ => {}
     }
+    // Opening a serial line raises DTR, and closing it may hang up a modem.
+    Plan::check(&options.words).map_err(io::Error::other)?;
     let name = options.device.as_deref().unwrap_or("standard input");
     let device = options.device.as_deref().map(line::open_for_settings);
     let (device, input) = (device.transpose().context(name)?, io::stdin());
     let terminal = device.as_ref().map_or(input.as_fd(), AsFd::as_fd);
-    let old = match read(terminal) {
-        Ok(settings) => settings,
-        Err(error) => {
-            // A bad word is the more useful thing to hear about.
-            Plan::new(Settings::default(), &options.words).map_err(io::Error::other)?;
-            return Err(explain(error)).context(name);
-        }
-    };
+    let old = read(terminal).map_err(explain).context(name)?;
     match options.report {
         Some(Report::All) => print(&show::all(&old, output_width())),
         Some(_) => print(&(old.save() + "\n")),

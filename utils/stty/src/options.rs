@@ -25,19 +25,21 @@ impl Options {
         let mut arguments = arguments.into_iter();
         while let Some(argument) = arguments.next() {
             let text = argument.to_string_lossy();
-            match &*text {
-                "--" => options
+            let (name, value) = text
+                .split_once('=')
+                .map_or((&*text, None), |(name, value)| (name, Some(value)));
+            match (long_option(name), value) {
+                _ if text == "--" => options
                     .words
                     .extend(arguments.by_ref().map(OsString::into_vec)),
-                "--help" => return Ok(Self::only(Report::Help)),
-                "--version" => return Ok(Self::only(Report::Version)),
-                "--all" => options.choose(Report::All)?,
-                "--save" => options.choose(Report::Saved)?,
-                "--file" => options.use_device(arguments.next())?,
+                (Some("--help"), None) => return Ok(Self::only(Report::Help)),
+                (Some("--version"), None) => return Ok(Self::only(Report::Version)),
+                (Some("--all"), None) => options.choose(Report::All)?,
+                (Some("--save"), None) => options.choose(Report::Saved)?,
+                (Some("--file"), None) => options.use_device(arguments.next())?,
+                (Some("--file"), Some(device)) => options.use_device(Some(device.into()))?,
                 _ => {
-                    if let Some(device) = text.strip_prefix("--file=") {
-                        options.use_device(Some(device.into()))?;
-                    } else if let Some((letters, device)) = short_options(&text) {
+                    if let Some((letters, device)) = short_options(&text) {
                         for letter in letters.chars() {
                             let all = letter == 'a';
                             options.choose(if all { Report::All } else { Report::Saved })?;
@@ -52,6 +54,14 @@ impl Options {
                     }
                 }
             }
+        }
+        // These say how to make a change, and are none themselves.
+        if options
+            .words
+            .iter()
+            .all(|word| word == b"drain" || word == b"-drain")
+        {
+            options.words.clear();
         }
         if options.report.is_some() && !options.words.is_empty() {
             return Err("-a and -g cannot be given together with settings".into());
@@ -83,6 +93,12 @@ impl Options {
             None => Ok(()),
         }
     }
+}
+
+/// The long option that `name` begins. No two begin with the same letter.
+fn long_option(name: &str) -> Option<&'static str> {
+    let mut options = ["--all", "--file", "--help", "--save", "--version"].into_iter();
+    options.find(|option| name.len() > 2 && option.starts_with(name))
 }
 
 /// Splits `-aFdevice` into its `a` and `g` letters, and what follows an `F`.

@@ -4,8 +4,8 @@ use libtermios::control::{DisciplineKind, When};
 use libtermios::{Baud, Termios};
 
 use crate::settings::{SAVED_PREFIX, Settings};
-use crate::show;
 use crate::words::{CHARACTERS, COUNTS, FLAGS, combination, usual_name};
+use crate::{gnu, show};
 
 /// What a list of words asks for.
 #[derive(Debug)]
@@ -23,13 +23,7 @@ type Words<'a, 'b> = &'a mut dyn Iterator<Item = &'b [u8]>;
 impl Plan {
     /// Applies `words` to `settings` from left to right. An error names the word at fault.
     pub(crate) fn new(settings: Settings, words: &[impl AsRef<[u8]>]) -> Result<Self, String> {
-        let mut plan = Self {
-            settings,
-            when: When::Drain,
-            output: String::new(),
-            input_speed: None,
-        };
-        plan.apply_all(&mut words.iter().map(AsRef::as_ref))?;
+        let mut plan = Self::read(settings, words)?;
         if let Some(speed) = plan.input_speed {
             let termios = &plan.settings.termios;
             if speed.code().is_none() && speed != termios.output_speed() {
@@ -40,6 +34,22 @@ impl Plan {
             }
         }
         plan.settings.termios = plan.termios();
+        Ok(plan)
+    }
+
+    /// Finds the words that are bad whatever the terminal's settings are.
+    pub(crate) fn check(words: &[impl AsRef<[u8]>]) -> Result<(), String> {
+        Self::read(Settings::default(), words).map(drop)
+    }
+
+    fn read(settings: Settings, words: &[impl AsRef<[u8]>]) -> Result<Self, String> {
+        let mut plan = Self {
+            settings,
+            when: When::Drain,
+            output: String::new(),
+            input_speed: None,
+        };
+        plan.apply_all(&mut words.iter().map(AsRef::as_ref))?;
         Ok(plan)
     }
 
@@ -113,6 +123,10 @@ impl Plan {
                 let damaged = || format!("'{word}' is damaged, or was saved by a later stty");
                 self.settings.restore(word).ok_or_else(damaged)?;
             }
+            _ if gnu::is_saved(word) => {
+                self.input_speed = None;
+                gnu::restore(termios, word).map_err(|cause| format!("'{word}' {cause}"))?;
+            }
             _ => {
                 let unknown = || format!("invalid argument '{word}'");
                 termios.set_output_speed(speed(word.as_bytes()).ok_or_else(unknown)?);
@@ -160,6 +174,7 @@ fn number<T: TryFrom<u32>>(text: &[u8]) -> Option<T> {
 }
 
 fn speed(text: &[u8]) -> Option<Baud> {
+    let text = text.strip_prefix(b"+").unwrap_or(text);
     match text {
         b"134.5" => Some(Baud(134)),
         b"exta" => Some(Baud(19_200)),

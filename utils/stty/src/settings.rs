@@ -54,7 +54,7 @@ impl Settings {
     }
 }
 
-fn hexadecimal(digits: &str) -> Option<u32> {
+pub(crate) fn hexadecimal(digits: &str) -> Option<u32> {
     let unsigned = !digits.starts_with('+');
     u32::from_str_radix(digits, 16).ok().filter(|_| unsigned)
 }

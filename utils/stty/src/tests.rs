@@ -34,6 +34,47 @@ fn a_string_saved_in_format_1_stays_readable() {
     assert_eq!(settings.save(), saved);
 }
 
+/// What GNU stty 9.1 saves for a new pty of Linux's.
+const GNU_SAVED: &str = "500:5:bf:8a3b:3:1c:7f:15:4:0:1:0:11:13:1a:0:12:f:17:16\
+                         :0:0:0:0:0:0:0:0:0:0:0:0:0:0:0:0";
+
+#[test]
+fn gnus_saved_string_is_read_with_linuxs_values() {
+    let restored = after(&format!("raw 300 cs7 tab3 intr x min 9 {GNU_SAVED}"));
+    assert_eq!(restored, after("-hupcl -imaxbel -iutf8"));
+    let serial = GNU_SAVED.replace(":bf:", ":800b1fe2:");
+    let words = "-imaxbel -iutf8 ospeed 115200 ispeed 2400 cs7 cstopb parenb parodd clocal crtscts";
+    assert_eq!(after(&serial), after(words));
+}
+
+#[test]
+fn a_gnu_string_that_cannot_be_used_is_refused_with_the_cause() {
+    for (word, cause) in [
+        ("500:5:bf:8a3b:3".into(), "damaged"),
+        (GNU_SAVED.replace(":7f:", ":17f:"), "damaged"),
+        (GNU_SAVED.replace(":bf:", ":4b0f:"), "not saved on Linux"),
+    ] {
+        assert!(plan(&word).unwrap_err().contains(cause), "{word}");
+    }
+}
+
+#[test]
+fn long_options_may_be_shortened_and_a_speed_signed() {
+    let parse = |line: &str| Options::parse(line.split(' ').map(Into::into).collect()).unwrap();
+    for line in ["--al --f=x", "--a --fil x", "-drain --all --file x"] {
+        let options = parse(line);
+        assert_eq!(
+            (options.report, options.device.as_deref()),
+            (Some(Report::All), Some("x"))
+        );
+    }
+    assert_eq!(parse("--sa").report, Some(Report::Saved));
+    assert_eq!(parse("--ver").report, Some(Report::Version));
+    assert_eq!(parse("--allow --all=x").words.len(), 2);
+    assert_eq!(after("300 +38400"), after(""));
+    assert!(plan("++38400").is_err());
+}
+
 #[test]
 fn minix_and_bsd_set_their_manuals_characters() {
     for (word, delayed_suspend) in [("minix", 0xFF), ("bsd", 0x19)] {
