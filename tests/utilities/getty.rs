@@ -12,11 +12,11 @@ use crate::rig::{Wire, inside, ours, printed};
 use crate::support::sandbox::text;
 use crate::support::{eventually, missing, skip};
 
-fn getty(arguments: &str) -> Command {
+pub fn getty(arguments: &str) -> Command {
     ours(&format!("getty -l ../login -f issue {arguments}"))
 }
 
-fn exit_code(wire: &mut Wire, mut child: Child) -> Option<i32> {
+pub fn exit_code(wire: &mut Wire, mut child: Child) -> Option<i32> {
     assert!(eventually(|| {
         wire.receive();
         child.try_wait().unwrap().is_some()

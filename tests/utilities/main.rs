@@ -5,6 +5,7 @@ mod support;
 
 mod c_interface;
 mod getty;
+mod getty_as_agetty;
 mod rig;
 mod stty;
 mod ttytab;

@@ -1,10 +1,12 @@
 //! `getty`: prepares a terminal line and starts a login on it.
 
 use std::ffi::OsString;
-use std::io;
+use std::io::{self, Write};
+use std::path::PathBuf;
 use std::process::{ExitCode, ExitStatus};
 use std::time::{Duration, Instant};
 
+use libtermios::Baud;
 use tty_utils::{Backoff, Context, complain, print, signals, sys};
 
 mod editor;
@@ -22,14 +24,28 @@ use session::Target;
 pub fn main(arguments: Vec<OsString>) -> ExitCode {
     let result = match options::parse(arguments) {
         Ok(Action::Run(options)) => run(&options),
+        Ok(Action::ShowIssue(sources)) => show_issue(&sources),
         Ok(Action::Print(text)) => print(text).map(|()| ExitCode::SUCCESS),
         Err(error) => Err(io::Error::other(format!("{error}; see --help"))),
     };
     tty_utils::finish("getty", result)
 }
 
+fn show_issue(sources: &[PathBuf]) -> io::Result<ExitCode> {
+    let path = sys::input_terminal().unwrap_or_default();
+    let settings = termios_client::attributes(io::stdin());
+    let speed = settings.map_or(Baud(0), |settings| settings.output_speed());
+    let mut output = io::stdout();
+    let written = output.write_all(&issue::greeting(sources, &path, speed));
+    written
+        .and_then(|()| output.flush())
+        .context("standard output")?;
+    Ok(ExitCode::SUCCESS)
+}
+
 fn run(options: &Options) -> io::Result<ExitCode> {
     let target = Target::find(options)?;
+    pause(options.delay)?;
     if options.respawn {
         // The line may be the terminal of the session that this process is in.
         signals::ignore_hangups();

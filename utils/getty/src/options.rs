@@ -9,6 +9,8 @@ use lexopt::ValueExt;
 use libtermios::Baud;
 use tty_utils::line;
 
+use crate::issue;
+
 pub(crate) const HELP: &str = "\
 Usage: getty [OPTION]... [LINE] [SPEED[,SPEED]...] [TERM]
 Takes a terminal line, asks for a name, and runs login.
@@ -16,28 +18,54 @@ Takes a terminal line, asks for a name, and runs login.
 LINE is a name such as tty01, a path, a console's number from 1 to 8, or - for
 standard input, which is the default. A break selects the next SPEED.
 
+  -8, --8bits              use 8 bits without parity
   -a, --autologin NAME     log NAME in without asking for a name
   -C, --contain            run contain_login in place of login
-  -f, --issue-file FILE    show FILE in place of /etc/issue
+      --chdir DIRECTORY    start the login program there
+      --delay SECONDS      wait before opening the line
+  -f, --issue-file LIST    show these files and directories, separated by
+                           colons, in place of /etc/issue
+      --flow-control       use RTS and CTS
   -i, --noissue            show no such file
+  -I, --init-string TEXT   send TEXT first; \\015 is a byte in octal
   -J, --noclear            do not clear the screen (also --no-clear)
   -l, --login-program PROG run PROG in place of login
-  -L, --local-line         do not wait for a carrier
+  -L, --local-line[=MODE]  do not wait for a carrier; or always, never, auto
+      --long-hostname      show the host's whole name in the prompt
+  -m, --extract-baud       take the speed from a modem's CONNECT message
   -n, --skip-login         leave asking for the name to the login program;
                            the default with Redox's own login
+      --nohostname         show no host in the prompt
+  -o, --login-options ARGS the login program's arguments; \\u is the name
+  -p, --login-pause        wait for a key before the login
   -r, --respawn            start again after each logout
+  -s, --keep-baud          keep the line's speed until a break
+      --show-issue         print the greeting, and exit
   -t, --timeout SECONDS    exit if nobody answers in time
   -T, --term TYPE          set TERM
+  -w, --wait-cr            wait for Enter before showing anything
   -h, --help
   -V, --version
+
+agetty's -c, -N, -R and --nohints are accepted, and ask for what is done anyway.
 ";
 
 /// The number of virtual consoles.
 const CONSOLES: u32 = 8;
 
 pub(crate) enum Action {
-    Run(Options),
+    Run(Box<Options>),
+    ShowIssue(Vec<PathBuf>),
     Print(&'static str),
+}
+
+/// How much of the host's name the prompt has.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) enum HostName {
+    Hidden,
+    #[default]
+    Short,
+    Long,
 }
 
 #[derive(Debug, Default)]
@@ -47,12 +75,26 @@ pub(crate) struct Options {
     pub(crate) speeds: Vec<Baud>,
     pub(crate) term: Option<String>,
     pub(crate) autologin: Option<String>,
-    pub(crate) issue: Option<PathBuf>,
+    /// The files and directories of the greeting.
+    pub(crate) issue: Vec<PathBuf>,
+    pub(crate) host_name: HostName,
     pub(crate) login: OsString,
+    /// The login program's arguments, separated by blanks, in place of the usual ones.
+    pub(crate) login_options: Option<String>,
+    pub(crate) directory: Option<PathBuf>,
     /// The login program takes no name, and asks for one itself.
     pub(crate) login_asks: bool,
     pub(crate) keep_screen: bool,
-    pub(crate) local: bool,
+    /// What to make of CLOCAL, if anything.
+    pub(crate) local: Option<bool>,
+    pub(crate) eight_bits: bool,
+    pub(crate) flow_control: bool,
+    pub(crate) keep_speed: bool,
+    pub(crate) extract_speed: bool,
+    pub(crate) init_string: Vec<u8>,
+    pub(crate) wait_for_enter: bool,
+    pub(crate) pause: bool,
+    pub(crate) delay: Duration,
     pub(crate) respawn: bool,
     pub(crate) timeout: Option<Duration>,
 }
@@ -60,10 +102,11 @@ pub(crate) struct Options {
 pub(crate) fn parse(arguments: Vec<OsString>) -> Result<Action, lexopt::Error> {
     let mut parser = lexopt::Parser::from_args(arguments);
     let mut options = Options {
-        issue: Some("/etc/issue".into()),
+        issue: issue::default_sources(),
         ..Options::default()
     };
     let mut login = None;
+    let (mut no_issue, mut show_issue) = (false, false);
     let mut operands = Vec::new();
     while let Some(argument) = parser.next()? {
         match argument {
@@ -74,11 +117,36 @@ pub(crate) fn parse(arguments: Vec<OsString>) -> Result<Action, lexopt::Error> {
                 login = Some("contain_login".into());
                 options.login_asks = true;
             }
-            Short('f') | Long("issue-file") => options.issue = Some(parser.value()?.into()),
-            Short('i') | Long("noissue") => options.issue = None,
+            Short('f') | Long("issue-file") => options.issue = issue::sources(&parser.value()?),
+            Short('i') | Long("noissue") => no_issue = true,
+            Long("show-issue") => show_issue = true,
             Short('J') | Long("noclear" | "no-clear") => options.keep_screen = true,
             Short('l') | Long("login-program") => login = Some(parser.value()?),
-            Short('L') | Long("local-line") => options.local = true,
+            Short('L') => options.local = Some(true),
+            Long("local-line") => {
+                let mode = parser.optional_value().unwrap_or("always".into());
+                options.local = mode.parse_with(local_mode)?;
+            }
+            Short('8') | Long("8bits") => options.eight_bits = true,
+            Short('I') | Long("init-string") => {
+                options.init_string = unescape(parser.value()?.as_encoded_bytes());
+            }
+            Short('m') | Long("extract-baud") => options.extract_speed = true,
+            Short('o') | Long("login-options") => {
+                options.login_options = Some(parser.value()?.string()?)
+            }
+            Short('p') | Long("login-pause") => options.pause = true,
+            Short('s') | Long("keep-baud") => options.keep_speed = true,
+            Short('w') | Long("wait-cr") => options.wait_for_enter = true,
+            Long("chdir") => options.directory = Some(parser.value()?.into()),
+            Long("delay") => {
+                options.delay = Duration::from_secs(parser.value()?.parse::<u32>()?.into())
+            }
+            Long("flow-control") => options.flow_control = true,
+            Long("long-hostname") => options.host_name = HostName::Long,
+            Long("nohostname") => options.host_name = HostName::Hidden,
+            // getty keeps the control modes, adds no newline or hint, and always hangs up.
+            Short('c' | 'N' | 'R') | Long("noreset" | "nonewline" | "nohints" | "hangup") => {}
             Short('n') | Long("skip-login") => options.login_asks = true,
             Short('r') | Long("respawn") => options.respawn = true,
             Short('t') | Long("timeout") => {
@@ -98,10 +166,20 @@ pub(crate) fn parse(arguments: Vec<OsString>) -> Result<Action, lexopt::Error> {
             _ => return Err(argument.unexpected()),
         }
     }
-    options.login_asks |= login.is_none() && cfg!(target_os = "redox");
+    if no_issue {
+        options.issue.clear();
+    }
+    if show_issue {
+        return Ok(Action::ShowIssue(options.issue));
+    }
+    if login.is_none() && cfg!(target_os = "redox") {
+        // Redox's login takes no arguments, and those of a unit file are meant for Linux's.
+        options.login_asks = true;
+        options.login_options = None;
+    }
     options.login = login.unwrap_or("login".into());
     options.take_operands(operands)?;
-    Ok(Action::Run(options))
+    Ok(Action::Run(options.into()))
 }
 
 impl Options {
@@ -148,6 +226,37 @@ fn speed(text: &str) -> Result<Baud, String> {
         .ok_or_else(|| format!("'{text}' is neither a speed nor a console from 1 to {CONSOLES}"))
 }
 
+fn local_mode(text: &str) -> Result<Option<bool>, &'static str> {
+    match text {
+        "always" => Ok(Some(true)),
+        "never" => Ok(Some(false)),
+        "auto" => Ok(None),
+        _ => Err("expected always, never or auto"),
+    }
+}
+
+/// A backslash and up to three octal digits are a byte, and two backslashes are one.
+fn unescape(mut text: &[u8]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    while let [first, rest @ ..] = text {
+        let digits = rest
+            .iter()
+            .take(3)
+            .take_while(|digit| (b'0'..=b'7').contains(digit));
+        let (byte, used) = match (first, digits.clone().count()) {
+            (b'\\', count @ 1..) => (
+                digits.fold(0, |byte, digit| byte << 3 | (digit - b'0')),
+                count,
+            ),
+            (b'\\', 0) if rest.starts_with(b"\\") => (b'\\', 1),
+            _ => (*first, 0),
+        };
+        bytes.push(byte);
+        text = &rest[used..];
+    }
+    bytes
+}
+
 fn user_name(text: &str) -> Result<String, &'static str> {
     crate::editor::checked_name(text.as_bytes()).map(Into::into)
 }
@@ -158,8 +267,8 @@ mod tests {
 
     fn options(line: &str) -> Result<Options, lexopt::Error> {
         match parse(line.split(' ').map(Into::into).collect())? {
-            Action::Run(options) => Ok(options),
-            Action::Print(text) => panic!("printed {text}"),
+            Action::Run(options) => Ok(*options),
+            _ => panic!("{line} starts no login"),
         }
     }
 
@@ -197,6 +306,7 @@ mod tests {
             ("9", "'9'"),
             ("tty01 9600,x", "'x'"),
             ("a b c", "'c'"),
+            ("--local-line=maybe", "maybe"),
             ("-t soon", "soon"),
             ("-a -froot", "-froot"),
         ] {

@@ -2,19 +2,19 @@
 
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use libtermios::control::{Command, Queue};
-use libtermios::{Control, InputFlags, LocalFlags, Termios};
+use libtermios::{Baud, Control, InputFlags, LocalFlags, OutputFlags, Termios};
 use termios_client::command;
 use tty_utils::{Context, line, sys};
 
 use crate::editor::{Editor, Outcome, checked_name};
-use crate::issue::{self, Facts};
-use crate::options::Options;
+use crate::issue;
+use crate::options::{HostName, Options};
 
-/// No more than this of the issue file is shown.
-const ISSUE_LIMIT: u64 = 64 << 10;
+/// How long a modem is given to say at which speed it has connected.
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(1);
 
 pub(crate) struct Prompt<'a> {
     pub(crate) line: &'a File,
@@ -22,25 +22,27 @@ pub(crate) struct Prompt<'a> {
     pub(crate) options: &'a Options,
     /// The settings that login will get.
     pub(crate) settings: Termios,
+    /// The speeds that breaks go through. The line is at the first.
+    pub(crate) speeds: Vec<Baud>,
+    pub(crate) deadline: Option<Instant>,
 }
 
 impl Prompt<'_> {
     /// Asks until there is a usable name. If login asks for that itself, Enter is enough.
     pub(crate) fn ask(&mut self) -> io::Result<String> {
-        let deadline = self.options.timeout.map(|limit| Instant::now() + limit);
-        let mut speeds = self.options.speeds.iter().cycle().skip(1);
+        let mut speeds = self.speeds.clone().into_iter().cycle().skip(1);
         let mut greet = true;
         loop {
             line::set(self.line, key_by_key(self.settings))?;
-            if std::mem::take(&mut greet) && !self.options.login_asks {
+            if std::mem::take(&mut greet) {
                 self.greet()?;
             }
             self.line.write_all(self.question().as_bytes())?;
-            let outcome = self.read_line(deadline)?;
+            let outcome = self.read_line()?;
             if outcome == Outcome::Break {
                 // What is queued either way is at the wrong speed.
                 command(self.line, Command::Flush(Queue::Both))?;
-                if let Some(&speed) = speeds.next() {
+                if let Some(speed) = speeds.next() {
                     self.settings.set_output_speed(speed);
                     line::set(self.line, key_by_key(self.settings))?;
                 }
@@ -60,46 +62,79 @@ impl Prompt<'_> {
         }
     }
 
-    /// Shows the issue file, if there is one.
+    /// Shows the issue files, and then waits for a key if the options say so.
     pub(crate) fn greet(&mut self) -> io::Result<()> {
-        let mut text = Vec::new();
-        let file = self.options.issue.as_ref().map(File::open);
-        if let Some(Ok(file)) = file {
-            // A greeting that cannot be read is no reason to refuse a login.
-            let _ = file.take(ISSUE_LIMIT).read_to_end(&mut text);
+        if !self.options.login_asks {
+            let speed = self.settings.output_speed();
+            self.line
+                .write_all(&issue::greeting(&self.options.issue, self.path, speed))?;
         }
-        let prefixes = ["/scheme/tty/", "/dev/"];
-        let short = prefixes
-            .iter()
-            .find_map(|prefix| self.path.strip_prefix(prefix));
-        let facts = Facts {
-            names: &sys::system_name(),
-            line: short.unwrap_or(self.path),
-            speed: self.settings.output_speed(),
-            date: sys::local_time(c"%Y-%m-%d"),
-            time: sys::local_time(c"%H:%M:%S"),
-        };
-        self.line.write_all(&issue::expand(&text, &facts))
+        if self.options.pause {
+            line::set(self.line, key_by_key(self.settings))?;
+            self.line.write_all(b"Press any key to log in.\n")?;
+            self.read_byte(self.deadline)?;
+        }
+        Ok(())
+    }
+
+    /// Sets a modem up and waits for a caller, as far as the options ask for that.
+    pub(crate) fn await_caller(&mut self) -> io::Result<()> {
+        let options = self.options;
+        if !options.init_string.is_empty() {
+            let mut unprocessed = key_by_key(self.settings);
+            unprocessed.output -= OutputFlags::OPOST;
+            line::set(self.line, unprocessed)?;
+            self.line.write_all(&options.init_string)?;
+        }
+        if options.extract_speed || options.wait_for_enter {
+            line::set(self.line, key_by_key(self.settings))?;
+        }
+        if options.extract_speed
+            && let Some(speed) = self.read_connect_message()?
+        {
+            self.settings.set_output_speed(speed);
+            line::set(self.line, key_by_key(self.settings))?;
+        }
+        while options.wait_for_enter && !b"\r\n".contains(&self.read_byte(self.deadline)?) {}
+        Ok(())
+    }
+
+    /// The first number in what a modem says next, such as `CONNECT 2400/ARQ`, if it is a speed.
+    fn read_connect_message(&mut self) -> io::Result<Option<Baud>> {
+        let end = Instant::now() + CONNECT_TIMEOUT;
+        let mut message = Vec::new();
+        while let Some(left) = end.checked_duration_since(Instant::now())
+            && tty_utils::wait_readable(self.line, Some(left))?
+        {
+            message.push(self.read_byte(None)?);
+        }
+        let message = String::from_utf8_lossy(&message);
+        let number = message
+            .split(|digit: char| !digit.is_ascii_digit())
+            .find_map(|digits| digits.parse().ok());
+        Ok(number
+            .filter(|rate| Baud::STANDARD[1..].contains(rate))
+            .map(Baud))
     }
 
     fn question(&self) -> String {
         if self.options.login_asks {
             return "Press Enter to log in. ".into();
         }
-        match sys::system_name().node.split('.').next() {
-            None | Some("") => "login: ".into(),
-            Some(host) => format!("{host} login: "),
-        }
+        let node = sys::system_name().node;
+        let host = match self.options.host_name {
+            HostName::Hidden => "",
+            HostName::Short => node.split('.').next().unwrap_or(""),
+            HostName::Long => &node,
+        };
+        format!("{host} login: ").trim_start().into()
     }
 
     /// Reads single bytes, so that a password typed ahead is left for login.
-    fn read_line(&mut self, deadline: Option<Instant>) -> io::Result<Outcome> {
+    fn read_line(&mut self) -> io::Result<Outcome> {
         let mut editor = Editor::new(self.settings);
         loop {
-            let byte = match self.read_byte(deadline) {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
-                result => result?,
-            };
+            let byte = self.read_byte(self.deadline)?;
             let mut echo = Vec::new();
             let outcome = editor.feed(byte, &mut echo);
             if !self.options.login_asks {
@@ -115,6 +150,15 @@ impl Prompt<'_> {
     }
 
     fn read_byte(&mut self, deadline: Option<Instant>) -> io::Result<u8> {
+        loop {
+            match self.try_read_byte(deadline) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                result => return result,
+            }
+        }
+    }
+
+    fn try_read_byte(&mut self, deadline: Option<Instant>) -> io::Result<u8> {
         if let Some(deadline) = deadline {
             let left = deadline.saturating_duration_since(Instant::now());
             if left.is_zero() || !tty_utils::wait_readable(self.line, Some(left))? {

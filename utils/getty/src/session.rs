@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::process::CommandExt;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{process, thread};
 
 use libtermios::control::{Command, Verb};
@@ -47,31 +47,61 @@ impl Target {
 /// Becomes the login program, or says why not. The caller is a session leader.
 pub(crate) fn run(options: &Options, target: &Target) -> io::Result<Infallible> {
     let line = take(options, target)?;
-    let term = term(options, target);
-    if !options.keep_screen && term != "dumb" {
-        (&line).write_all(RESET_SCREEN)?;
+    let settings = attributes(&line)?;
+    let mut speeds = options.speeds.clone();
+    if options.keep_speed {
+        speeds.retain(|&speed| speed != settings.output_speed());
+        speeds.insert(0, settings.output_speed());
     }
     let mut prompt = Prompt {
         line: &line,
         path: &target.path,
         options,
-        settings: attributes(&line)?,
+        settings,
+        speeds,
+        deadline: options.timeout.map(|limit| Instant::now() + limit),
     };
-    let mut login = process::Command::new(&options.login);
-    match (&options.autologin, options.login_asks) {
-        (Some(name), true) => type_ahead(&line, prompt.settings, name)?,
-        (Some(name), false) => {
+    prompt.await_caller()?;
+    let term = term(options, target);
+    if !options.keep_screen && term != "dumb" {
+        (&line).write_all(RESET_SCREEN)?;
+    }
+    // Only getty can change the speed or time out, so then it must hear from the user first.
+    let must_ask = !options.login_asks || prompt.speeds.len() > 1 || options.timeout.is_some();
+    let name = match &options.autologin {
+        None if must_ask => prompt.ask()?,
+        name => {
             prompt.greet()?;
-            login.args(["-f", "--", name]);
+            name.clone().unwrap_or_default()
         }
-        (None, true) if options.speeds.len() < 2 && options.timeout.is_none() => {}
-        // Only getty can change the speed or time out, so it must hear from the user first.
-        (None, true) => drop(prompt.ask()?),
-        (None, false) => drop(login.arg("--").arg(prompt.ask()?)),
+    };
+    if options.login_asks && options.autologin.is_some() {
+        type_ahead(&line, prompt.settings, &name)?;
     }
     line::set(&line, prompt.settings)?;
+    let mut login = process::Command::new(&options.login);
+    login.args(login_arguments(options, &name));
+    if let Some(directory) = &options.directory {
+        std::env::set_current_dir(directory).context(directory.display())?;
+    }
     let error = login.env("TERM", term).env("TTY", &target.path).exec();
     Err(error).context(format!("cannot run {}", options.login.display()))
+}
+
+/// The words are split before the name goes in, so that a name is never more than one of them.
+fn login_arguments(options: &Options, name: &str) -> Vec<String> {
+    let usual = match options.autologin {
+        _ if options.login_asks => "",
+        Some(_) => r"-f -- \u",
+        None => r"-- \u",
+    };
+    let words = options
+        .login_options
+        .as_deref()
+        .unwrap_or(usual)
+        .split_whitespace();
+    let words = words.map(|word| word.replace(r"\u", name));
+    words.filter(|word| !word.is_empty()).collect()
 }
 
 /// Takes the line from its last user, waits for a carrier, and makes it this session's terminal.
@@ -87,8 +117,14 @@ fn take(options: &Options, target: &Target) -> io::Result<File> {
     }
     let settings = for_login(attributes(&first)?, options);
     line::set(&first, settings).context("cannot set it up")?;
-    // `first` stays open meanwhile, or the line would forget its settings.
-    let line = line::open_with_carrier(&target.path).context("cannot open it")?;
+    // `first` stays open meanwhile, or the line would forget its settings. A modem gives no
+    // carrier before it has had its init string.
+    let line = if options.init_string.is_empty() {
+        line::open_with_carrier(&target.path)
+    } else {
+        line::open(&target.path)
+    };
+    let line = line.context("cannot open it")?;
     command(&line, Command::Acquire { steal: false }).context("cannot control it")?;
     sys::make_standard(&line)?;
     signals::restore_defaults();
@@ -126,10 +162,17 @@ fn for_login(mut settings: Termios, options: &Options) -> Termios {
     settings.control |= ControlFlags::CREAD;
     settings.local |= LocalFlags::ICANON | LocalFlags::ISIG | LocalFlags::ECHO;
     settings.local -= LocalFlags::FLUSHO | LocalFlags::EXTPROC;
-    if options.local {
-        settings.control |= ControlFlags::CLOCAL;
+    if let Some(local) = options.local {
+        settings.control.set(ControlFlags::CLOCAL, local);
     }
-    if let Some(&speed) = options.speeds.first() {
+    if options.flow_control {
+        settings.control |= ControlFlags::CRTSCTS;
+    }
+    if options.eight_bits {
+        settings.control = (settings.control | ControlFlags::CS8) - ControlFlags::PARENB;
+        settings.input -= InputFlags::ISTRIP;
+    }
+    if let Some(&speed) = options.speeds.first().filter(|_| !options.keep_speed) {
         settings.set_output_speed(speed);
         settings.set_input_speed(Baud(0));
     }
