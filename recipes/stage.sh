@@ -22,4 +22,8 @@ for program in "$stage"/usr/libexec/ttysuite/*; do
     add "$files/init.d" etc/init.d
     add "$files/init.initfs.d" usr/lib/ttysuite/init.initfs.d
     add "$files/etc" etc
+    case ${program##*/} in stty | getty | ttytab | dmesg)
+        install -Dm644 "$recipes/../completions/bash" "$stage/usr/share/bash-completion/completions/${program##*/}"
+        install -Dm644 "$recipes/../completions/zsh" "$stage/usr/share/zsh/site-functions/_${program##*/}"
+    esac
 done

@@ -4,6 +4,7 @@
 mod support;
 
 mod c_interface;
+mod completions;
 mod getty;
 mod getty_as_agetty;
 mod rig;
