@@ -10,7 +10,6 @@ mod model;
 
 use crate::Target;
 use crate::input::{step, steps};
-use invariants::KEYMAPS;
 
 pub const TARGET: Target = Target {
     name: "ps2",
@@ -18,12 +17,10 @@ pub const TARGET: Target = Target {
     seeds,
 };
 
-/// A keymap's number, then steps. A kind's lowest bit picks the mouse, and the rest give the pause.
+/// Steps. A kind's lowest bit picks the mouse, and the rest give the pause.
 fn check(bytes: &[u8]) {
-    let [keymap, rest @ ..] = bytes else { return };
     let burst = |(kind, bytes): (u8, &[u8])| (kind & 1 == 1, bytes.into(), u64::from(kind / 2) * 8);
-    let keymap = KEYMAPS[usize::from(*keymap) % KEYMAPS.len()];
-    invariants::both_devices_go_on_working(keymap, steps(rest).map(burst).collect());
+    invariants::both_devices_go_on_working(steps(bytes).map(burst).collect());
 }
 
 fn seeds() -> Vec<Vec<u8>> {
@@ -32,6 +29,5 @@ fn seeds() -> Vec<Vec<u8>> {
         step(9, &[0x09, 5, 3, 0, 0x38, 0xFE, 0xFD, 0xFF]),
         step(40, &[0xE1, 0x1D, 0x45, 0xE1, 0x9D, 0xC5, 0x3A, 0xBA]),
     ];
-    let seed = |keymap| [vec![keymap as u8], bursts.concat()].concat();
-    (0..KEYMAPS.len()).map(seed).collect()
+    vec![bursts.concat()]
 }

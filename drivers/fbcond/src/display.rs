@@ -13,7 +13,7 @@ use crate::grid::{Position, Size};
 use crate::keys::{self, Keyboard, Modifiers};
 use crate::mouse::Mouse;
 use crate::pacer::Pacer;
-use crate::renderer::{Renderer, Surface};
+use crate::renderer::{Area, Renderer, Surface};
 
 /// The consoles' names as lines of ttyd, by index. Alt+F1 shows the first.
 pub(crate) const NAMES: [&str; 8] = [
@@ -21,6 +21,13 @@ pub(crate) const NAMES: [&str; 8] = [
 ];
 /// The index of the system console.
 pub(crate) const SYSTEM: usize = 0;
+/// An absolute pointer gives its place in so many parts of the screen's width and height.
+const POINTER_RANGE: usize = 1 << 16;
+
+/// The index of the console that the stock programs call `1` to `8`, after its function key.
+pub(crate) fn numbered(name: &str) -> Option<usize> {
+    (0..NAMES.len()).find(|index| (index + 1).to_string() == name)
+}
 
 /// All the consoles, indexed from 0 to 7. Times are measured from any fixed moment.
 pub struct Display {
@@ -35,6 +42,8 @@ pub struct Display {
     /// The pointer appears when the mouse is used, and goes when a key is.
     pointer_visible: bool,
     renderer: Renderer,
+    /// The font was chosen, and stays when the screen changes.
+    has_own_font: bool,
     pacer: Pacer,
     events: u64,
     frames: u64,
@@ -56,6 +65,7 @@ impl Display {
             pointer: (0, 0),
             pointer_visible: false,
             renderer,
+            has_own_font: false,
             pacer,
             events: 0,
             frames: 0,
@@ -82,12 +92,6 @@ impl Display {
         self.renderer.cell_size()
     }
 
-    /// The built-in font that suits this screen.
-    pub(crate) fn default_font(&self) -> Font {
-        let (width, height) = self.renderer.extent();
-        Font::for_screen(width, height)
-    }
-
     /// Keeps what a console's user typed or copied from reaching the next one.
     pub(crate) fn end_session(&mut self, console: usize) {
         if self
@@ -103,11 +107,34 @@ impl Display {
             Modes::MOUSE | Modes::FOCUS_REPORTS | Modes::BRACKETED_PASTE;
     }
 
-    /// Changes the font, and with it the size of every console. A hidden one wraps its text
-    /// again when it is next used, so that one call does not pay for all eight.
+    /// Changes the font, and with it the size of every console.
     pub fn set_font(&mut self, font: Font) {
+        self.has_own_font = true;
         let (width, height) = self.renderer.extent();
-        self.renderer = Renderer::new(width, height, font);
+        self.set_renderer(Renderer::new(width, height, font));
+    }
+
+    /// Goes back to the built-in font that suits the screen.
+    pub(crate) fn reset_font(&mut self) {
+        self.has_own_font = false;
+        let (width, height) = self.renderer.extent();
+        self.set_screen(width, height);
+    }
+
+    /// Moves to a blank screen of this many pixels.
+    pub(crate) fn set_screen(&mut self, width: usize, height: usize) {
+        let font = if self.has_own_font {
+            self.renderer.font().clone()
+        } else {
+            Font::for_screen(width, height)
+        };
+        self.set_renderer(Renderer::new(width, height, font));
+    }
+
+    /// A hidden console wraps its text again when it is next used, so that one call does not pay
+    /// for all eight.
+    fn set_renderer(&mut self, renderer: Renderer) {
+        self.renderer = renderer;
         self.fit(self.shown);
         self.mouse.at = self.pointed_cell();
         self.pacer.request();
@@ -145,6 +172,10 @@ impl Display {
         self.consoles[console].input.make_contiguous()
     }
 
+    pub(crate) fn has_input(&self, console: usize) -> bool {
+        !self.consoles[console].input.is_empty()
+    }
+
     /// Forgets the first `count` bytes of [`input`](Self::input).
     pub fn consume_input(&mut self, console: usize, count: usize) {
         self.consoles[console].input.drain(..count);
@@ -158,6 +189,7 @@ impl Display {
         // orbclient's own conversion trusts the contents of some other kinds of event.
         let known = [
             orb::EVENT_KEY,
+            orb::EVENT_MOUSE,
             orb::EVENT_MOUSE_RELATIVE,
             orb::EVENT_BUTTON,
             orb::EVENT_SCROLL,
@@ -165,6 +197,7 @@ impl Display {
         match known.contains(&{ event.code }).then(|| event.to_option()) {
             Some(EventOption::Key(key)) => return self.handle_key(key),
             Some(EventOption::MouseRelative(motion)) => self.move_pointer(motion.dx, motion.dy),
+            Some(EventOption::Mouse(place)) => self.place_pointer(place.x, place.y),
             Some(EventOption::Button(buttons)) => {
                 if let Some(text) = self.mouse.set_buttons(buttons, console, modifiers, now) {
                     self.mouse.clipboard = text;
@@ -183,18 +216,35 @@ impl Display {
         self.keyboard = Keyboard::default();
     }
 
+    /// Notes that the screen, keyboard and mouse have come from another program, or gone to one.
+    pub(crate) fn set_focus(&mut self, focused: bool) {
+        self.mouse.release_buttons();
+        self.report_focus(self.shown, focused);
+    }
+
+    fn report_focus(&mut self, console: usize, focused: bool) {
+        let console = &mut self.consoles[console];
+        if console.selection.take().is_some() {
+            self.pacer.request();
+        }
+        if console.modes().contains(Modes::FOCUS_REPORTS) {
+            console.send_report(if focused { b"\x1b[I" } else { b"\x1b[O" });
+        }
+    }
+
     /// When [`draw`](Self::draw) is next due; `None` while the screen is up to date.
     pub fn next_frame(&self) -> Option<Duration> {
         self.pacer.deadline()
     }
 
-    /// Draws a frame. Follow it with [`frame_took`](Self::frame_took).
-    pub fn draw(&mut self, surface: &mut impl Surface) {
+    /// Draws a frame, and returns where it wrote. Follow it with [`frame_took`](Self::frame_took).
+    pub fn draw(&mut self, surface: &mut impl Surface) -> Option<Area> {
         let pointer = self.pointer_visible.then_some(self.mouse.at);
         self.cells_drawn += self
             .renderer
             .draw(&mut self.consoles[self.shown], pointer, surface);
         self.frames += 1;
+        self.renderer.written.take()
     }
 
     /// Tells when the frame was drawn, which decides how soon the next may be.
@@ -258,17 +308,12 @@ impl Display {
         }
     }
 
-    fn show(&mut self, index: usize) {
+    pub(crate) fn show(&mut self, index: usize) {
         if index == self.shown {
             return;
         }
-        for (console, report) in [(self.shown, b"\x1b[O"), (index, b"\x1b[I")] {
-            let console = &mut self.consoles[console];
-            console.selection = None;
-            if console.modes().contains(Modes::FOCUS_REPORTS) {
-                console.send_report(report);
-            }
-        }
+        self.report_focus(self.shown, false);
+        self.report_focus(index, true);
         self.shown = index;
         self.fit(index);
         self.renderer.forget_scene();
@@ -281,10 +326,22 @@ impl Display {
             at.saturating_add_signed(by as isize)
                 .min(limit.saturating_sub(1))
         };
-        self.pointer = (
+        self.point_at(
             moved(self.pointer.0, dx, width),
             moved(self.pointer.1, dy, height),
         );
+    }
+
+    fn place_pointer(&mut self, x: i32, y: i32) {
+        let (width, height) = self.renderer.extent();
+        let scaled = |at: i32, side: usize| {
+            (at.max(0) as usize).min(POINTER_RANGE - 1) * side / POINTER_RANGE
+        };
+        self.point_at(scaled(x, width), scaled(y, height));
+    }
+
+    fn point_at(&mut self, x: usize, y: usize) {
+        self.pointer = (x, y);
         let at = self.pointed_cell();
         self.mouse.move_to(
             at,

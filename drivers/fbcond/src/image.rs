@@ -1,6 +1,7 @@
 //! A surface in ordinary memory.
 
 use crate::renderer::Surface;
+use crate::seat::Seat;
 
 /// A picture of the screen.
 #[derive(Clone, PartialEq, Eq)]
@@ -29,3 +30,5 @@ impl Surface for Image {
         self.pixels[y * self.width..][..self.width][x..x + pixels.len()].copy_from_slice(pixels);
     }
 }
+
+impl Seat for Image {}

@@ -1,4 +1,4 @@
-//! Virtual consoles on the boot framebuffer. `docs/console.md` is the manual.
+//! Virtual consoles. `docs/console.md` is the manual.
 
 mod cell;
 mod console;
@@ -18,6 +18,7 @@ mod render_command;
 mod renderer;
 mod row;
 mod scanner;
+mod seat;
 mod selection;
 
 pub use daemon_command::main;
@@ -34,5 +35,6 @@ pub mod internals {
     pub use crate::font::{Font, FontError};
     pub use crate::grid::{Position, Size};
     pub use crate::image::Image;
-    pub use crate::renderer::Surface;
+    pub use crate::renderer::{Area, Surface};
+    pub use crate::seat::{Notice, Seat};
 }

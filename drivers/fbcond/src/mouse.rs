@@ -77,6 +77,11 @@ impl Mouse {
         copied
     }
 
+    /// For when their releases can no longer arrive.
+    pub(crate) fn release_buttons(&mut self) {
+        self.buttons = [false; 3];
+    }
+
     /// Positive notches are away from the user.
     pub(crate) fn turn_wheel(&mut self, notches: i32, console: &mut Console, modifiers: Modifiers) {
         let notches = notches.clamp(-MAX_NOTCHES, MAX_NOTCHES);

@@ -1,5 +1,7 @@
 //! Turns cells into pixels, writing only the cells that look different from before.
 
+use std::ops::Range;
+
 use crate::cell::{Attrs, Cell, Cluster, Color};
 use crate::console::Console;
 use crate::emulator::{CursorShape, Modes, Screen};
@@ -12,6 +14,25 @@ use crate::selection::Point;
 pub trait Surface {
     /// Writes `0x00RRGGBB` pixels rightwards from a point.
     fn write(&mut self, x: usize, y: usize, pixels: &[u32]);
+}
+
+/// A rectangle of pixels.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Area {
+    /// From the left.
+    pub columns: Range<usize>,
+    /// From the top.
+    pub rows: Range<usize>,
+}
+
+impl Area {
+    fn union(self, other: Self) -> Self {
+        let span = |a: Range<usize>, b: Range<usize>| a.start.min(b.start)..a.end.max(b.end);
+        Self {
+            columns: span(self.columns, other.columns),
+            rows: span(self.rows, other.rows),
+        }
+    }
 }
 
 /// For each eight bits of a glyph, a mask for each pixel. This lets the compiler use vectors.
@@ -126,6 +147,8 @@ pub(crate) struct Renderer {
     markers: [Option<Position>; 2],
     /// The pixels of a run of cells, so that the surface gets long sequential writes.
     strip: Vec<u32>,
+    /// What has been written and not presented. Redox's drivers would merge several rectangles.
+    pub(crate) written: Option<Area>,
 }
 
 impl Renderer {
@@ -140,6 +163,7 @@ impl Renderer {
             shown: Vec::new(),
             scene: None,
             markers: [None; 2],
+            written: None,
         }
     }
 
@@ -153,6 +177,10 @@ impl Renderer {
 
     pub(crate) fn cell_size(&self) -> (usize, usize) {
         self.glyphs.cell_size()
+    }
+
+    pub(crate) fn font(&self) -> &Font {
+        self.glyphs.font()
     }
 
     /// Makes the next frame examine every row, as another console needs.
@@ -170,6 +198,7 @@ impl Renderer {
         if self.shown.is_empty() {
             let line = vec![palette::BACKGROUND; self.extent.0];
             (0..self.extent.1).for_each(|y| surface.write(0, y, &line));
+            self.note_written(0..self.extent.0, 0..self.extent.1);
             self.shown = vec![Look::EMPTY; self.size.columns * self.size.rows];
         }
         let mut damage = std::mem::replace(&mut console.emulator.screen.grid.damage, Damage::NONE);
@@ -272,7 +301,15 @@ impl Renderer {
         }
     }
 
-    fn flush(&self, row: usize, columns: std::ops::Range<usize>, surface: &mut impl Surface) {
+    fn note_written(&mut self, columns: Range<usize>, rows: Range<usize>) {
+        let area = Area { columns, rows };
+        self.written = Some(match self.written.take() {
+            Some(earlier) => earlier.union(area),
+            None => area,
+        });
+    }
+
+    fn flush(&mut self, row: usize, columns: Range<usize>, surface: &mut impl Surface) {
         let (width, height) = self.cell_size();
         let (left, right) = (
             columns.start * width,
@@ -285,6 +322,8 @@ impl Renderer {
         for (y, line) in (row * height..self.extent.1).zip(lines) {
             surface.write(left, y, &line[left..right]);
         }
+        let bottom = ((row + 1) * height).min(self.extent.1);
+        self.note_written(left..right, row * height..bottom);
     }
 }
 

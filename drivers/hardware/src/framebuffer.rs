@@ -1,4 +1,4 @@
-//! The framebuffer that the boot loader set up.
+//! Mapped pixels: the framebuffer that the boot loader set up, or a display driver's buffer.
 #![allow(unsafe_code)]
 
 use std::fs::File;
@@ -89,6 +89,30 @@ impl Framebuffer {
         })
     }
 
+    /// Takes charge of a driver's buffer. `None` if the rows do not fit in it.
+    #[cfg(target_os = "redox")]
+    pub(crate) fn adopt(
+        mut mapping: drm::control::dumbbuffer::DumbMapping,
+        (width, height): (usize, usize),
+        pitch: usize,
+    ) -> Option<Self> {
+        let (start, mapped_bytes) = (mapping.as_mut_ptr(), mapping.len());
+        let stride = pitch / size_of::<u32>();
+        if width > stride || pitch.checked_mul(height)? > mapped_bytes {
+            return None;
+        }
+        // It borrows its buffer's description, which is only numbers. `drop` below unmaps it.
+        std::mem::forget(mapping);
+        Some(Self {
+            mapping: start.cast(),
+            mapped_bytes,
+            pixels: start.cast(),
+            width,
+            height,
+            stride,
+        })
+    }
+
     /// The pixels in a row.
     pub fn width(&self) -> usize {
         self.width
@@ -116,7 +140,7 @@ impl Framebuffer {
 
 impl Drop for Framebuffer {
     fn drop(&mut self) {
-        // SAFETY: this is the mapping that `map` made, and nothing points into it any more.
+        // SAFETY: this is the whole of a mapping that we own, and nothing points into it any more.
         unsafe { libc::munmap(self.mapping, self.mapped_bytes) };
     }
 }

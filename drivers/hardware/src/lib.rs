@@ -1,4 +1,4 @@
-//! What the drivers need of a PC: ports, interrupts, PS/2 bytes and the boot framebuffer.
+//! What the drivers need of a PC: ports, interrupts, PS/2 bytes and displays.
 //!
 //! On Redox the kernel provides them. On Linux `ttysuite pc` does, with QEMU's devices.
 
@@ -17,6 +17,20 @@ use redox as platform;
 pub use framebuffer::Framebuffer;
 pub use interrupt::{Interrupt, Irq};
 pub use platform::{IoPorts, KERNEL_CONSOLE};
+#[cfg(target_os = "redox")]
+pub use redox::{Monitor, Switches, VirtualTerminal};
+
+/// Marks a [call to the hypervisor](Ports::call_hypervisor), and its answer about its version.
+pub const VMWARE_MAGIC: u32 = 0x564D_5868;
+
+/// Ends a process at once, if it is there.
+#[allow(unsafe_code)]
+pub fn kill(pid: u32) {
+    if let Ok(pid @ 2..) = libc::pid_t::try_from(pid) {
+        // SAFETY: the call takes plain integers.
+        unsafe { libc::kill(pid, libc::SIGKILL) };
+    }
+}
 
 /// The I/O ports of a PC, or a model of them. A port with no device reads as 0xFF.
 pub trait Ports {
@@ -36,6 +50,11 @@ pub trait Ports {
         for &value in values {
             self.write(port, value);
         }
+    }
+
+    /// Makes a call of VMware's, which QEMU answers too, and returns EAX, EBX, ECX and EDX.
+    fn call_hypervisor(&mut self, _command: u32, argument: u32) -> [u32; 4] {
+        [u32::MAX, argument, 0, 0]
     }
 }
 

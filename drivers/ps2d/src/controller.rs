@@ -12,6 +12,7 @@ const BUSY: u8 = 2;
 const READ_CONFIG: u8 = 0x20;
 const WRITE_CONFIG: u8 = 0x60;
 const DISABLE_MOUSE: u8 = 0xA7;
+const DISABLE_KEYBOARD: u8 = 0xAD;
 const TO_MOUSE: u8 = 0xD4;
 
 const KEYBOARD_INTERRUPT: u8 = 0x01;
@@ -21,11 +22,15 @@ const KEYBOARD_OFF: u8 = 0x10;
 const MOUSE_OFF: u8 = 0x20;
 /// Scan code set 2 is turned into set 1, on which orbclient's codes are based.
 const TRANSLATE: u8 = 0x40;
+/// The bits whose meaning is the machine's own, such as the override of a key lock.
+const FIRMWARE_BITS: u8 = 0x88;
 
 /// Looks at the status before giving up. One takes a microsecond on the ISA bus.
-const PATIENCE: usize = 50_000;
+const MAX_POLLS: usize = 50_000;
+/// The same between two questions to the kernel.
+const POLLS_PER_QUESTION: usize = 100;
 /// More than the controller and both devices hold.
-const MOST_STALE_BYTES: usize = 1024;
+const MAX_STALE_BYTES: usize = 1024;
 
 /// The controller did not answer in time.
 #[derive(Clone, Copy, Debug)]
@@ -52,41 +57,68 @@ impl Found {
 }
 
 /// Sets the controller up, whatever state the firmware or an earlier driver left it in.
-pub(crate) fn set_up(ports: &mut dyn Ports) -> Found {
+///
+/// `fetched` empties the kernel's queues, and gives the last byte of the keyboard's.
+pub(crate) fn set_up(ports: &mut dyn Ports, fetched: &mut dyn FnMut() -> Option<u8>) -> Found {
     if ports.read(STATUS) == 0xFF {
         return Found::Nothing;
     }
-    configure(ports).unwrap_or(Found::Stuck)
+    configure(ports, fetched).unwrap_or(Found::Stuck)
 }
 
-fn configure(ports: &mut dyn Ports) -> Result<Found, Stuck> {
+fn configure(
+    ports: &mut dyn Ports,
+    fetched: &mut dyn FnMut() -> Option<u8>,
+) -> Result<Found, Stuck> {
     // Some controllers take no command while they hold a byte.
     drain(ports);
-    // With the interrupts off the kernel leaves the answers to us, and with the devices off a
-    // key cannot be taken for one.
-    set_config(ports, KEYBOARD_OFF)?;
+    // With the devices off, a key cannot be taken for an answer.
+    put(ports, COMMAND, DISABLE_KEYBOARD)?;
     put(ports, COMMAND, DISABLE_MOUSE)?;
-    await_status(ports, BUSY, 0)?;
-    drain(ports);
-    put(ports, COMMAND, READ_CONFIG)?;
     // A controller that will not tell may still pass keys on.
-    let has_mouse =
-        await_status(ports, HAS_OUTPUT, HAS_OUTPUT).is_ok() && ports.read(DATA) & MOUSE_OFF != 0;
-    if has_mouse {
-        set_config(ports, KEYBOARD_INTERRUPT | MOUSE_INTERRUPT).and(Ok(Found::BothSockets))
+    let found = read_config(ports, fetched)?.unwrap_or(0);
+    let base = found & FIRMWARE_BITS | BOOTED | TRANSLATE;
+
+    set_config(ports, base | KEYBOARD_OFF)?;
+    put(ports, COMMAND, DISABLE_MOUSE)?;
+    if read_config(ports, fetched)?.is_some_and(|config| config & MOUSE_OFF != 0) {
+        set_config(ports, base | KEYBOARD_INTERRUPT | MOUSE_INTERRUPT)?;
+        Ok(Found::BothSockets)
     } else {
-        set_config(ports, KEYBOARD_INTERRUPT).and(Ok(Found::KeyboardSocket))
+        set_config(ports, base | KEYBOARD_INTERRUPT)?;
+        Ok(Found::KeyboardSocket)
     }
 }
 
-fn set_config(ports: &mut dyn Ports, bits: u8) -> Result<(), Stuck> {
+/// While the keyboard's interrupt is on, the kernel may get to the answer first.
+fn read_config(
+    ports: &mut dyn Ports,
+    fetched: &mut dyn FnMut() -> Option<u8>,
+) -> Result<Option<u8>, Stuck> {
+    await_status(ports, BUSY, 0)?;
+    drain(ports);
+    // This also drops what was typed while no driver ran, perhaps a password.
+    fetched();
+    put(ports, COMMAND, READ_CONFIG)?;
+    for _ in 0..MAX_POLLS / POLLS_PER_QUESTION {
+        if (0..POLLS_PER_QUESTION).any(|_| ports.read(STATUS) & HAS_OUTPUT != 0) {
+            return Ok(Some(ports.read(DATA)));
+        }
+        if let Some(config) = fetched() {
+            return Ok(Some(config));
+        }
+    }
+    Ok(None)
+}
+
+fn set_config(ports: &mut dyn Ports, config: u8) -> Result<(), Stuck> {
     put(ports, COMMAND, WRITE_CONFIG)?;
-    put(ports, DATA, BOOTED | TRANSLATE | bits)
+    put(ports, DATA, config)
 }
 
 /// Throws away what the controller holds. A byte whose interrupt was missed blocks all others.
 pub(crate) fn drain(ports: &mut dyn Ports) {
-    for _ in 0..MOST_STALE_BYTES {
+    for _ in 0..MAX_STALE_BYTES {
         if ports.read(STATUS) & HAS_OUTPUT == 0 {
             return;
         }
@@ -109,6 +141,6 @@ fn put(ports: &mut dyn Ports, port: u16, byte: u8) -> Result<(), Stuck> {
 }
 
 fn await_status(ports: &mut dyn Ports, mask: u8, wanted: u8) -> Result<(), Stuck> {
-    let came = (0..PATIENCE).any(|_| ports.read(STATUS) & mask == wanted);
+    let came = (0..MAX_POLLS).any(|_| ports.read(STATUS) & mask == wanted);
     came.then_some(()).ok_or(Stuck)
 }

@@ -6,16 +6,18 @@ use std::time::Duration;
 
 use orbclient::Event;
 use tty_hardware::{Ports, Serio};
+use tty_keyboard::{LAYOUTS, Layout, Setting};
 use tty_runtime::{
     Call, Caller, Channel, Context, Daemon, Errno, Instant, Link, OpenFlags, Opened, Outcome,
     Ready, Stat, User,
 };
 
+use crate::console::Console;
 use crate::controller::{self, Found};
-use crate::keyboard::{Keyboard, Preferences};
-use crate::layout::{LAYOUTS, Layout};
+use crate::keyboard::Keyboard;
 use crate::mouse::Mouse;
 use crate::sink::Sink;
+use crate::vmmouse;
 
 const CHANNEL: Channel = Channel(0);
 /// The bytes of a key or a packet come a millisecond apart. After this long, one has been lost.
@@ -29,7 +31,7 @@ const MAX_STALE_TURNS: usize = 1024;
 const MAX_SETTING: usize = 256;
 
 #[derive(Clone, Copy, Debug)]
-enum Setting {
+enum Name {
     Keymap,
     Repeat,
 }
@@ -37,7 +39,7 @@ enum Setting {
 /// An open setting.
 #[derive(Debug)]
 pub struct File {
-    setting: Setting,
+    name: Name,
     value: io::Cursor<String>,
 }
 
@@ -60,11 +62,16 @@ pub struct Ps2d<P> {
     mouse: Mouse,
     events: Vec<Event>,
     sink: Sink,
+    console: Console,
 }
 
 impl<P: Ports> Ps2d<P> {
     /// A daemon that sets the controller up when it starts. `owner` may change its settings.
-    pub fn new(ports: P, preferences: Preferences, owner: User) -> Self {
+    pub fn new(ports: P, chosen: Vec<Setting>, owner: User) -> Self {
+        let mut keyboard = Keyboard::default();
+        for &setting in &chosen {
+            keyboard.settings.set(setting);
+        }
         Self {
             ports,
             access: Stat {
@@ -73,10 +80,11 @@ impl<P: Ports> Ps2d<P> {
             },
             found: Found::Nothing,
             sockets: Vec::new(),
-            keyboard: Keyboard::new(preferences),
+            keyboard,
             mouse: Mouse::default(),
             events: Vec::new(),
             sink: Sink::default(),
+            console: Console::new(chosen),
         }
     }
 
@@ -116,7 +124,7 @@ impl<P: Ports> Ps2d<P> {
     /// One byte at a time is on its way, since some controllers mix up the answers to two.
     fn send_command(&mut self, now: Instant) {
         self.keyboard.plan();
-        self.mouse.plan();
+        self.mouse.plan(now);
         if self.command_deadline().is_some() {
             return;
         }
@@ -134,23 +142,15 @@ impl<P: Ports> Ps2d<P> {
 
     fn status(&self) -> String {
         let (keyboard, mouse) = (&self.keyboard, &self.mouse);
-        let mut locks: Vec<_> = keyboard
-            .typing
-            .locks
-            .iter_names()
-            .map(|(name, _)| name)
-            .collect();
-        if locks.is_empty() {
-            locks.push("none");
-        }
+        let yes_or_no = |fact| if fact { "yes" } else { "no" };
         let facts: [(&str, &dyn Display); _] = [
             ("controller", &self.found.name()),
             ("receiver", &self.sink.receiver()),
             ("events", &self.sink.sent),
             ("events_dropped", &self.sink.dropped),
             ("keyboard", &keyboard.commands.state()),
-            ("keyboard.keymap", &keyboard.typing.layout().name),
-            ("keyboard.locks", &locks.join(",").to_lowercase()),
+            ("keyboard.keymap", &keyboard.settings.layout.name),
+            ("keyboard.locks", &keyboard.settings.locks),
             ("keyboard.bytes", &keyboard.counters.bytes),
             ("keyboard.unknown", &keyboard.counters.unknown),
             ("keyboard.resyncs", &keyboard.counters.resyncs),
@@ -158,7 +158,8 @@ impl<P: Ports> Ps2d<P> {
             ("keyboard.resends", &keyboard.commands.resends),
             ("keyboard.timeouts", &keyboard.commands.timeouts),
             ("mouse", &mouse.commands.state()),
-            ("mouse.wheel", &if mouse.has_wheel { "yes" } else { "no" }),
+            ("mouse.wheel", &yes_or_no(mouse.has_wheel)),
+            ("mouse.absolute", &yes_or_no(mouse.is_absolute)),
             ("mouse.bytes", &mouse.counters.bytes),
             ("mouse.packets", &mouse.counters.packets),
             ("mouse.resyncs", &mouse.counters.resyncs),
@@ -172,6 +173,18 @@ impl<P: Ports> Ps2d<P> {
     }
 }
 
+/// Reads all that a link holds, and returns the last byte.
+fn empty(cx: &mut Context, link: Link) -> Option<u8> {
+    let (mut bytes, mut last) = ([0; BYTES_PER_TURN], None);
+    for _ in 0..MAX_STALE_TURNS {
+        match cx.system.read(link, &mut bytes) {
+            Ok(count @ 1..) => last = Some(bytes[count - 1]),
+            _ => break,
+        }
+    }
+    last
+}
+
 impl<P: Ports> Daemon for Ps2d<P> {
     type File = File;
     type Stage = ();
@@ -183,12 +196,6 @@ impl<P: Ports> Daemon for Ps2d<P> {
             let link = cx.system.connect(&path, OpenFlags::READ);
             let link =
                 link.map_err(|errno| io::Error::other(format!("cannot open {path}: {errno}")))?;
-            // The kernel has kept whatever was typed while no driver ran, perhaps a password.
-            for _ in 0..MAX_STALE_TURNS {
-                if cx.system.read(link, &mut [0; BYTES_PER_TURN]).unwrap_or(0) == 0 {
-                    break;
-                }
-            }
             sockets.push(Socket {
                 serio,
                 link,
@@ -196,14 +203,21 @@ impl<P: Ports> Daemon for Ps2d<P> {
                 has_more: false,
             });
         }
-        self.found = controller::set_up(&mut self.ports);
+        let mut fetched = || {
+            empty(cx, sockets[1].link);
+            empty(cx, sockets[0].link)
+        };
+        self.found = controller::set_up(&mut self.ports, &mut fetched);
         match self.found {
             Found::Nothing | Found::Stuck => {
                 log::warn!("the PS/2 controller is {}", self.found.name());
                 sockets.clear();
             }
             Found::KeyboardSocket => sockets.truncate(1),
-            Found::BothSockets => self.mouse.reset(),
+            Found::BothSockets => {
+                self.mouse.is_absolute = vmmouse::enable(&mut self.ports);
+                self.mouse.reset();
+            }
         }
         self.sockets = sockets;
         Ok(())
@@ -216,7 +230,8 @@ impl<P: Ports> Daemon for Ps2d<P> {
         path: &str,
         flags: OpenFlags,
     ) -> Result<Opened<File>, Errno> {
-        let (setting, value) = match path {
+        let settings = self.keyboard.settings;
+        let (name, value) = match path {
             "" => {
                 let names = ["keymap", "keymaps", "repeat", "status"];
                 return Ok(Opened::Directory(names.map(Into::into).into()));
@@ -226,15 +241,15 @@ impl<P: Ports> Daemon for Ps2d<P> {
                 let names = LAYOUTS.iter().map(|layout| format!("{}\n", layout.name));
                 return Ok(Opened::Text(names.collect()));
             }
-            "keymap" => (Setting::Keymap, self.keyboard.typing.layout().name.into()),
-            "repeat" => (Setting::Repeat, self.keyboard.repeat.to_string()),
+            "keymap" => (Name::Keymap, settings.layout.name.into()),
+            "repeat" => (Name::Repeat, settings.repeat.to_string()),
             _ => return Err(Errno::ENOENT),
         };
         if !self.access.permits(caller.user, flags) {
             return Err(Errno::EACCES);
         }
         let value = io::Cursor::new(value + "\n");
-        Ok(Opened::File(File { setting, value }, CHANNEL))
+        Ok(Opened::File(File { name, value }, CHANNEL))
     }
 
     fn read(
@@ -249,7 +264,7 @@ impl<P: Ports> Daemon for Ps2d<P> {
 
     fn write(
         &mut self,
-        _: &mut Context,
+        cx: &mut Context,
         file: &mut File,
         _: &mut Call,
         bytes: &[u8],
@@ -258,16 +273,14 @@ impl<P: Ports> Daemon for Ps2d<P> {
             return Err(Errno::EINVAL.into());
         }
         let text = str::from_utf8(bytes).or(Err(Errno::EINVAL))?.trim();
-        match file.setting {
+        let setting = match file.name {
             // Some shells' `echo` writes the newline separately.
-            _ if text.is_empty() => {}
-            Setting::Keymap => {
-                let layout = Layout::named(text).or(Err(Errno::EINVAL))?;
-                log::info!("the keymap is {}", layout.name);
-                self.keyboard.typing.set_layout(layout);
-            }
-            Setting::Repeat => self.keyboard.repeat = text.parse().or(Err(Errno::EINVAL))?,
-        }
+            _ if text.is_empty() => return Ok(bytes.len()),
+            Name::Keymap => Setting::Keymap(Layout::named(text).map_err(|_| Errno::EINVAL)?),
+            Name::Repeat => Setting::Repeat(text.parse().map_err(|_| Errno::EINVAL)?),
+        };
+        self.console
+            .choose(cx, &mut self.keyboard.settings, setting);
         Ok(bytes.len())
     }
 
@@ -280,9 +293,9 @@ impl<P: Ports> Daemon for Ps2d<P> {
     }
 
     fn path(&self, file: &File) -> String {
-        match file.setting {
-            Setting::Keymap => "keymap".into(),
-            Setting::Repeat => "repeat".into(),
+        match file.name {
+            Name::Keymap => "keymap".into(),
+            Name::Repeat => "repeat".into(),
         }
     }
 
@@ -303,25 +316,34 @@ impl<P: Ports> Daemon for Ps2d<P> {
         }
     }
 
-    fn link_ready(&mut self, cx: &mut Context, _: Link) {
-        self.take_bytes(cx);
+    fn link_ready(&mut self, cx: &mut Context, link: Link) {
+        if self.console.link() == Some(link) {
+            self.console.listen(cx, &mut self.keyboard.settings);
+        } else {
+            self.take_bytes(cx);
+        }
     }
 
     fn end_round(&mut self, cx: &mut Context) {
-        if self.sockets.is_empty() {
-            return;
-        }
+        self.mouse.poll_absolute(&mut self.ports, &mut self.events);
+        // First, so that a new console has the layout before it gets a key.
+        let typing = !self.events.is_empty();
+        self.console
+            .connect(cx, &mut self.keyboard.settings, typing);
         self.sink.send(cx, self.events.drain(..));
         let now = cx.now();
-        self.send_command(now);
-        let retry = self.sink.is_behind().then(|| now + BUSY_RECEIVER_RETRY);
-        let gaps = self
-            .sockets
-            .iter()
-            .filter_map(|socket| self.gap_end(socket));
+        if !self.sockets.is_empty() {
+            self.send_command(now);
+        }
         let has_more = self.sockets.iter().any(|socket| socket.has_more);
-        let others = [self.command_deadline(), retry, has_more.then_some(now)];
-        let first = gaps.chain(others.into_iter().flatten()).min();
-        cx.set_alarm(CHANNEL, first);
+        let deadlines = [
+            self.command_deadline(),
+            self.mouse.deadline(),
+            self.console.deadline(),
+            self.sink.is_behind().then(|| now + BUSY_RECEIVER_RETRY),
+            has_more.then_some(now),
+        ];
+        let gaps = self.sockets.iter().map(|socket| self.gap_end(socket));
+        cx.set_alarm(CHANNEL, gaps.chain(deadlines).flatten().min());
     }
 }

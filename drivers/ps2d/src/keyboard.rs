@@ -1,36 +1,20 @@
 //! The keyboard as a device: its bytes, its lights, and its coming and going.
 
-use orbclient::{Event, K_LEFT_SHIFT};
+use std::collections::BTreeSet;
+
+use orbclient::{Event, K_CTRL, K_LEFT_SHIFT, KeyEvent};
+use tty_keyboard::{Locks, Repeat, Settings};
 use tty_runtime::Instant;
 
 use crate::commands::{Commands, ENABLE, Heard, SELF_TEST_PASSED};
-use crate::layout::{LAYOUTS, Layout};
-use crate::repeat::Repeat;
-use crate::scancode::{Decoded, Decoder};
-use crate::typing::{Locks, Typing};
+use crate::scancode::{Decoded, Decoder, K_RIGHT_CTRL};
 
 const SET_LIGHTS: u8 = 0xED;
 const SET_REPEAT: u8 = 0xF3;
+/// The set that the controller translates. Firmware may have left the keyboard in another.
+const SELECT_SET_2: [u8; 2] = [0xF0, 2];
 /// The keyboard has lost keys, or the controller got a byte with bad parity.
 const ERRORS: [u8; 2] = [0x00, 0xFF];
-
-/// How the keyboard starts.
-#[derive(Clone, Copy, Debug)]
-pub struct Preferences {
-    pub(crate) layout: &'static Layout,
-    pub(crate) repeat: Repeat,
-    pub(crate) num_lock: bool,
-}
-
-impl Default for Preferences {
-    fn default() -> Self {
-        Self {
-            layout: &LAYOUTS[0],
-            repeat: Repeat::default(),
-            num_lock: true,
-        }
-    }
-}
 
 #[derive(Debug, Default)]
 pub(crate) struct Counters {
@@ -40,44 +24,57 @@ pub(crate) struct Counters {
     pub(crate) plugged: u64,
 }
 
-#[derive(Debug)]
+/// What the keyboard has been told since it was plugged in.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+enum Told {
+    #[default]
+    Nothing,
+    /// A keyboard that refuses this has only the one set.
+    ScanSet,
+    Everything(Locks, Repeat),
+}
+
+#[derive(Debug, Default)]
 pub(crate) struct Keyboard {
     pub(crate) commands: Commands,
-    pub(crate) typing: Typing,
-    pub(crate) repeat: Repeat,
+    pub(crate) settings: Settings,
     pub(crate) counters: Counters,
     decoder: Decoder,
-    /// What the keyboard was last told, unless it has been plugged in since.
-    told: Option<(Locks, Repeat)>,
+    down: BTreeSet<u8>,
+    told: Told,
+}
+
+/// orbclient's code for the right Ctrl is also AltGr's, so it is reported as the left one.
+fn code(key: u8) -> u8 {
+    if key == K_RIGHT_CTRL { K_CTRL } else { key }
+}
+
+fn event(key: u8, pressed: bool) -> Event {
+    let key = KeyEvent {
+        character: '\0',
+        scancode: code(key),
+        pressed,
+    };
+    key.to_event()
 }
 
 impl Keyboard {
-    pub(crate) fn new(preferences: Preferences) -> Self {
-        let locks = if preferences.num_lock {
-            Locks::NUM
-        } else {
-            Locks::empty()
-        };
-        Self {
-            commands: Commands::default(),
-            typing: Typing::new(preferences.layout, locks),
-            repeat: preferences.repeat,
-            counters: Counters::default(),
-            decoder: Decoder::Start,
-            told: None,
-        }
-    }
-
     /// Brings the keyboard up to date. It is never reset, which would lose what is being typed.
     pub(crate) fn plan(&mut self) {
-        let wanted = (self.typing.locks, self.repeat);
-        if !self.commands.is_idle() || self.told == Some(wanted) {
+        let Settings { locks, repeat, .. } = self.settings;
+        let wanted = Told::Everything(locks, repeat);
+        if !self.commands.is_idle() || self.told == wanted {
             return;
         }
-        let all = [SET_LIGHTS, wanted.0.bits(), SET_REPEAT, wanted.1.0, ENABLE];
-        let count = match self.told.replace(wanted) {
-            Some((_, repeat)) if self.commands.answered && repeat == wanted.1 => 2,
-            Some(_) if self.commands.answered => 4,
+        if self.told == Told::Nothing {
+            self.told = Told::ScanSet;
+            return self.commands.begin(SELECT_SET_2);
+        }
+        let rate = repeat.typematic_byte();
+        let all = [SET_LIGHTS, locks.bits(), SET_REPEAT, rate, ENABLE];
+        let count = match std::mem::replace(&mut self.told, wanted) {
+            Told::Everything(_, old) if self.commands.answered && old == repeat => 2,
+            Told::Everything(..) if self.commands.answered => 4,
             _ => all.len(),
         };
         self.commands.begin(all.into_iter().take(count));
@@ -92,20 +89,39 @@ impl Keyboard {
             return self.resynchronise(events);
         }
         // The same byte is the release of the left Shift.
-        if byte == SELF_TEST_PASSED && !self.is_partway() && !self.typing.holds(K_LEFT_SHIFT) {
+        if byte == SELF_TEST_PASSED && !self.is_partway() && !self.down.contains(&K_LEFT_SHIFT) {
             self.counters.plugged += 1;
-            self.typing.release_all(events);
-            self.told = None;
+            self.release_all(events);
+            self.told = Told::Nothing;
             return;
         }
         match self.decoder.feed(byte) {
-            Decoded::Key { key, pressed: true } => self.typing.press(key, events),
-            Decoded::Key {
-                key,
-                pressed: false,
-            } => self.typing.release(key, events),
+            Decoded::Key { key, pressed: true } => self.press(key, events),
+            Decoded::Key { key, .. } => self.release(key, events),
             Decoded::Unknown => self.counters.unknown += 1,
             Decoded::Nothing => {}
+        }
+    }
+
+    fn press(&mut self, key: u8, events: &mut Vec<Event>) {
+        // The console says which locks are on, but it does not hear keys while it is hidden.
+        if self.down.insert(key) {
+            self.settings.locks.toggle(Locks::of_key(key));
+        }
+        events.push(event(key, true));
+    }
+
+    /// A key that an earlier driver saw pressed is released too.
+    fn release(&mut self, key: u8, events: &mut Vec<Event>) {
+        self.down.remove(&key);
+        if !self.down.iter().any(|&held| code(held) == code(key)) {
+            events.push(event(key, false));
+        }
+    }
+
+    fn release_all(&mut self, events: &mut Vec<Event>) {
+        while let Some(&key) = self.down.first() {
+            self.release(key, events);
         }
     }
 
@@ -118,6 +134,6 @@ impl Keyboard {
     pub(crate) fn resynchronise(&mut self, events: &mut Vec<Event>) {
         self.counters.resyncs += 1;
         self.decoder = Decoder::Start;
-        self.typing.release_all(events);
+        self.release_all(events);
     }
 }

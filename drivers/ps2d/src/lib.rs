@@ -1,15 +1,15 @@
 //! The PS/2 keyboard and mouse. `docs/keyboard.md` is the manual.
 
 mod commands;
+mod console;
 mod controller;
 mod daemon;
 mod keyboard;
-mod layout;
 mod mouse;
-mod repeat;
 mod scancode;
 mod sink;
-mod typing;
+mod stock;
+mod vmmouse;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
@@ -17,28 +17,27 @@ use std::process::ExitCode;
 
 use lexopt::prelude::*;
 use tty_hardware::IoPorts;
+use tty_keyboard::{Layout, Locks, Setting};
 use tty_runtime::{Service, UnitType, own_user};
 
 use daemon::Ps2d;
-use keyboard::Preferences;
-use layout::Layout;
 
 /// For this package's own tests. Not a stable interface.
 #[doc(hidden)]
 pub mod internals {
     pub use crate::daemon::Ps2d;
-    pub use crate::keyboard::Preferences;
 }
 
 const HELP: &str = "\
-Usage: ps2d [--keymap NAME] [--repeat DELAY,RATE] [--no-num-lock]
+Usage: ps2d [--keymap NAME] [--repeat DELAY,RATE] [--no-num-lock] [--replace]
 
-Drives the PS/2 keyboard and mouse, and sends their events to fbcond or inputd.
+Drives the PS/2 keyboard and mouse, and sends their events to inputd or fbcond.
 
   --keymap NAME        us (the default), uk, de, fr or dvorak
   --repeat DELAY,RATE  a held key repeats after 250 to 1000 milliseconds,
                        2 to 30 times a second (default 250,30)
   --no-num-lock        start with Num Lock off
+  --replace            end Redox's own ps2d, and take its devices
   -h, --help           print this help
   -V, --version        print the version
 
@@ -54,15 +53,14 @@ const SERVICE: Service = Service {
 };
 
 enum Request {
-    Serve(Preferences),
+    Serve { chosen: Vec<Setting>, replace: bool },
     Print(&'static str),
 }
 
 /// Runs the daemon. `args` are the arguments after the program's name.
 pub fn main(args: Vec<OsString>) -> ExitCode {
     let result = match parse(args) {
-        Ok(Request::Serve(preferences)) => IoPorts::open()
-            .map(|ports| tty_runtime::run(SERVICE, Ps2d::new(ports, preferences, own_user()))),
+        Ok(Request::Serve { chosen, replace }) => serve(chosen, replace),
         Ok(Request::Print(text)) => io::stdout()
             .write_all(text.as_bytes())
             .and(Ok(ExitCode::SUCCESS)),
@@ -77,18 +75,32 @@ pub fn main(args: Vec<OsString>) -> ExitCode {
     })
 }
 
+fn serve(chosen: Vec<Setting>, replace: bool) -> io::Result<ExitCode> {
+    let ports = IoPorts::open()?;
+    if replace {
+        stock::end()?;
+    }
+    Ok(tty_runtime::run(
+        SERVICE,
+        Ps2d::new(ports, chosen, own_user()),
+    ))
+}
+
 fn parse(args: Vec<OsString>) -> Result<Request, lexopt::Error> {
-    let mut preferences = Preferences::default();
+    let (mut chosen, mut replace) = (Vec::new(), false);
     let mut parser = lexopt::Parser::from_args(args);
     while let Some(arg) = parser.next()? {
         match arg {
-            Long("keymap") => preferences.layout = parser.value()?.parse_with(Layout::named)?,
-            Long("repeat") => preferences.repeat = parser.value()?.parse()?,
-            Long("no-num-lock") => preferences.num_lock = false,
+            Long("keymap") => {
+                chosen.push(Setting::Keymap(parser.value()?.parse_with(Layout::named)?))
+            }
+            Long("repeat") => chosen.push(Setting::Repeat(parser.value()?.parse()?)),
+            Long("no-num-lock") => chosen.push(Setting::Locks(Locks::empty())),
+            Long("replace") => replace = true,
             Short('h') | Long("help") => return Ok(Request::Print(HELP)),
             Short('V') | Long("version") => return Ok(Request::Print(VERSION)),
             _ => return Err(arg.unexpected()),
         }
     }
-    Ok(Request::Serve(preferences))
+    Ok(Request::Serve { chosen, replace })
 }

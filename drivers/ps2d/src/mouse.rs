@@ -1,9 +1,13 @@
 //! The mouse: its set-up and its packets.
 
+use std::time::Duration;
+
 use orbclient::{ButtonEvent, Event, MouseRelativeEvent, ScrollEvent};
+use tty_hardware::Ports;
 use tty_runtime::Instant;
 
 use crate::commands::{Commands, ENABLE, Heard, SELF_TEST_PASSED, Step};
+use crate::vmmouse;
 
 /// Answered by the self-test's result and the identity.
 const RESET: Step = Step {
@@ -18,6 +22,12 @@ const SET_RATE: u8 = 0xF3;
 /// These three sample rates in a row turn a wheel on, and change the identity.
 const WHEEL_KNOCK: [u8; 6] = [SET_RATE, 200, SET_RATE, 100, SET_RATE, 80];
 const WHEEL_IDENTITY: u8 = 3;
+/// A touchpad or a switch box may be slow to wake, and say nothing when it has.
+const RETRIES: [Duration; 3] = [
+    Duration::from_secs(1),
+    Duration::from_secs(3),
+    Duration::from_secs(10),
+];
 
 // The first byte of a packet.
 const BUTTONS: u8 = 0x07;
@@ -51,16 +61,23 @@ pub(crate) struct Mouse {
     stage: Stage,
     packet: Vec<u8>,
     buttons: u8,
+    retries: usize,
+    retry_at: Option<Instant>,
+    /// The hypervisor's pointer stands in for this mouse.
+    pub(crate) is_absolute: bool,
+    /// That pointer has news.
+    moved: bool,
 }
 
 impl Mouse {
     pub(crate) fn reset(&mut self) {
         self.stage = Stage::Resetting;
+        self.retry_at = None;
         self.commands.begin([RESET]);
     }
 
     /// Goes on to the next stage of set-up when one is over.
-    pub(crate) fn plan(&mut self) {
+    pub(crate) fn plan(&mut self, now: Instant) {
         match self.stage {
             _ if !self.commands.is_idle() => {}
             Stage::Resetting if self.commands.answered => self.ask_for_wheel(),
@@ -68,13 +85,35 @@ impl Mouse {
                 self.stage = Stage::Running;
                 self.commands.begin([ENABLE]);
             }
-            Stage::Resetting | Stage::Running => self.stage = Stage::Running,
+            Stage::Resetting => {
+                self.stage = Stage::Running;
+                self.retry_at = RETRIES.get(self.retries).map(|&wait| now + wait);
+                self.retries += 1;
+            }
+            Stage::Running if self.retry_at.is_some_and(|when| when <= now) => self.reset(),
+            Stage::Running => {}
+        }
+    }
+
+    /// When to look again for a mouse that has not answered.
+    pub(crate) fn deadline(&self) -> Option<Instant> {
+        self.retry_at.filter(|_| self.commands.is_idle())
+    }
+
+    /// Fetches what the hypervisor's pointer has announced.
+    pub(crate) fn poll_absolute(&mut self, ports: &mut dyn Ports, events: &mut Vec<Event>) {
+        if std::mem::take(&mut self.moved) {
+            for packet in vmmouse::packets(ports) {
+                events.push(packet.motion);
+                self.report_rest(packet.wheel, packet.buttons, events);
+            }
         }
     }
 
     fn ask_for_wheel(&mut self) {
         self.stage = Stage::AskingForWheel;
         self.has_wheel = false;
+        self.retry_at = None;
         self.commands
             .begin(WHEEL_KNOCK.map(Step::from).into_iter().chain([IDENTIFY]));
     }
@@ -102,10 +141,7 @@ impl Mouse {
             _ if !self.commands.is_idle() => {}
             [first] if first & ALWAYS_SET == 0 => self.lose_step(),
             [first, x, y] if !self.has_wheel => self.report(first, [x, y], 0, events),
-            [first, x, y, z] if (-8..8).contains(&(z as i8)) => {
-                self.report(first, [x, y], z as i8, events)
-            }
-            [_, _, _, _] => self.lose_step(),
+            [first, x, y, z] => self.report(first, [x, y], z as i8, events),
             _ => return,
         }
         self.packet.clear();
@@ -119,12 +155,20 @@ impl Mouse {
 
     fn report(&mut self, first: u8, [x, y]: [u8; 2], wheel: i8, events: &mut Vec<Event>) {
         self.counters.packets += 1;
+        if self.is_absolute {
+            self.moved = true;
+            return;
+        }
         let signed = |low: u8, sign: u8| i32::from(low) - if first & sign == 0 { 0 } else { 256 };
         // The mouse counts upwards and the screen downwards.
         let (dx, dy) = (signed(x, X_NEGATIVE), -signed(y, Y_NEGATIVE));
         if (dx, dy) != (0, 0) && first & OVERFLOWED == 0 {
             events.push(MouseRelativeEvent { dx, dy }.to_event());
         }
+        self.report_rest(wheel, first & BUTTONS, events);
+    }
+
+    fn report_rest(&mut self, wheel: i8, buttons: u8, events: &mut Vec<Event>) {
         if wheel != 0 {
             events.push(
                 ScrollEvent {
@@ -134,7 +178,7 @@ impl Mouse {
                 .to_event(),
             );
         }
-        self.set_buttons(first & BUTTONS, events);
+        self.set_buttons(buttons, events);
     }
 
     fn set_buttons(&mut self, buttons: u8, events: &mut Vec<Event>) {

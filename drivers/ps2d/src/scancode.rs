@@ -1,11 +1,10 @@
 //! From the bytes of scan code set 1 to keys, named by orbclient's codes.
 
 use orbclient as orb;
+use tty_keyboard::K_ISO;
 
 // Keys that orbclient has no code of their own for. As with its media keys, an extended key is its
 // scan code plus 0x80.
-/// The key beside the left Shift of an ISO keyboard.
-pub(crate) const K_ISO: u8 = 0x56;
 pub(crate) const K_RIGHT_CTRL: u8 = 0x80 + 0x1D;
 pub(crate) const K_PAUSE: u8 = 0x80 + 0x45;
 

@@ -1,16 +1,12 @@
-//! Where events go: our console, or else Redox's inputd.
-
-use std::time::Duration;
+//! Where events go: Redox's inputd, or straight to our console on a system without it.
 
 use orbclient::Event;
-use tty_runtime::{Context, Errno, Instant, Link, OpenFlags};
+use tty_runtime::{Context, Errno, Link, OpenFlags};
 
-const INPUTD: &str = "inputd";
 const RECEIVERS: [(&str, &str); 2] = [
-    ("fbcond", "/scheme/fbcon/input"),
-    (INPUTD, "/scheme/input/producer"),
+    ("inputd", "/scheme/input/producer"),
+    ("fbcond", "/scheme/fbcon/producer"),
 ];
-const LOOK_AGAIN: Duration = Duration::from_secs(1);
 const EVENT_SIZE: usize = size_of::<Event>();
 /// The events kept for a receiver that is busy.
 const BACKLOG: usize = 1024;
@@ -18,7 +14,6 @@ const BACKLOG: usize = 1024;
 #[derive(Debug, Default)]
 pub(crate) struct Sink {
     receiver: Option<(&'static str, Link)>,
-    next_look: Instant,
     waiting: Vec<u8>,
     pub(crate) sent: u64,
     pub(crate) dropped: u64,
@@ -71,18 +66,10 @@ impl Sink {
 
     /// Looked for when there is something to send, so that an idle machine is left in peace.
     fn connect(&mut self, cx: &mut Context) -> Option<Link> {
-        let wanted = match self.receiver {
-            None => &RECEIVERS[..],
-            // inputd starts first, so a key during boot must not shut the console out for good.
-            Some((INPUTD, _)) if cx.now() >= self.next_look => &RECEIVERS[..1],
-            Some((_, link)) => return Some(link),
-        };
-        self.next_look = cx.now() + LOOK_AGAIN;
-        let open = |&(name, path)| Some((name, cx.system.connect(path, OpenFlags::WRITE).ok()?));
-        if let Some(found) = wanted.iter().find_map(open)
-            && let Some((_, old)) = self.receiver.replace(found)
-        {
-            cx.system.disconnect(old);
+        if self.receiver.is_none() {
+            let mut open = |path| cx.system.connect(path, OpenFlags::WRITE).ok();
+            let mut receivers = RECEIVERS.into_iter();
+            self.receiver = receivers.find_map(|(name, path)| Some((name, open(path)?)));
         }
         self.receiver.map(|(_, link)| link)
     }

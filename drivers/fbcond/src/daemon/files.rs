@@ -1,14 +1,18 @@
-//! The files that root writes to.
+//! The files that only root may use.
 
-use orbclient::Event;
+use std::collections::VecDeque;
+
+use tty_keyboard::Setting;
 use tty_runtime::{Errno, Instant};
 
 use super::Fbcon;
+use crate::display;
 use crate::font::{Arrival, FontError};
-use crate::renderer::Surface;
+use crate::seat::{EVENT_SIZE, Seat, decode_event};
 
-pub(super) const NAMES: [&str; 4] = ["font", "input", "log", "status"];
-const EVENT_SIZE: usize = 24;
+pub(super) const NAMES: [&str; 6] = ["font", "input", "keyboard", "log", "producer", "status"];
+/// Longer than all the settings of the keyboard.
+const MAX_SETTINGS: usize = 512;
 /// A longer line of the log is shown in pieces.
 const MAX_MESSAGE: usize = 16 * 1024;
 /// The events taken before other clients get their turn.
@@ -20,11 +24,22 @@ const MESSAGES_PER_TURN: usize = 128;
 pub enum File {
     /// `font`.
     Font(Upload),
-    /// `input`.
+    /// `input` or `producer`.
     Input {
+        /// Whether the layout is still to be applied.
+        raw: bool,
         /// Events have come through it.
         keys_sent: bool,
     },
+    /// `keyboard`.
+    Keyboard {
+        /// The generation of the settings that were last read.
+        seen: Option<u64>,
+        /// What is left of their text.
+        unread: VecDeque<u8>,
+    },
+    /// `1` to `8`: the console with this index, with no line discipline, as the stock fbcond has.
+    Device(usize),
     /// `log`, with the line that has not ended yet.
     Log(Vec<u8>),
 }
@@ -43,22 +58,32 @@ impl File {
     pub(super) fn named(name: &str) -> Option<Self> {
         match name {
             "font" => Some(Self::Font(Upload::Partial(Arrival::default()))),
-            "input" => Some(Self::Input { keys_sent: false }),
+            "input" | "producer" => Some(Self::Input {
+                raw: name == "producer",
+                keys_sent: false,
+            }),
+            "keyboard" => Some(Self::Keyboard {
+                seen: None,
+                unread: VecDeque::new(),
+            }),
             "log" => Some(Self::Log(Vec::new())),
-            _ => None,
+            _ => display::numbered(name).map(Self::Device),
         }
     }
 
-    pub(super) fn name(&self) -> &'static str {
+    pub(super) fn name(&self) -> String {
         match self {
-            Self::Font(_) => "font",
-            Self::Input { .. } => "input",
-            Self::Log(_) => "log",
+            Self::Font(_) => "font".into(),
+            Self::Input { raw: false, .. } => "input".into(),
+            Self::Input { raw: true, .. } => "producer".into(),
+            Self::Keyboard { .. } => "keyboard".into(),
+            Self::Device(console) => (console + 1).to_string(),
+            Self::Log(_) => "log".into(),
         }
     }
 }
 
-impl<S: Surface> Fbcon<S> {
+impl<S: Seat> Fbcon<S> {
     /// Loads the font with the write that completes it, because a close could not report a fault.
     pub(super) fn write_font(&mut self, upload: &mut Upload, bytes: &[u8]) -> Result<usize, Errno> {
         let file = match upload {
@@ -67,20 +92,18 @@ impl<S: Surface> Fbcon<S> {
             Upload::Refused => return Err(Errno::EINVAL),
         };
         file.extend(bytes);
-        let font = match file.bytes() {
-            b"default" | b"default\n" => Ok(self.display.default_font()),
-            _ => file.parse(),
-        };
-        match font {
-            Ok(font) => {
-                *upload = Upload::Loaded;
-                self.fonts_loaded += 1;
-                self.display.set_font(font);
-                self.announce_size();
+        if matches!(file.bytes(), b"default" | b"default\n") {
+            self.display.reset_font();
+        } else {
+            match file.parse() {
+                Ok(font) => self.display.set_font(font),
+                Err(FontError::Truncated) => return Ok(bytes.len()),
+                Err(error) => return Err(self.refuse_font(upload, error)),
             }
-            Err(FontError::Truncated) => {}
-            Err(error) => return Err(self.refuse_font(upload, error)),
         }
+        *upload = Upload::Loaded;
+        self.fonts_loaded += 1;
+        self.announce_size();
         Ok(bytes.len())
     }
 
@@ -103,17 +126,38 @@ impl<S: Surface> Fbcon<S> {
     }
 
     /// Returns how many bytes this turn took.
-    pub(super) fn write_events(&mut self, bytes: &[u8], now: Instant) -> Result<usize, Errno> {
+    pub(super) fn write_events(
+        &mut self,
+        bytes: &[u8],
+        raw: bool,
+        now: Instant,
+    ) -> Result<usize, Errno> {
         let (events, []) = bytes.as_chunks::<EVENT_SIZE>() else {
             return Err(Errno::EINVAL);
         };
         let events = &events[..events.len().min(EVENTS_PER_TURN)];
-        for event in events {
-            let words = event.as_chunks().0;
-            let [code, a, b] = std::array::from_fn(|index| i64::from_le_bytes(words[index]));
-            self.display.handle_event(Event { code, a, b }, now.0);
+        for event in events.iter().map(decode_event) {
+            if raw {
+                self.input.handle(&mut self.display, event, now.0);
+            } else {
+                self.display.handle_event(event, now.0);
+            }
         }
         Ok(events.len() * EVENT_SIZE)
+    }
+
+    /// Makes all of the changes or none.
+    pub(super) fn write_settings(&mut self, bytes: &[u8]) -> Result<usize, Errno> {
+        if bytes.len() > MAX_SETTINGS {
+            return Err(Errno::EINVAL);
+        }
+        let text = String::from_utf8_lossy(bytes);
+        let lines = text.lines().filter(|line| !line.trim().is_empty());
+        let settings: Result<Vec<Setting>, _> = lines.map(str::parse).collect();
+        for setting in settings.map_err(|_| Errno::EINVAL)? {
+            self.input.set(setting);
+        }
+        Ok(bytes.len())
     }
 
     /// Returns how many bytes this turn took.

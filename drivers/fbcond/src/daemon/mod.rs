@@ -1,37 +1,47 @@
-//! The daemon: joins the consoles to ttyd, logd, the keyboard driver and the framebuffer.
+//! The daemon: joins the consoles to ttyd, logd and their seat.
 
 mod files;
+mod input;
 mod line;
+mod scheme;
 mod transcript;
 
-use std::io;
-
 use libtermios::WindowSize;
+use tty_keyboard::Setting;
 use tty_line::Attachments;
-use tty_runtime::{
-    Call, Caller, Channel, Context, Daemon, Errno, Instant, Link, OpenFlags, Opened, Outcome,
-    Ready, Stall, Stat,
-};
+use tty_runtime::{Channel, Context, Instant, Link};
 
-use self::files::File;
+use self::input::Input;
 use self::line::Line;
 use self::transcript::Transcript;
 use crate::display::{Display, NAMES, SYSTEM};
-use crate::renderer::Surface;
+use crate::seat::{Notice, Seat};
 
-/// A call waits only for its next turn, so one channel serves all files.
+/// The files on which a call waits only for its next turn.
 const FILES: Channel = Channel(0);
 const REATTACH: Channel = Channel(1);
 const FRAME: Channel = Channel(2);
 const TRANSCRIPT: Channel = Channel(3);
-/// Its alarm brings another round, for output that did not fit in the last.
+/// Its alarm brings another round, for work that did not fit in the last.
 const BACKLOG: Channel = Channel(4);
+/// The file `keyboard`. Its alarm repeats a key.
+const KEYBOARD: Channel = Channel(5);
+/// The files `1` to `8`.
+const DEVICES: Channel = Channel(6);
 
 /// The `fbcon` scheme.
 pub struct Fbcon<S> {
     display: Display,
-    surface: S,
+    seat: S,
+    visible: bool,
+    /// The seat may have more input.
+    seat_is_behind: bool,
+    input: Input,
+    /// The generation of the keyboard's settings that their readers have been told of.
+    announced: u64,
     lines: [Line; NAMES.len()],
+    /// How often each console is open as a plain device, which then gets the input.
+    devices_open: [usize; NAMES.len()],
     attachments: Attachments,
     transcript: Transcript,
     /// The frame alarm is set, so the clock need not be read.
@@ -41,13 +51,18 @@ pub struct Fbcon<S> {
     fonts_refused: u64,
 }
 
-impl<S: Surface> Fbcon<S> {
-    /// Serves `display` on `surface`, which must be of the display's size.
-    pub fn new(display: Display, surface: S) -> Self {
+impl<S: Seat> Fbcon<S> {
+    /// Serves `display` on `seat`, which is of the display's size until it says otherwise.
+    pub fn new(display: Display, seat: S) -> Self {
         let mut daemon = Self {
             display,
-            surface,
+            seat,
+            visible: true,
+            seat_is_behind: false,
+            input: Input::default(),
+            announced: 0,
             lines: NAMES.map(Line::new),
+            devices_open: [0; _],
             attachments: Attachments::new(REATTACH),
             transcript: Transcript::new(TRANSCRIPT),
             frame_planned: false,
@@ -65,8 +80,37 @@ impl<S: Surface> Fbcon<S> {
     }
 
     /// What is drawn on.
-    pub fn surface(&self) -> &S {
-        &self.surface
+    pub fn seat(&mut self) -> &mut S {
+        &mut self.seat
+    }
+
+    pub(crate) fn set_keyboard(&mut self, setting: Setting) {
+        self.input.set(setting);
+    }
+
+    fn poll_seat(&mut self, cx: &mut Context, link: Option<Link>) {
+        let mut notices = Vec::new();
+        self.seat_is_behind = self.seat.poll(cx, link, &mut notices);
+        self.heed(cx, notices);
+    }
+
+    fn heed(&mut self, cx: &mut Context, notices: Vec<Notice>) {
+        for notice in notices {
+            let Instant(now) = cx.now();
+            match notice {
+                Notice::Input(event) => self.input.handle(&mut self.display, event, now),
+                Notice::Visible(visible) if visible == self.visible => {}
+                Notice::Visible(visible) => {
+                    self.visible = visible;
+                    self.input.set_focus(&mut self.display, visible, now);
+                    self.display.set_focus(visible);
+                }
+                Notice::Screen(width, height) => {
+                    self.display.set_screen(width, height);
+                    self.announce_size();
+                }
+            }
+        }
     }
 
     fn announce_size(&mut self) {
@@ -88,37 +132,71 @@ impl<S: Surface> Fbcon<S> {
         self.attachments.connect(cx, lines);
     }
 
-    /// Gives a console one turn.
-    fn show_output(&mut self, console: usize) {
+    fn is_hidden(&self, console: usize) -> bool {
+        !self.visible || self.display.shown() != console
+    }
+
+    /// Gives a console's line one turn each way.
+    fn serve_line(&mut self, cx: &mut Context, console: usize) {
+        let hidden = self.is_hidden(console);
         let line = &mut self.lines[console];
         let output = line.output();
-        if output.is_empty() {
-            return;
+        if !output.is_empty() {
+            let count = self.display.write_turn(console, output);
+            if console == SYSTEM {
+                self.transcript.feed(&output[..count], hidden);
+            }
+            // The modes that it set, and the answers to its queries, are not for the next user.
+            if line.is_stale() {
+                self.display.end_session(console);
+            }
+            line.consume(count);
         }
-        let count = self.display.write_turn(console, output);
-        if console == SYSTEM {
-            let hidden = self.display.shown() != SYSTEM;
-            self.transcript.feed(&output[..count], hidden);
+        let input = self.display.input(console);
+        if self.devices_open[console] == 0 {
+            let taken = self.lines[console].attachment.input(input);
+            self.display.consume_input(console, taken);
+        } else if !input.is_empty() {
+            cx.wake(DEVICES);
         }
-        // The modes that it set, and the answers to its queries, are not for the next user.
-        if line.is_stale() {
-            self.display.end_session(console);
+    }
+
+    fn finish_round(&mut self, cx: &mut Context) {
+        (0..NAMES.len()).for_each(|console| self.serve_line(cx, console));
+        // Before drawing, so that programs can get on while the frame is made.
+        let lines = self.lines.iter_mut().map(|line| &mut line.attachment);
+        self.attachments.flush(cx, lines);
+        if self.seat_is_behind || self.lines.iter_mut().any(|line| !line.output().is_empty()) {
+            cx.set_alarm(BACKLOG, Some(cx.now()));
         }
-        line.consume(count);
+        if std::mem::replace(&mut self.announced, self.input.generation) != self.announced {
+            cx.wake(KEYBOARD);
+        }
+        cx.set_alarm(KEYBOARD, self.input.deadline().map(Instant));
+        self.transcript.flush(cx);
+        if self.visible && !self.frame_planned {
+            self.draw_when_due(cx);
+        }
     }
 
     fn draw_when_due(&mut self, cx: &mut Context) {
-        let Some(due) = self.display.next_frame().filter(|_| !self.frame_planned) else {
+        let Some(due) = self.display.next_frame() else {
             return;
         };
         let Instant(started) = cx.now();
         if started < due {
             self.frame_planned = true;
-            cx.set_alarm(FRAME, Some(Instant(due)));
-        } else {
-            self.display.draw(&mut self.surface);
-            cx.system.refresh_clock();
-            self.display.frame_took(started, cx.now().0);
+            return cx.set_alarm(FRAME, Some(Instant(due)));
+        }
+        let mut notices = Vec::new();
+        if let Some(damage) = self.display.draw(&mut self.seat) {
+            self.seat.present(cx, damage, &mut notices);
+        }
+        cx.system.refresh_clock();
+        self.display.frame_took(started, cx.now().0);
+        if !notices.is_empty() {
+            self.heed(cx, notices);
+            cx.set_alarm(BACKLOG, Some(cx.now()));
         }
     }
 
@@ -136,129 +214,7 @@ impl<S: Surface> Fbcon<S> {
             ("fonts_refused", self.fonts_refused),
         ];
         let counters = counters.map(|(name, value)| format!("{name} {value}\n"));
-        counters.concat() + &self.display.status()
-    }
-}
-
-impl<S: Surface> Daemon for Fbcon<S> {
-    type File = File;
-    type Stage = ();
-
-    fn start(&mut self, cx: &mut Context) -> io::Result<()> {
-        self.attach(cx);
-        Ok(())
-    }
-
-    fn open(
-        &mut self,
-        _: &mut Context,
-        caller: Caller,
-        path: &str,
-        flags: OpenFlags,
-    ) -> Result<Opened<File>, Errno> {
-        let file = match path {
-            "" => return Ok(Opened::Directory(files::NAMES.map(String::from).into())),
-            "status" => return Ok(Opened::Text(self.status())),
-            _ => File::named(path).ok_or(Errno::ENOENT)?,
-        };
-        if flags.is_for_io() && !caller.user.is_root() {
-            return Err(Errno::EACCES);
-        }
-        Ok(Opened::File(file, FILES))
-    }
-
-    fn write(
-        &mut self,
-        cx: &mut Context,
-        file: &mut File,
-        call: &mut Call,
-        bytes: &[u8],
-    ) -> Outcome<usize> {
-        let rest = &bytes[call.progress..];
-        call.progress += match file {
-            File::Font(upload) => self.write_font(upload, rest)?,
-            File::Input { keys_sent } => {
-                *keys_sent = true;
-                self.write_events(rest, cx.now())?
-            }
-            File::Log(partial) => self.write_messages(partial, rest),
-        };
-        if call.progress < bytes.len() {
-            call.deadline = Some(cx.now());
-            return Err(Stall::Wait);
-        }
-        Ok(bytes.len())
-    }
-
-    fn sync(&mut self, _: &mut Context, file: &mut File, _: &mut Call) -> Outcome<()> {
-        match file {
-            File::Font(upload) => Ok(self.finish_font(upload)?),
-            _ => Ok(()),
-        }
-    }
-
-    fn readiness(&self, _: &File) -> Ready {
-        Ready::WRITE
-    }
-
-    fn stat(&self, _: &File) -> Stat {
-        Stat::device(0o200)
-    }
-
-    fn path(&self, file: &File) -> String {
-        file.name().into()
-    }
-
-    fn close(&mut self, _: &mut Context, file: File) {
-        match file {
-            // Closing can't fail; the refusal is logged and counted.
-            File::Font(mut upload) => drop(self.finish_font(&mut upload)),
-            File::Input { keys_sent: true } => self.display.release_keys(),
-            File::Log(mut partial) if !partial.is_empty() => self.show_message(&mut partial),
-            _ => {}
-        }
-    }
-
-    fn alarm(&mut self, cx: &mut Context, channel: Channel) {
-        match channel {
-            REATTACH => self.attach(cx),
-            FRAME => self.frame_planned = false,
-            TRANSCRIPT => self.transcript.time_out(),
-            _ => {}
-        }
-    }
-
-    fn link_ready(&mut self, cx: &mut Context, link: Link) {
-        let Some(index) = self
-            .lines
-            .iter()
-            .position(|line| line.attachment.link() == Some(link))
-        else {
-            return self.transcript.link_ready();
-        };
-        let news = self.lines[index].receive(cx);
-        if news.input_flushed {
-            let waiting = self.display.input(index).len();
-            self.display.consume_input(index, waiting);
-        }
-        if news.closed {
-            self.display.end_session(index);
-        }
-    }
-
-    fn end_round(&mut self, cx: &mut Context) {
-        (0..NAMES.len()).for_each(|console| self.show_output(console));
-        for (index, line) in self.lines.iter_mut().enumerate() {
-            let taken = line.attachment.input(self.display.input(index));
-            self.display.consume_input(index, taken);
-        }
-        // Before drawing, so that programs can get on while the frame is made.
-        let lines = self.lines.iter_mut().map(|line| &mut line.attachment);
-        self.attachments.flush(cx, lines);
-        if self.lines.iter_mut().any(|line| !line.output().is_empty()) {
-            cx.set_alarm(BACKLOG, Some(cx.now()));
-        }
-        self.transcript.flush(cx);
-        self.draw_when_due(cx);
+        let visible = format!("visible {}\n", if self.visible { "yes" } else { "no" });
+        counters.concat() + &self.seat.status() + &visible + &self.display.status()
     }
 }

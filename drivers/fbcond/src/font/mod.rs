@@ -75,6 +75,10 @@ impl Glyphs {
         glyphs
     }
 
+    pub(crate) fn font(&self) -> &Font {
+        &self.font
+    }
+
     /// The width and height of a cell in pixels.
     pub(crate) fn cell_size(&self) -> (usize, usize) {
         (self.font.width, self.font.height)

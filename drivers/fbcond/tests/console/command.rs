@@ -9,6 +9,9 @@ fn each_way_of_not_starting_says_why() {
         (&["--version"], 0, env!("CARGO_PKG_VERSION")),
         (&["--bogus"], 2, "--bogus"),
         (&["--font"], 2, "--font"),
+        (&["--keymap", "xx"], 2, "dvorak"),
+        (&["9"], 2, "1 to 8"),
+        (&["2", "3"], 1, "no boot framebuffer"),
         (&[], 1, "no boot framebuffer"),
     ] {
         let output = Command::new(env!("CARGO_BIN_EXE_fbcond"))

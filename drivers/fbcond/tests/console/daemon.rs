@@ -28,12 +28,12 @@ fn an_echo_is_drawn_at_once_and_a_burst_in_one_more_frame() {
     machine.key(K_A, 'a', true);
     assert_eq!(machine.hear(0).input, "a");
     machine.send(0, &[Down::Data(b"a")]);
-    assert!(machine.sim.daemon().surface().pixels() == Desk::showing(20, 4, "a").pixels());
+    assert!(machine.sim.daemon().seat().image.pixels() == Desk::showing(20, 4, "a").pixels());
     (0..10).for_each(|_| machine.send(0, &[Down::Data(b"b")]));
     assert_eq!(machine.hear(0).sent, 11);
     machine.sim.advance(Duration::from_millis(17));
     assert!(
-        machine.sim.daemon().surface().pixels() == Desk::showing(20, 4, "abbbbbbbbbb").pixels()
+        machine.sim.daemon().seat().image.pixels() == Desk::showing(20, 4, "abbbbbbbbbb").pixels()
     );
     assert!(machine.status_has("frames 3"));
     assert_eq!(machine.sim.next_deadline(), None);
@@ -134,7 +134,9 @@ fn a_session_leaves_no_input_clipboard_or_mouse_mode_to_the_next() {
 fn only_root_writes_and_only_whole_events() {
     let mut machine = Machine::new();
     let user = machine.sim.world.spawn_leader(3, 1, 1000);
-    for name in ["font", "input", "log", "status"] {
+    for name in [
+        "font", "input", "keyboard", "log", "producer", "status", "2",
+    ] {
         assert_eq!(
             machine.sim.open(user, name, OpenFlags::WRITE),
             Err(Errno::EACCES)
@@ -142,7 +144,7 @@ fn only_root_writes_and_only_whole_events() {
     }
     assert_eq!(
         machine.sim.text(user, ""),
-        Ok("font\ninput\nlog\nstatus\n".into())
+        Ok("font\ninput\nkeyboard\nlog\nproducer\nstatus\n".into())
     );
     assert!(
         machine

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use fbcond::internals::{Display, Fbcon, Font, Image};
+use fbcond::internals::{Area, Display, Fbcon, Font, Image, Notice, Seat, Surface};
 use orbclient::*;
 use tty_line::{Down, Up};
 use tty_runtime::sim::{Sim, World};
-use tty_runtime::{Caller, Errno, Handle, OpenFlags};
+use tty_runtime::{Caller, Context, Errno, Handle, Link, OpenFlags};
 
 use crate::support::text;
 
@@ -14,6 +14,7 @@ pub const NAMES: [&str; 8] = [
     "console", "ttyc1", "ttyc2", "ttyc3", "ttyc4", "ttyc5", "ttyc6", "ttyc7",
 ];
 pub const LOG: &str = "/scheme/log/console";
+const SEAT: &str = "/scheme/input";
 pub const MINUTE: Duration = Duration::from_secs(60);
 
 pub fn path(console: usize) -> String {
@@ -29,8 +30,42 @@ pub struct Heard {
     pub sent: u32,
 }
 
+/// Stands in for inputd and a display driver.
+pub struct FakeSeat {
+    pub image: Image,
+    link: Option<Link>,
+    notices: Vec<Notice>,
+    pub presented: Vec<Area>,
+}
+
+impl Surface for FakeSeat {
+    fn write(&mut self, x: usize, y: usize, pixels: &[u32]) {
+        self.image.write(x, y, pixels);
+    }
+}
+
+impl Seat for FakeSeat {
+    fn start(&mut self, cx: &mut Context, _: &mut Vec<Notice>) -> std::io::Result<()> {
+        self.link = cx.system.connect(SEAT, OpenFlags::READ).ok();
+        Ok(())
+    }
+
+    fn owns(&self, link: Link) -> bool {
+        self.link == Some(link)
+    }
+
+    fn poll(&mut self, _: &mut Context, _: Option<Link>, notices: &mut Vec<Notice>) -> bool {
+        notices.append(&mut self.notices);
+        false
+    }
+
+    fn present(&mut self, _: &mut Context, damage: Area, _: &mut Vec<Notice>) {
+        self.presented.push(damage);
+    }
+}
+
 pub struct Machine {
-    pub sim: Sim<Fbcon<Image>>,
+    pub sim: Sim<Fbcon<FakeSeat>>,
     pub root: Caller,
     keyboard: Handle,
 }
@@ -43,16 +78,18 @@ impl Machine {
     pub fn with_cells(columns: usize, rows: usize) -> Self {
         let (width, height) = (columns * 8, rows * 16);
         let mut world = World::default();
-        for path in (0..8).map(path).chain([LOG.into()]) {
+        for path in (0..8).map(path).chain([LOG.into(), SEAT.into()]) {
             world.peer(&path);
         }
         let root = world.spawn_leader(2, 1, 0);
         let display = Display::new(width, height, Font::for_screen(640, 480));
-        let mut sim = Sim::new(
-            "fbcon",
-            Fbcon::new(display, Image::new(width, height)),
-            world,
-        );
+        let seat = FakeSeat {
+            image: Image::new(width, height),
+            link: None,
+            notices: Vec::new(),
+            presented: Vec::new(),
+        };
+        let mut sim = Sim::new("fbcon", Fbcon::new(display, seat), world);
         let keyboard = sim.open(root, "input", OpenFlags::WRITE).unwrap();
         Self {
             sim,
@@ -66,6 +103,11 @@ impl Machine {
         frames.iter().for_each(|frame| frame.encode(&mut bytes));
         self.sim.world.peer(&path(console)).to_daemon.extend(bytes);
         self.sim.poke(&path(console));
+    }
+
+    pub fn notify(&mut self, notices: &[Notice]) {
+        self.sim.daemon().seat().notices.extend(notices);
+        self.sim.poke(SEAT);
     }
 
     pub fn hear(&mut self, console: usize) -> Heard {

@@ -13,5 +13,6 @@ mod machine;
 mod programs;
 mod reference;
 mod robustness;
+mod seat;
 mod support;
 mod turns;

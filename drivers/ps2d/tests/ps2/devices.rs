@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use crate::invariants;
-use crate::machine::Seen::{Buttons, Move, Press, Release, Wheel};
+use crate::machine::Seen::{Buttons, Move, MoveTo, Press, Release, Wheel};
 use crate::machine::{FBCOND, Machine, taps};
 use crate::model::Device;
 
@@ -41,8 +41,8 @@ fn a_missing_or_stuck_controller_is_reported() {
 fn a_controller_with_one_socket_gets_no_mouse_commands() {
     let mut machine = Machine::with(|controller| controller.no_mouse_socket = true);
     assert_eq!(machine.status("controller"), "single");
-    assert_eq!(machine.hardware().keyboard.heard, 5);
-    assert_eq!(machine.text(&taps(&[K_A])), "a");
+    assert_eq!(machine.hardware().keyboard.heard, 7);
+    assert_eq!(machine.presses(&taps(&[K_A])), [K_A]);
 }
 
 #[test]
@@ -53,7 +53,7 @@ fn typing_during_set_up_is_not_taken_for_answers() {
     });
     assert_eq!(machine.status("controller"), "dual");
     assert_eq!(machine.status("keyboard"), "present");
-    assert_eq!(machine.seen(FBCOND), [Press(K_H, 'h'), Release(K_H)]);
+    assert_eq!(machine.seen(FBCOND), [Press(K_H), Release(K_H)]);
 }
 
 #[test]
@@ -63,9 +63,9 @@ fn missing_devices_time_out_and_work_once_plugged_in() {
         controller.mouse.unplugged = true;
     });
     machine.rest();
-    for device in ["keyboard", "mouse"] {
+    for (device, timeouts) in [("keyboard", "6"), ("mouse", "12")] {
         assert_eq!(machine.status(device), "absent");
-        assert_eq!(machine.status(&format!("{device}.timeouts")), "3");
+        assert_eq!(machine.status(&format!("{device}.timeouts")), timeouts);
     }
     machine.hardware().keyboard.unplugged = false;
     machine.hardware().mouse.unplugged = false;
@@ -95,7 +95,7 @@ fn a_refused_byte_is_sent_again_but_not_for_ever() {
     machine.rest();
     assert_eq!(machine.status("keyboard"), "present");
     assert_eq!(machine.status("mouse"), "absent");
-    assert_eq!(machine.hardware().mouse.heard, 3);
+    assert_eq!(machine.hardware().mouse.heard, 12);
 }
 
 #[test]
@@ -104,9 +104,12 @@ fn the_keyboard_recovers_from_lost_bytes() {
     // The right Ctrl's release loses its last byte.
     machine.keys(&[0xE0, 0x1D, 0xE0]);
     machine.rest();
-    assert_eq!(machine.keys(&[K_Q]), [Release(K_CTRL), Press(K_Q, 'q')]);
-    assert_eq!(machine.text(&[K_LEFT_SHIFT, 0xFF, K_A]), "a");
-    assert_eq!(machine.text(&[0xE1, 0x1D, K_B]), "b");
+    assert_eq!(machine.keys(&[K_Q]), [Release(K_CTRL), Press(K_Q)]);
+    assert_eq!(
+        machine.keys(&[K_LEFT_SHIFT, 0xFF])[2],
+        Release(K_LEFT_SHIFT)
+    );
+    assert_eq!(machine.presses(&[0xE1, 0x1D, K_B]), [K_B]);
     assert_eq!(machine.status("keyboard.resyncs"), "2");
 }
 
@@ -146,20 +149,62 @@ fn the_mouse_recovers_from_lost_bytes_without_a_false_click() {
 }
 
 #[test]
-fn events_go_to_inputd_while_there_is_no_console() {
+fn events_go_to_inputd_and_only_without_it_to_the_console() {
     const INPUTD: &str = "/scheme/input/producer";
     let mut machine = Machine::new();
-    machine.keys(&[K_A]);
-    machine.sim.world.peers.remove(FBCOND);
-    machine.keys(&[K_B]);
-    assert_eq!(machine.status("events_dropped"), "1");
     machine.sim.world.peer(INPUTD);
-    machine.keys(&[K_C]);
-    assert_eq!(machine.seen(INPUTD), [Press(K_C, 'c')]);
+    assert_eq!(machine.keys(&[K_A]), []);
+    assert_eq!(machine.seen(INPUTD), [Press(K_A)]);
     assert_eq!(machine.status("receiver"), "inputd");
-    machine.sim.world.peer(FBCOND);
+    machine.sim.world.peers.remove(INPUTD);
+    assert_eq!(machine.keys(&[K_B]), [Press(K_B)]);
+    machine.sim.world.peers.remove(FBCOND);
+    machine.keys(&[K_C]);
+    assert_eq!(machine.status("events_dropped"), "1");
+}
+
+#[test]
+fn the_firmwares_bits_of_the_configuration_are_kept() {
+    let machine = Machine::with(|controller| controller.config = 0x8D);
+    assert_eq!(machine.hardware().config, 0xCF);
+}
+
+#[test]
+fn scan_set_2_is_selected_but_not_insisted_on() {
+    assert_eq!(Machine::new().hardware().keyboard.scan_set, Some(2));
+    let mut machine = Machine::with(|controller| controller.keyboard.refusals = 3);
+    assert_eq!(machine.hardware().keyboard.scan_set, None);
+    assert!(machine.hardware().keyboard.enabled);
+    assert_eq!(machine.status("keyboard"), "present");
+}
+
+#[test]
+fn a_mouse_that_wakes_late_and_in_silence_is_found() {
+    let mut machine = Machine::with(|controller| controller.mouse.unplugged = true);
+    machine.sim.advance(Duration::from_secs(2));
+    assert_eq!(machine.status("mouse"), "absent");
+    machine.hardware().mouse.unplugged = false;
     machine.rest();
-    assert_eq!(machine.keys(&[K_D]), [Press(K_D, 'd')]);
+    assert_eq!(machine.status("mouse.wheel"), "yes");
+}
+
+#[test]
+fn a_fast_wheel_is_not_taken_for_a_lost_byte() {
+    let mut machine = Machine::new();
+    let seen = machine.mouse(&[0x08, 0, 0, 100, 0x08, 0, 0, 0x81]);
+    assert_eq!(seen, [Wheel(-100), Wheel(127)]);
+}
+
+#[test]
+fn a_hypervisors_pointer_stands_in_for_the_mouse() {
+    // With a packet that an earlier driver left.
+    let mut machine = Machine::with(|controller| controller.pointer = Some([0x20, 1, 1, 0].into()));
+    assert_eq!(machine.status("mouse.absolute"), "yes");
+    machine.hardware().pointer = Some([0x10, 40_000, 7, 0xFF].into());
+    assert_eq!(
+        machine.mouse(&[0x08, 1, 0, 0]),
+        [MoveTo(40_000, 7), Wheel(1), Buttons(false, false, true)]
+    );
 }
 
 #[test]
@@ -170,7 +215,7 @@ fn a_busy_receiver_gets_the_oldest_events_later() {
     machine.sim.advance(Duration::ZERO);
     machine.sim.world.peer(FBCOND).capacity = None;
     machine.sim.advance(Duration::from_secs(1));
-    assert_eq!(machine.seen(FBCOND), [Press(K_A, 'a'); 1024]);
+    assert_eq!(machine.seen(FBCOND), [Press(K_A); 1024]);
     assert_eq!(machine.status("events_dropped"), "6");
 }
 
@@ -180,7 +225,7 @@ fn a_device_that_babbles_is_read_in_turns() {
     let before: usize = machine.status("mouse.bytes").parse().unwrap();
     machine.mouse(&[0x08, 0, 0, 0].repeat(25_000));
     assert_eq!(machine.status("mouse.bytes"), (before + 1024).to_string());
-    assert_eq!(machine.text(&taps(&[K_A])), "a");
+    assert_eq!(machine.presses(&taps(&[K_A])), [K_A]);
     machine.rest();
     assert_eq!(machine.status("mouse.packets"), "25000");
 }
@@ -190,9 +235,8 @@ proptest! {
 
     #[test]
     fn arbitrary_bytes_leave_both_devices_working(
-        keymap in prop::sample::select(&invariants::KEYMAPS[..]),
         bursts in vec((any::<bool>(), vec(any::<u8>(), 0..24), 0..300_u64), 0..24),
     ) {
-        invariants::both_devices_go_on_working(keymap, bursts);
+        invariants::both_devices_go_on_working(bursts);
     }
 }

@@ -8,15 +8,12 @@ use orbclient::{K_ENTER, K_SPACE};
 use super::machine::Seen::{Move, Press, Release, Wheel};
 use super::machine::{Machine, taps};
 
-pub const KEYMAPS: [&str; 5] = ["us", "uk", "de", "fr", "dvorak"];
-
 /// Whether it is from the mouse, the bytes, and the milliseconds of quiet after them.
 pub type Burst = (bool, Vec<u8>, u64);
 
 /// Whatever came before, no key stays down, the daemon comes to rest, and both devices work.
-pub fn both_devices_go_on_working(keymap: &str, bursts: Vec<Burst>) {
+pub fn both_devices_go_on_working(bursts: Vec<Burst>) {
     let mut machine = Machine::new();
-    machine.set("keymap", keymap).unwrap();
     let mut seen = Vec::new();
     for (from_mouse, bytes, pause) in bursts {
         seen.extend(if from_mouse {
@@ -31,15 +28,18 @@ pub fn both_devices_go_on_working(keymap: &str, bursts: Vec<Burst>) {
     let mut down = BTreeSet::new();
     for event in seen {
         match event {
-            Press(key @ 1.., _) => drop(down.insert(key)),
+            Press(key) => drop(down.insert(key)),
             Release(key) => drop(down.remove(&key)),
             Move(x, y) => assert!(x.abs().max(y.abs()) <= 256),
-            Wheel(clicks) => assert!(clicks.abs() <= 8),
+            Wheel(clicks) => assert!(clicks.abs() <= 128),
             _ => {}
         }
     }
     assert_eq!(down, BTreeSet::new());
-    assert_eq!(machine.text(&taps(&[K_SPACE, K_ENTER])), " \n");
+    assert_eq!(
+        machine.presses(&taps(&[K_SPACE, K_ENTER])),
+        [K_SPACE, K_ENTER]
+    );
     machine.mouse(&[0xAA, 0]);
     assert_eq!(machine.mouse(&[0x08, 1, 0, 0]), [Move(1, 0)]);
 }

@@ -4,21 +4,23 @@ use std::cell::RefMut;
 use std::time::Duration;
 
 use orbclient::{Event, EventOption};
-use ps2d::internals::{Preferences, Ps2d};
+use ps2d::internals::Ps2d;
 use tty_hardware::Serio;
 use tty_runtime::sim::{Sim, World};
 use tty_runtime::{Caller, Errno, OpenFlags};
 
 use super::model::{Bus, Controller};
 
-pub const FBCOND: &str = "/scheme/fbcon/input";
+pub const FBCOND: &str = "/scheme/fbcon/producer";
+pub const KEYBOARD: &str = "/scheme/fbcon/keyboard";
 
 /// An event in a form that can be compared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Seen {
-    Press(u8, char),
+    Press(u8),
     Release(u8),
     Move(i32, i32),
+    MoveTo(i32, i32),
     Wheel(i32),
     /// Left, middle, right.
     Buttons(bool, bool, bool),
@@ -41,16 +43,13 @@ impl Machine {
         let mut world = World::default();
         let root = world.spawn_leader(2, 1, 0);
         world.peer(FBCOND);
+        world.peer(KEYBOARD);
         world.peer(&Serio::Mouse.path());
         world
             .peer(&Serio::Keyboard.path())
             .to_daemon
             .extend([0x19, 0x99]);
-        let sim = Sim::new(
-            "ps2",
-            Ps2d::new(bus.clone(), Preferences::default(), root.user),
-            world,
-        );
+        let sim = Sim::new("ps2", Ps2d::new(bus.clone(), Vec::new(), root.user), world);
         let mut machine = Self { sim, root, bus };
         machine.settle();
         machine
@@ -76,7 +75,7 @@ impl Machine {
 
     /// Lets every time-out pass, and fails if they do not end.
     pub fn rest(&mut self) {
-        for _ in 0..300 {
+        for _ in 0..1400 {
             self.sim.advance(Duration::from_millis(50));
             self.settle();
         }
@@ -107,9 +106,10 @@ impl Machine {
             let mut event = Event::new();
             event.copy_from_slice(bytes);
             match event.to_option() {
-                EventOption::Key(key) if key.pressed => Seen::Press(key.scancode, key.character),
+                EventOption::Key(key) if key.pressed => Seen::Press(key.scancode),
                 EventOption::Key(key) => Seen::Release(key.scancode),
                 EventOption::MouseRelative(by) => Seen::Move(by.dx, by.dy),
+                EventOption::Mouse(to) => Seen::MoveTo(to.x, to.y),
                 EventOption::Scroll(by) => Seen::Wheel(by.y),
                 EventOption::Button(down) => Seen::Buttons(down.left, down.middle, down.right),
                 other => panic!("unexpected {other:?}"),
@@ -118,13 +118,25 @@ impl Machine {
         events.iter().map(decode).collect()
     }
 
-    /// The characters that the bytes type.
-    pub fn text(&mut self, bytes: &[u8]) -> String {
-        let character = |seen| match seen {
-            Seen::Press(_, character) if character != '\0' => Some(character),
+    /// The keys that the bytes press.
+    pub fn presses(&mut self, bytes: &[u8]) -> Vec<u8> {
+        let pressed = |seen| match seen {
+            Seen::Press(key) => Some(key),
             _ => None,
         };
-        self.keys(bytes).into_iter().filter_map(character).collect()
+        self.keys(bytes).into_iter().filter_map(pressed).collect()
+    }
+
+    pub fn console_says(&mut self, settings: &str) {
+        let console = self.sim.world.peer(KEYBOARD);
+        console.to_daemon.extend(settings.bytes());
+        self.sim.poke(KEYBOARD);
+        self.settle();
+    }
+
+    pub fn told_console(&mut self) -> String {
+        let console = self.sim.world.peer(KEYBOARD);
+        String::from_utf8(std::mem::take(&mut console.from_daemon)).unwrap()
     }
 
     pub fn set(&mut self, setting: &str, value: &str) -> Result<usize, Errno> {

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
 
-use tty_hardware::{Ports, Serio};
+use tty_hardware::{Ports, Serio, VMWARE_MAGIC};
 
 const ACK: u8 = 0xFA;
 
@@ -17,6 +17,7 @@ pub struct Device {
     pub lights: u8,
     /// The arguments of command 0xF3: typematic bytes, or sample rates.
     pub rates: Vec<u8>,
+    pub scan_set: Option<u8>,
     pub no_wheel: bool,
     pub heard: usize,
     pub output: VecDeque<u8>,
@@ -36,8 +37,9 @@ impl Device {
         self.output.push_back(ACK);
         match (self.command.take(), byte) {
             (Some(0xED), _) => self.lights = byte,
+            (Some(0xF0), _) => self.scan_set = Some(byte),
             (Some(_), _) => self.rates.push(byte),
-            (None, 0xED | 0xF3) => self.command = Some(byte),
+            (None, 0xED | 0xF0 | 0xF3) => self.command = Some(byte),
             (None, 0xF4) => self.enabled = true,
             (None, 0xF2) => {
                 let wheel = !self.no_wheel && self.rates.ends_with(&[200, 100, 80]);
@@ -59,6 +61,8 @@ pub struct Controller {
     pub config: u8,
     pub keyboard: Device,
     pub mouse: Device,
+    /// The words that a hypervisor's pointer has queued, if there is one.
+    pub pointer: Option<VecDeque<u32>>,
     answer: Option<u8>,
     command: Option<u8>,
 }
@@ -88,6 +92,21 @@ impl Controller {
 pub struct Bus(pub Rc<RefCell<Controller>>);
 
 impl Ports for Bus {
+    fn call_hypervisor(&mut self, command: u32, argument: u32) -> [u32; 4] {
+        let mut answer = [u32::MAX, argument, 0, 0];
+        if let Some(queue) = &mut self.0.borrow_mut().pointer {
+            match (command, argument) {
+                (10, _) => answer = [6, VMWARE_MAGIC, 0, 0],
+                (39, count) => answer[..count as usize].fill_with(|| queue.pop_front().unwrap()),
+                (40, _) => answer[0] = queue.len() as u32,
+                (41, 0x4541_4552) => queue.push_back(0x3442_554A),
+                (41, 0x5342_4152) => {}
+                _ => panic!("no hypervisor knows call {command} {argument:#x}"),
+            }
+        }
+        answer
+    }
+
     fn read(&mut self, port: u16) -> u8 {
         let mut controller = self.0.borrow_mut();
         let byte = controller.next_byte();
@@ -106,6 +125,7 @@ impl Ports for Bus {
         match (port, controller.command.take(), value) {
             (0x64, _, 0xA7 | 0xD4) if controller.no_mouse_socket => {}
             (0x64, _, 0xA7) => controller.config |= 0x20,
+            (0x64, _, 0xAD) => controller.config |= 0x10,
             (0x64, _, 0x20) => controller.answer = Some(controller.config),
             (0x64, _, 0x60 | 0xD4) => controller.command = Some(value),
             (0x60, Some(0x60), _) => controller.config = value,

@@ -1,6 +1,9 @@
 //! The hardware as Redox's kernel offers it.
 #![allow(unsafe_code)]
 
+mod monitor;
+mod terminal;
+
 use std::fs::File;
 use std::io::{self, Write};
 use std::marker::PhantomData;
@@ -9,6 +12,8 @@ use syscall::io::{Io, Pio};
 use syscall::{CallFlags, ProcSchemeVerb};
 
 use crate::Ports;
+pub use monitor::Monitor;
+pub use terminal::{Switches, VirtualTerminal};
 
 pub(crate) const KERNEL: &str = "/scheme";
 /// The timer, the i8042, the cascade, COM2 and COM1.
@@ -43,6 +48,30 @@ impl Ports for IoPorts {
 
     fn write(&mut self, port: u16, value: u8) {
         Pio::<u8>::new(port).write(value);
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    fn call_hypervisor(&mut self, command: u32, argument: u32) -> [u32; 4] {
+        const PORT: u32 = 0x5658;
+        let (mut a, mut b, mut c, mut d) =
+            (crate::VMWARE_MAGIC, u64::from(argument), command, PORT);
+        // SAFETY: this thread may use ports. The call changes only the registers named here and
+        // RBX, which the compiler reserves and which is put back. It touches no memory.
+        unsafe {
+            std::arch::asm!(
+                "xchg r8, rbx",
+                "in eax, dx",
+                "xchg r8, rbx",
+                inout("eax") a,
+                inout("r8") b,
+                inout("ecx") c,
+                inout("edx") d,
+                out("rsi") _,
+                out("rdi") _,
+                options(nomem, nostack),
+            );
+        }
+        [a, b as u32, c, d]
     }
 }
 

@@ -1,15 +1,29 @@
-//! How a held key repeats. The keyboard does that itself.
+//! How a held key repeats.
 
 use std::fmt;
 use std::str::FromStr;
+use std::time::Duration;
 
-/// The argument of the keyboard's typematic command. Zero is the shortest delay and top rate.
+/// A delay and a rate that a PS/2 keyboard can do too. The default is the shortest and fastest.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Repeat(pub(crate) u8);
+pub struct Repeat(u8);
 
 const DELAY_STEP_MS: u32 = 250;
 
 impl Repeat {
+    /// The argument of a PS/2 keyboard's typematic command.
+    pub fn typematic_byte(self) -> u8 {
+        self.0
+    }
+
+    pub(crate) fn delay(self) -> Duration {
+        Duration::from_millis(self.delay_ms().into())
+    }
+
+    pub(crate) fn period(self) -> Duration {
+        Duration::from_secs_f32(self.per_second().recip())
+    }
+
     fn delay_ms(self) -> u32 {
         (u32::from(self.0 >> 5) + 1) * DELAY_STEP_MS
     }

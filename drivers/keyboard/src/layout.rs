@@ -2,7 +2,8 @@
 
 use orbclient as orb;
 
-use crate::scancode::K_ISO;
+/// The key beside the left Shift of an ISO keyboard, which orbclient has no name for.
+pub const K_ISO: u8 = 0x56;
 
 /// The four rows of character keys, from the top, each from the left. The key that ANSI keyboards
 /// have above Enter ends the third row, and the ISO key starts the fourth. A space is no
@@ -49,9 +50,11 @@ pub(crate) struct Shifts {
     pub(crate) alt_gr: bool,
 }
 
-#[derive(Debug)]
-pub(crate) struct Layout {
-    pub(crate) name: &'static str,
+/// The characters of one keyboard.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Layout {
+    /// What users call it.
+    pub name: &'static str,
     plain: Level,
     shifted: Level,
     alt_gr: Level,
@@ -59,7 +62,8 @@ pub(crate) struct Layout {
     pub(crate) decimal_point: char,
 }
 
-pub(crate) static LAYOUTS: [Layout; 5] = [
+/// Every layout. The first is the default.
+pub static LAYOUTS: [Layout; 5] = [
     Layout {
         name: "us",
         plain: [
@@ -148,7 +152,8 @@ pub(crate) static LAYOUTS: [Layout; 5] = [
 ];
 
 impl Layout {
-    pub(crate) fn named(name: &str) -> Result<&'static Self, String> {
+    /// The layout of this name, or a message that lists the names.
+    pub fn named(name: &str) -> Result<&'static Self, String> {
         LAYOUTS
             .iter()
             .find(|layout| layout.name == name)

@@ -1,0 +1,206 @@
+//! The calls and events that the daemon answers.
+
+use std::io::{self, Read};
+
+use tty_runtime::{
+    Call, Caller, Channel, Context, Daemon, Errno, Link, OpenFlags, Opened, Outcome, Ready, Stall,
+    Stat,
+};
+
+use super::files::{self, File};
+use super::{BACKLOG, DEVICES, FILES, FRAME, Fbcon, KEYBOARD, REATTACH, TRANSCRIPT};
+use crate::seat::Seat;
+
+/// An open file.
+pub struct Handle {
+    file: File,
+    /// Whether it is a console's device that takes the console's input.
+    reads_keys: bool,
+}
+
+impl<S: Seat> Daemon for Fbcon<S> {
+    type File = Handle;
+    type Stage = ();
+
+    fn start(&mut self, cx: &mut Context) -> io::Result<()> {
+        let mut notices = Vec::new();
+        self.seat.start(cx, &mut notices)?;
+        self.heed(cx, notices);
+        self.attach(cx);
+        Ok(())
+    }
+
+    fn open(
+        &mut self,
+        _: &mut Context,
+        caller: Caller,
+        path: &str,
+        flags: OpenFlags,
+    ) -> Result<Opened<Handle>, Errno> {
+        let file = match path {
+            "" => return Ok(Opened::Directory(files::NAMES.map(String::from).into())),
+            "status" => return Ok(Opened::Text(self.status())),
+            _ => File::named(path).ok_or(Errno::ENOENT)?,
+        };
+        if flags.is_for_io() && !caller.user.is_root() {
+            return Err(Errno::EACCES);
+        }
+        let mut reads_keys = false;
+        let channel = match file {
+            File::Keyboard { .. } => KEYBOARD,
+            File::Device(console) => {
+                reads_keys = flags.contains(OpenFlags::READ);
+                self.devices_open[console] += usize::from(reads_keys);
+                DEVICES
+            }
+            _ => FILES,
+        };
+        Ok(Opened::File(Handle { file, reads_keys }, channel))
+    }
+
+    fn read(
+        &mut self,
+        _: &mut Context,
+        handle: &mut Handle,
+        _: &mut Call,
+        buffer: &mut [u8],
+    ) -> Outcome<usize> {
+        match &mut handle.file {
+            File::Keyboard { seen, unread } => {
+                let generation = self.input.generation;
+                if unread.is_empty() && seen.replace(generation) != Some(generation) {
+                    unread.extend(self.input.settings().to_string().bytes());
+                }
+                unread.make_contiguous();
+                Ok(unread.read(buffer).unwrap_or(0))
+            }
+            File::Device(console) => {
+                let mut input = self.display.input(*console);
+                if input.is_empty() && !buffer.is_empty() {
+                    return Err(Stall::Wait);
+                }
+                let count = input.read(buffer).unwrap_or(0);
+                self.display.consume_input(*console, count);
+                Ok(count)
+            }
+            _ => Err(Errno::EBADF.into()),
+        }
+    }
+
+    fn write(
+        &mut self,
+        cx: &mut Context,
+        handle: &mut Handle,
+        call: &mut Call,
+        bytes: &[u8],
+    ) -> Outcome<usize> {
+        let rest = &bytes[call.progress..];
+        call.progress += match &mut handle.file {
+            File::Font(upload) => self.write_font(upload, rest)?,
+            File::Input { raw, keys_sent } => {
+                *keys_sent = true;
+                self.write_events(rest, *raw, cx.now())?
+            }
+            File::Keyboard { .. } => self.write_settings(rest)?,
+            File::Device(console) => self.display.write_turn(*console, rest),
+            File::Log(partial) => self.write_messages(partial, rest),
+        };
+        // A later turn may be taken after this round's frame.
+        if call.deadline.is_some() {
+            cx.set_alarm(BACKLOG, Some(cx.now()));
+        }
+        if call.progress < bytes.len() {
+            call.deadline = Some(cx.now());
+            // The stock getty would lose the rest of a short write.
+            return Err(Stall::Hold);
+        }
+        Ok(bytes.len())
+    }
+
+    fn sync(&mut self, _: &mut Context, handle: &mut Handle, _: &mut Call) -> Outcome<()> {
+        match &mut handle.file {
+            File::Font(upload) => Ok(self.finish_font(upload)?),
+            _ => Ok(()),
+        }
+    }
+
+    fn readiness(&self, handle: &Handle) -> Ready {
+        let readable = match &handle.file {
+            File::Keyboard { seen, unread } => {
+                *seen != Some(self.input.generation) || !unread.is_empty()
+            }
+            File::Device(console) => self.display.has_input(*console),
+            _ => false,
+        };
+        if readable { Ready::all() } else { Ready::WRITE }
+    }
+
+    fn stat(&self, handle: &Handle) -> Stat {
+        match handle.file {
+            File::Keyboard { .. } | File::Device(_) => Stat::device(0o600),
+            _ => Stat::device(0o200),
+        }
+    }
+
+    fn path(&self, handle: &Handle) -> String {
+        handle.file.name()
+    }
+
+    fn close(&mut self, cx: &mut Context, handle: Handle) {
+        match handle.file {
+            // Closing can't fail; the refusal is logged and counted.
+            File::Font(mut upload) => drop(self.finish_font(&mut upload)),
+            File::Input {
+                keys_sent: true, ..
+            } => {
+                self.input.release_all(&mut self.display, cx.now().0);
+                self.display.release_keys();
+            }
+            File::Device(console) if handle.reads_keys => {
+                self.devices_open[console] -= 1;
+                if self.devices_open[console] == 0 {
+                    self.display.end_session(console);
+                }
+            }
+            File::Log(mut partial) if !partial.is_empty() => self.show_message(&mut partial),
+            _ => {}
+        }
+    }
+
+    fn alarm(&mut self, cx: &mut Context, channel: Channel) {
+        match channel {
+            REATTACH => self.attach(cx),
+            FRAME => self.frame_planned = false,
+            TRANSCRIPT => self.transcript.time_out(),
+            BACKLOG if self.seat_is_behind => self.poll_seat(cx, None),
+            KEYBOARD => {
+                // The key's release may be waiting.
+                self.poll_seat(cx, None);
+                self.input.repeat(&mut self.display, cx.now().0);
+            }
+            _ => {}
+        }
+    }
+
+    fn link_ready(&mut self, cx: &mut Context, link: Link) {
+        if self.seat.owns(link) {
+            return self.poll_seat(cx, Some(link));
+        }
+        let mut lines = self.lines.iter();
+        let Some(index) = lines.position(|line| line.attachment.link() == Some(link)) else {
+            return self.transcript.link_ready();
+        };
+        let news = self.lines[index].receive(cx);
+        if news.input_flushed {
+            let waiting = self.display.input(index).len();
+            self.display.consume_input(index, waiting);
+        }
+        if news.closed {
+            self.display.end_session(index);
+        }
+    }
+
+    fn end_round(&mut self, cx: &mut Context) {
+        self.finish_round(cx);
+    }
+}

@@ -1,0 +1,185 @@
+//! A virtual terminal of Redox's, beside Orbital's and the boot log's.
+
+use std::io;
+use std::time::Duration;
+
+use tty_hardware::{Framebuffer, Monitor, Switches, VirtualTerminal};
+use tty_runtime::{Context, Errno, Instant, Link, io_error};
+
+use super::{EVENT_SIZE, Notice, Seat, decode_event};
+use crate::renderer::{Area, Surface};
+
+const EVENTS_PER_TURN: usize = 64;
+/// While frames are drawn, the driver is asked this often whether the screen's size has changed.
+const MODE_INTERVAL: Duration = Duration::from_secs(1);
+
+pub(crate) struct Inputd {
+    /// Whether to take the screen at the start.
+    activates: bool,
+    terminal: Option<VirtualTerminal>,
+    events: Option<Link>,
+    switches: Option<(Switches, Link)>,
+    monitor: Option<Monitor>,
+    /// What is drawn on while no driver has the screen.
+    boot: Option<Framebuffer>,
+    /// The driver's scheme and the terminal's number, as inputd last gave them.
+    name: Option<(String, usize)>,
+    next_mode_check: Instant,
+}
+
+impl Inputd {
+    pub(crate) fn new(boot: Option<Framebuffer>, activates: bool) -> Self {
+        Self {
+            activates,
+            terminal: None,
+            events: None,
+            switches: None,
+            monitor: None,
+            boot,
+            name: None,
+            next_mode_check: Instant::default(),
+        }
+    }
+
+    fn pixels(&mut self) -> Option<&mut Framebuffer> {
+        let driven = self.monitor.as_mut().map(Monitor::pixels);
+        driven.or(self.boot.as_mut())
+    }
+
+    fn announce_screen(&mut self, notices: &mut Vec<Notice>) {
+        if let Some(pixels) = self.pixels() {
+            notices.push(Notice::Screen(pixels.width(), pixels.height()));
+        }
+    }
+
+    /// Moves to whichever driver has the screen now.
+    fn open_display(&mut self, cx: &mut Context, notices: &mut Vec<Notice>) {
+        let Some(terminal) = &self.terminal else {
+            return;
+        };
+        self.monitor = None;
+        if let Some((_, link)) = self.switches.take() {
+            cx.system.disconnect(link);
+        }
+        self.name = terminal.name().ok();
+        // inputd tells the terminal's number only once there is a display.
+        if self.name.is_some()
+            && std::mem::take(&mut self.activates)
+            && let Err(error) = terminal.activate()
+        {
+            log::warn!("cannot switch to the consoles: {error}");
+        }
+        match terminal.display() {
+            Ok((monitor, switches)) => {
+                self.monitor = Some(monitor);
+                // A driver may have put the hardware in another mode.
+                self.boot = None;
+                self.switches = switches.and_then(|switches| {
+                    let link = cx.system.adopt(switches.readiness().ok()?).ok()?;
+                    Some((switches, link))
+                });
+            }
+            Err(error) if self.name.is_some() => log::error!("cannot use the display: {error}"),
+            Err(_) => log::info!("no driver has the screen"),
+        }
+        self.announce_screen(notices);
+        if self.switches.is_none() {
+            notices.push(Notice::Visible(true));
+        }
+        self.take_switches(notices);
+    }
+
+    fn take_switches(&mut self, notices: &mut Vec<Notice>) {
+        if let Some((switches, _)) = &mut self.switches {
+            notices.extend(switches.take().into_iter().map(Notice::Visible));
+        }
+    }
+
+    fn follow_mode(&mut self, notices: &mut Vec<Notice>) {
+        // A screen that has been unplugged has no mode, and keeps its buffer for when it is back.
+        if let Some(Ok(true)) = self.monitor.as_mut().map(Monitor::follow_mode) {
+            self.announce_screen(notices);
+        }
+    }
+}
+
+impl Surface for Inputd {
+    #[inline]
+    fn write(&mut self, x: usize, y: usize, pixels: &[u32]) {
+        if let Some(screen) = self.pixels() {
+            screen.write(x, y, pixels);
+        }
+    }
+}
+
+impl Seat for Inputd {
+    fn start(&mut self, cx: &mut Context, notices: &mut Vec<Notice>) -> io::Result<()> {
+        let terminal = VirtualTerminal::open()?;
+        self.events = Some(cx.system.adopt(terminal.events()?).map_err(io_error)?);
+        self.terminal = Some(terminal);
+        self.open_display(cx, notices);
+        Ok(())
+    }
+
+    fn owns(&self, link: Link) -> bool {
+        self.events == Some(link) || self.switches.as_ref().is_some_and(|pair| pair.1 == link)
+    }
+
+    fn poll(&mut self, cx: &mut Context, link: Option<Link>, notices: &mut Vec<Notice>) -> bool {
+        let Some(events) = self.events else {
+            return false;
+        };
+        let mut bytes = [[0; EVENT_SIZE]; EVENTS_PER_TURN];
+        // Before any switch, for these were typed while the terminal was shown.
+        let has_more = match cx.system.read(events, bytes.as_flattened_mut()) {
+            Ok(count) => {
+                let whole = &bytes[..count / EVENT_SIZE];
+                notices.extend(whole.iter().map(decode_event).map(Notice::Input));
+                whole.len() == EVENTS_PER_TURN
+            }
+            Err(Errno::EAGAIN) => false,
+            Err(VirtualTerminal::HANDOFF) => {
+                self.open_display(cx, notices);
+                true
+            }
+            Err(errno) => {
+                log::error!("lost inputd: {errno}");
+                cx.system.disconnect(events);
+                self.events = None;
+                false
+            }
+        };
+        if link.is_some_and(|link| link != events) {
+            self.take_switches(notices);
+            if matches!(notices.last(), Some(Notice::Visible(true))) {
+                self.follow_mode(notices);
+            }
+        }
+        has_more
+    }
+
+    fn present(&mut self, cx: &mut Context, damage: Area, notices: &mut Vec<Notice>) {
+        let Some(monitor) = &self.monitor else { return };
+        if let Err(error) = monitor.flush(damage.columns, damage.rows) {
+            log::error!("lost the display: {error}");
+            self.monitor = None;
+        } else if cx.now() >= self.next_mode_check {
+            self.next_mode_check = cx.now() + MODE_INTERVAL;
+            self.follow_mode(notices);
+        }
+    }
+
+    fn status(&self) -> String {
+        let display = match (&self.monitor, &self.name) {
+            (Some(_), Some((scheme, _))) => scheme,
+            (Some(_), None) => "inputd",
+            (None, _) if self.boot.is_some() => "boot",
+            (None, _) => "none",
+        };
+        let number = self
+            .name
+            .as_ref()
+            .map(|(_, number)| format!("vt {number}\n"));
+        format!("display {display}\n{}", number.unwrap_or_default())
+    }
+}

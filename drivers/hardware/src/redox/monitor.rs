@@ -1,0 +1,122 @@
+//! A screen of a display driver, through DRM dumb buffers.
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::os::fd::{AsFd, BorrowedFd};
+
+use drm::buffer::{Buffer, DrmFourcc};
+use drm::control::connector::{self, State};
+use drm::control::dumbbuffer::DumbBuffer;
+use drm::control::{ClipRect, Device, Mode, crtc, framebuffer};
+
+use crate::Framebuffer;
+
+struct Card(File);
+
+impl AsFd for Card {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
+impl drm::Device for Card {}
+impl Device for Card {}
+
+/// A buffer that the driver shows.
+struct Scanout {
+    pixels: Framebuffer,
+    buffer: DumbBuffer,
+    id: framebuffer::Handle,
+}
+
+/// The first connected screen of a driver, in the mode that it prefers.
+pub struct Monitor {
+    card: Card,
+    connector: connector::Handle,
+    crtc: crtc::Handle,
+    scanout: Scanout,
+}
+
+fn lacks(what: &str) -> io::Error {
+    io::Error::other(format!("the driver has no {what}"))
+}
+
+fn preferred_mode(connector: &connector::Info) -> io::Result<Mode> {
+    let usable = |mode: &&Mode| mode.size().0 > 0 && mode.size().1 > 0;
+    let mode = connector.modes().iter().find(usable);
+    mode.copied().ok_or_else(|| lacks("video mode"))
+}
+
+impl Card {
+    fn show(
+        &self,
+        connector: connector::Handle,
+        crtc: crtc::Handle,
+        mode: Mode,
+    ) -> io::Result<Scanout> {
+        let (width, height) = mode.size();
+        let size = (width.into(), height.into());
+        let mut buffer = self.create_dumb_buffer(size, DrmFourcc::Xrgb8888, 32)?;
+        let pitch = buffer.pitch() as usize;
+        let mapping = self.map_dumb_buffer(&mut buffer)?;
+        let pixels = Framebuffer::adopt(mapping, (width.into(), height.into()), pitch);
+        let pixels = pixels.ok_or_else(|| lacks("buffer that is large enough"))?;
+        let id = self.add_framebuffer(&buffer, 24, 32)?;
+        self.set_crtc(crtc, Some(id), (0, 0), &[connector], Some(mode))?;
+        Ok(Scanout { pixels, buffer, id })
+    }
+}
+
+impl Monitor {
+    pub(super) fn new(file: File) -> io::Result<Self> {
+        let card = Card(file);
+        let resources = card.resource_handles()?;
+        let connectors = resources.connectors().iter();
+        let info = connectors
+            .filter_map(|&connector| card.get_connector(connector, true).ok())
+            .find(|info| info.state() == State::Connected)
+            .ok_or_else(|| lacks("connected screen"))?;
+        let encoder = info.encoders().first().ok_or_else(|| lacks("encoder"))?;
+        let crtcs = resources.filter_crtcs(card.get_encoder(*encoder)?.possible_crtcs());
+        let crtc = *crtcs.first().ok_or_else(|| lacks("CRTC"))?;
+        let scanout = card.show(info.handle(), crtc, preferred_mode(&info)?)?;
+        Ok(Self {
+            card,
+            connector: info.handle(),
+            crtc,
+            scanout,
+        })
+    }
+
+    /// What is written here reaches the screen at the next [`flush`](Self::flush).
+    pub fn pixels(&mut self) -> &mut Framebuffer {
+        &mut self.scanout.pixels
+    }
+
+    /// Shows the pixels in these columns and rows.
+    pub fn flush(&self, columns: Range<usize>, rows: Range<usize>) -> io::Result<()> {
+        // A mode's sides fit in sixteen bits.
+        let [left, top, right, bottom] =
+            [columns.start, rows.start, columns.end, rows.end].map(|edge| edge as u16);
+        let damage = [ClipRect::new(left, top, right, bottom)];
+        self.card.dirty_framebuffer(self.scanout.id, &damage)
+    }
+
+    /// Changes to the size that the screen now prefers, and returns whether that is a new one.
+    /// The pixels are then blank. Drivers do not announce such a change.
+    pub fn follow_mode(&mut self) -> io::Result<bool> {
+        let mode = preferred_mode(&self.card.get_connector(self.connector, false)?)?;
+        let (width, height) = mode.size();
+        if (width.into(), height.into()) == self.scanout.buffer.size() {
+            return Ok(false);
+        }
+        let new = self.card.show(self.connector, self.crtc, mode)?;
+        let Scanout { pixels, buffer, id } = std::mem::replace(&mut self.scanout, new);
+        drop(pixels);
+        // If these fail, the driver keeps a buffer until we exit.
+        let _ = self.card.destroy_framebuffer(id);
+        let _ = self.card.destroy_dumb_buffer(buffer);
+        Ok(true)
+    }
+}
