@@ -10,6 +10,7 @@ use tty_runtime::{
     Stall, Stat, User,
 };
 
+use crate::early::Tap;
 use crate::kernel::Kernel;
 use crate::lines::{CONSOLE_TAG, Lines, Origin, Source};
 use crate::log::Log;
@@ -65,6 +66,8 @@ pub(crate) struct Logd {
     options: Options,
     access: Stat,
     log: Arc<Log>,
+    /// Until the start.
+    tap: Option<Tap>,
     kernel: Option<Kernel>,
     kernel_due: bool,
     lines: Lines,
@@ -77,7 +80,7 @@ pub(crate) struct Logd {
 }
 
 impl Logd {
-    pub(crate) fn new(identity: Identity, options: Options) -> Self {
+    pub(crate) fn new(identity: Identity, options: Options, tap: Option<Tap>) -> Self {
         let mut access = Stat::device(0o622);
         access.owner = identity.user;
         if let Some(gid) = options.group {
@@ -88,6 +91,7 @@ impl Logd {
             access,
             log: Log::new(options.console, options.serial),
             options,
+            tap,
             kernel: None,
             kernel_due: false,
             lines: Lines::default(),
@@ -242,7 +246,7 @@ impl Daemon for Logd {
 
     fn start(&mut self, cx: &mut Context) -> io::Result<()> {
         if platform::HAS_KERNEL {
-            self.kernel = Some(Kernel::start(self.log.clone(), cx.now())?);
+            self.kernel = Some(Kernel::start(self.log.clone(), cx.now(), self.tap.take())?);
             output::start_serial(self.log.clone())?;
         }
         output::start_console(self.log.clone())?;

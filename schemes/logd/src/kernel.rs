@@ -7,6 +7,7 @@ use std::sync::mpsc::{SyncSender, sync_channel};
 
 use tty_runtime::{Caller, Instant, OpenFlags, Pid, SchemeFile, User};
 
+use crate::early::{Early, KERNEL_CAPACITY, Tap};
 use crate::lines::{Lines, Origin, Source};
 use crate::log::Log;
 
@@ -27,16 +28,25 @@ struct Looks {
 
 impl Kernel {
     /// Takes the first look at once, so that the kernel's boot comes first in the log.
-    pub(crate) fn start(log: Arc<Log>, now: Instant) -> io::Result<Self> {
+    pub(crate) fn start(log: Arc<Log>, now: Instant, tap: Option<Tap>) -> io::Result<Self> {
         let mut intake = Intake::default();
-        intake.look(&log, now);
+        let mut early = None;
+        if let Some(tap) = tap {
+            let first_look = |early: &mut Early, author| {
+                let whole = read_whole().unwrap_or_default();
+                record(&log, author, now, &early.unheard(intake.news(&whole)));
+            };
+            early = Some(Early::start(tap, log.clone(), now, first_look)?);
+        } else {
+            intake.look(&log, now, None);
+        }
         let (requests, asked) = sync_channel(1);
         let looks = Arc::new(Looks::default());
         let counted = looks.clone();
         std::thread::Builder::new().spawn(move || {
             for now in asked {
                 counted.begun.fetch_add(1, SeqCst);
-                intake.look(&log, now);
+                intake.look(&log, now, early.as_mut());
                 counted.done.fetch_add(1, SeqCst);
             }
         })?;
@@ -57,36 +67,43 @@ impl Kernel {
 }
 
 /// How far the kernel's log has been taken in.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Intake {
     length: usize,
     landmark: Vec<u8>,
 }
 
+fn read_whole() -> io::Result<Vec<u8>> {
+    let mut whole = Vec::new();
+    SchemeFile::open("/scheme/sys/log", OpenFlags::READ)?.read_to_end(&mut whole)?;
+    // A log that is full starts in the middle of a line.
+    if whole.len() >= KERNEL_CAPACITY - 1 {
+        whole.drain(..memchr::memchr(b'\n', &whole).map_or(0, |end| end + 1));
+    }
+    Ok(whole)
+}
+
+fn record(log: &Log, user: User, now: Instant, text: &[u8]) {
+    let source = Source {
+        id: 0,
+        tag: "kernel".into(),
+        origin: Origin::Chatter,
+    };
+    let kernel = Caller { pid: Pid(0), user };
+    log.feed(&mut Lines::default(), &source, kernel, now, text);
+}
+
 impl Intake {
-    fn look(&mut self, log: &Log, now: Instant) {
-        let mut whole = Vec::new();
-        let file = SchemeFile::open("/scheme/sys/log", OpenFlags::READ);
-        if file.and_then(|mut f| f.read_to_end(&mut whole)).is_err() {
-            return;
-        }
-        let source = Source {
-            id: 0,
-            tag: "kernel".into(),
-            origin: Origin::Chatter,
-        };
-        let kernel = Caller {
-            pid: Pid(0),
-            user: User::ROOT,
-        };
-        let (mut lines, mut news) = (Lines::default(), self.news(&whole));
-        while !news.is_empty() {
-            let (count, record) = lines.feed(&source, kernel, now, news);
-            news = &news[count..];
-            if let Some(record) = record {
-                log.lock().ring.push(record);
-                log.announce();
-            }
+    fn look(&mut self, log: &Log, now: Instant, early: Option<&mut Early>) {
+        let early = early.map(|early| (early.epoch(), early));
+        let Ok(whole) = read_whole() else { return };
+        let before = self.clone();
+        let news = self.news(&whole);
+        match early.map(|(epoch, early)| early.sift(news, epoch)) {
+            None => record(log, User::ROOT, now, news),
+            Some(Some(own)) => record(log, User::ROOT, now, &own),
+            // It is tried again at the next look.
+            Some(None) => *self = before,
         }
     }
 

@@ -10,6 +10,7 @@ use tty_runtime::{Pid, Service, UnitType};
 
 mod daemon;
 mod disk;
+mod early;
 #[cfg(any(test, feature = "invariants"))]
 #[doc(hidden)]
 pub mod invariants;
@@ -52,11 +53,24 @@ fn serve(options: Options) -> ExitCode {
         pid: Pid(std::process::id()),
         init: platform::init(),
     };
+    // init hands the name to the first logd only.
+    let unit = if options.replace {
+        UnitType::Notify
+    } else {
+        UnitType::Scheme
+    };
     let service = Service {
         program: "logd",
         scheme: "log",
-        unit: UnitType::Scheme,
+        unit,
         reconnects: true,
     };
-    tty_runtime::run(service, daemon::Logd::new(identity, options))
+    let tap = match platform::tap_stock_logd(options.replace) {
+        Ok(tap) => tap,
+        Err(error) => {
+            eprintln!("logd: cannot take over from the stock logd: {error}");
+            return ExitCode::FAILURE;
+        }
+    };
+    tty_runtime::run(service, daemon::Logd::new(identity, options, tap))
 }

@@ -4,6 +4,9 @@ use std::fmt::Write;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use tty_runtime::{Caller, Instant};
+
+use crate::lines::{Lines, Source};
 use crate::ring::{CAPACITY, Position, Ring};
 use crate::text::{escape, is_active};
 use crate::{Level, Line, Record, Threshold};
@@ -45,6 +48,8 @@ pub(crate) struct State {
     pub(crate) console_level: Threshold,
     pub(crate) serial_level: Threshold,
     pub(crate) sinks: usize,
+    /// Lines from the stock logd that were over the rate.
+    pub(crate) early_dropped: u64,
     progress: [Progress; 4],
     /// Whether a thread waits for records.
     awaited: bool,
@@ -84,6 +89,7 @@ impl State {
         );
         let [console, serial, disk, sinks] = self.progress;
         let _ = writeln!(text, "sinks-missed {}", sinks.missed);
+        let _ = writeln!(text, "early-dropped {}", self.early_dropped);
         for (name, progress) in [("console", console), ("serial", serial), ("disk", disk)] {
             let _ = writeln!(text, "{name}-attached {}", u8::from(progress.attached));
             let _ = writeln!(text, "{name}-reached {}", progress.reached);
@@ -107,6 +113,7 @@ impl Log {
             console_level,
             serial_level,
             sinks: 0,
+            early_dropped: 0,
             awaited: false,
             progress: Default::default(),
         };
@@ -132,6 +139,28 @@ impl Log {
     pub(crate) fn note(&self, level: Level, text: &str) {
         self.lock().note(level, text);
         self.announce();
+    }
+
+    /// Logs all of `bytes` from a thread, and returns the weight of the records that they make.
+    pub(crate) fn feed(
+        &self,
+        lines: &mut Lines,
+        source: &Source,
+        writer: Caller,
+        now: Instant,
+        mut bytes: &[u8],
+    ) -> usize {
+        let mut weight = 0;
+        while !bytes.is_empty() {
+            let (count, record) = lines.feed(source, writer, now, bytes);
+            bytes = &bytes[count..];
+            if let Some(record) = record {
+                weight += record.weight();
+                self.lock().ring.push(record);
+                self.announce();
+            }
+        }
+        weight
     }
 
     fn wait_past(&self, position: Position) -> MutexGuard<'_, State> {

@@ -16,6 +16,7 @@ Serve /scheme/log.
   --console-level LEVEL  least urgent level shown on the system console (notice)
   --serial-level LEVEL   the same for the kernel's serial console (info)
   --group GID            let this group read the log
+  --replace              take over from Redox's own logd, and keep what it has
   --help, --version
 
 LEVEL is emerg, alert, crit, err, warn, notice, info, debug, 0 to 7, or off.
@@ -32,6 +33,7 @@ pub(crate) struct Options {
     pub(crate) console: Threshold,
     pub(crate) serial: Threshold,
     pub(crate) group: Option<u32>,
+    pub(crate) replace: bool,
 }
 
 impl Default for Options {
@@ -41,6 +43,7 @@ impl Default for Options {
             console: Threshold::at(Level::Notice),
             serial: Threshold::at(Level::Info),
             group: None,
+            replace: false,
         }
     }
 }
@@ -56,6 +59,7 @@ impl Options {
                 Long("console-level") => options.console = parser.value()?.parse()?,
                 Long("serial-level") => options.serial = parser.value()?.parse()?,
                 Long("group") => options.group = Some(parser.value()?.parse()?),
+                Long("replace") => options.replace = true,
                 Short('h') | Long("help") => return Ok(Request::Help),
                 Short('V') | Long("version") => return Ok(Request::Version),
                 _ => return Err(argument.unexpected()),

@@ -9,9 +9,12 @@ const MODE: u32 = 0o600;
 mod imp {
     use std::fs::File;
     use std::io;
+    use std::os::fd::{AsRawFd, IntoRawFd};
     use std::path::Path;
 
     use tty_runtime::{Errno, OpenFlags, Pid, SchemeFile};
+
+    use crate::early::Tap;
 
     pub(crate) const HAS_KERNEL: bool = true;
     pub(crate) const SAVED_LOG: Option<&str> = Some("/var/log/logd.saved");
@@ -20,6 +23,35 @@ mod imp {
 
     pub(crate) fn init() -> Option<Pid> {
         std::env::var_os("INIT_NOTIFY").map(|_| Pid(std::os::unix::process::parent_id()))
+    }
+
+    /// Becomes a sink of the stock logd, if one has been replaced or is to be.
+    pub(crate) fn tap_stock_logd(replace: bool) -> io::Result<Option<Tap>> {
+        // It keeps a name, by which a restarted logd finds it.
+        const STOCK: &str = "log.early";
+        let read = |path| std::fs::read(path).map(|text| text.is_empty());
+        // The stock logd has every file, and nothing in any.
+        let stock_has_the_name = match read("/scheme/log/status") {
+            Ok(false) => return Ok(None),
+            Ok(true) if !replace => return Ok(None),
+            answer => answer.is_ok(),
+        };
+        if stock_has_the_name {
+            tty_runtime::names::rename("log", STOCK)?;
+        }
+        let open = |name| SchemeFile::open(&format!("/scheme/{STOCK}/{name}"), OpenFlags::WRITE);
+        let Ok(SchemeFile(add_sink)) = open("add_sink") else {
+            return Ok(None);
+        };
+        let (sink, theirs) = io::pipe()?;
+        let sent = (theirs.into_raw_fd() as usize).to_ne_bytes();
+        let add_sink = add_sink.as_raw_fd() as usize;
+        libredox::call::call_wo(add_sink, &sent, syscall::CallFlags::FD, &[])?;
+        Ok(Some(Tap {
+            sink: Box::new(sink),
+            writer: Box::new(open("")?),
+            at_boot: stock_has_the_name && init().is_some(),
+        }))
     }
 
     pub(crate) fn open_saved_log(path: &Path) -> io::Result<File> {
@@ -48,11 +80,17 @@ mod imp {
 
     use tty_runtime::Pid;
 
+    use crate::early::Tap;
+
     pub(crate) const HAS_KERNEL: bool = false;
     pub(crate) const SAVED_LOG: Option<&str> = None;
 
     pub(crate) fn init() -> Option<Pid> {
         None
+    }
+
+    pub(crate) fn tap_stock_logd(_replace: bool) -> io::Result<Option<Tap>> {
+        Ok(None)
     }
 
     pub(crate) fn open_saved_log(path: &Path) -> io::Result<File> {

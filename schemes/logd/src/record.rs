@@ -109,7 +109,7 @@ pub struct Record {
     pub time: Duration,
     /// How urgent it is.
     pub level: Level,
-    /// The process that wrote it, or 0 for the kernel.
+    /// The process that wrote it, or 0 for the kernel and for the stock logd's writers.
     pub pid: u32,
     /// The user who wrote it.
     pub uid: u32,

@@ -26,6 +26,8 @@ use linux as platform;
 mod redox;
 #[cfg(target_os = "redox")]
 use redox as platform;
+#[cfg(target_os = "redox")]
+pub use redox::names;
 
 pub use context::{Channel, Context, Link, System};
 pub use daemon::{Call, Caller, Daemon, FileKind, OpenFlags, Opened, Outcome, Ready, Stall, Stat};

@@ -1,5 +1,6 @@
 //! The daemon as its clients, its consoles and its disk see it.
 
+mod early;
 mod fairness;
 mod outputs;
 mod saved;
@@ -43,7 +44,7 @@ impl Rig {
         };
         Self(Sim::new(
             "log",
-            Logd::new(identity, options),
+            Logd::new(identity, options, None),
             World::default(),
         ))
     }

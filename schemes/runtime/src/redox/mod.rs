@@ -1,6 +1,7 @@
 //! The Redox back end.
 
 mod file;
+pub mod names;
 mod processes;
 mod raw;
 mod relay;

@@ -109,8 +109,7 @@ fn remove_if_dead(scheme: &str) -> bool {
     let path = format!("/scheme/{scheme}");
     let is_dead = Fd::open(&path, libredox::flag::O_PATH, 0)
         .is_err_and(|error| [syscall::ENODEV, syscall::ESRCH].contains(&error.errno()));
-    let remove = |namespace| Ok(syscall::unlinkat(namespace, &path, 0)?);
-    is_dead && libredox::call::getns().and_then(remove).is_ok()
+    is_dead && super::names::unregister(scheme).is_ok()
 }
 
 impl<D: Daemon> Loop<D> {

@@ -28,7 +28,7 @@ impl Daemon {
 
     /// Starts another ptyd, which takes over the name.
     pub fn start(program: &str, framing: usize) -> io::Result<Self> {
-        syscall::unlinkat(getns()?, SCHEME, 0).map_err(libredox::error::Error::from)?;
+        tty_runtime::names::unregister("pty")?;
         let mut child = Command::new(program)
             .env("INIT_NOTIFY", "1")
             .stdout(Stdio::piped())
