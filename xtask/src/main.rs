@@ -20,7 +20,7 @@ Commands:
   list             print the scenarios' names
   check            run clippy on the Redox-side packages for the Redox target
   fetch DIRECTORY  make a REDOX_SYSROOT of Redox's published packages
-  initfs IMAGE     put the suite's early daemons in the initfs of a disk image
+  initfs IMAGE     put the suite's early daemons in the initfs of a disk image (optional)
 
 Options of fetch:
   --source URL     take the packages from this server
@@ -38,6 +38,8 @@ Options of run:
   --only A,B       install only these packages; `--only none` boots stock Redox
   --file FROM=TO   copy a host file into the image
   --display KIND   show the screen with this QEMU display, such as gtk or sdl
+  --virtio-gpu     give the guest a virtio GPU in place of the VGA card
+  --usb-keyboard   give it a USB keyboard and tablet, which get the input in place of PS/2
 
 Targets of fuzz, each run for N minutes (default 10):
   control line escapes ps2 fonts ttytab stty log simulation
@@ -81,6 +83,8 @@ fn run() -> Result<()> {
             Long("minutes") => minutes = parser.value()?.parse::<u16>()?.into(),
             Long("source") => source = Some(parser.value()?.string()?),
             Long("desktop") => options.configuration = Configuration::Desktop,
+            Long("virtio-gpu") => options.virtio_gpu = true,
+            Long("usb-keyboard") => options.usb = true,
             Long("soak") => {
                 options.soak = Duration::from_secs(parser.value()?.parse::<u32>()?.into())
             }

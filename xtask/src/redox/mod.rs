@@ -40,6 +40,10 @@ pub struct Options {
     pub files: Vec<(PathBuf, String)>,
     /// The QEMU display that shows the screen.
     pub display: Option<String>,
+    /// Whether the guest has a virtio GPU.
+    pub virtio_gpu: bool,
+    /// Whether it has a USB keyboard and tablet.
+    pub usb: bool,
 }
 
 impl Default for Options {
@@ -53,6 +57,8 @@ impl Default for Options {
             only: None,
             files: Vec::new(),
             display: None,
+            virtio_gpu: false,
+            usb: false,
         }
     }
 }
@@ -68,11 +74,12 @@ pub fn run(options: &Options) -> Result<()> {
         image.copy(host, guest)?;
     }
     eprintln!("Booting. Log in as root or user, with no password. Ctrl-A x quits.");
-    guest::interact(
-        &image,
-        &Machine::new(options.cpus),
-        options.display.as_deref(),
-    )
+    let machine = Machine {
+        virtio_gpu: options.virtio_gpu,
+        usb: options.usb,
+        ..Machine::new(options.cpus)
+    };
+    guest::interact(&image, &machine, options.display.as_deref())
 }
 
 /// Lints every package that runs on Redox, for that target.

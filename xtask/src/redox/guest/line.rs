@@ -11,9 +11,9 @@ use anyhow::{Context, Result, bail, ensure};
 
 /// How much of the unmatched output an error shows.
 const EXCERPT: usize = 1500;
-/// How the process manager's own messages begin. It writes them to COM1 at any moment, and with
-/// two processors it has more to say.
-const INTERJECTION: &[u8] = b"[src/procmgr.rs:";
+/// How the lines begin that may come on COM1 at any moment: the process manager's messages, of
+/// which there are more with two processors, and the marks that logd sends after them.
+const INTERJECTIONS: [&[u8]; 2] = [b"[src/procmgr.rs:", b"logd: mark "];
 const LONGEST_INTERJECTION: usize = 200;
 
 /// Sends bytes to the guest, and waits for what it sends back.
@@ -155,10 +155,12 @@ impl Line {
         let before = self.unread.len();
         let find =
             |bytes: &[u8], text: &[u8]| bytes.windows(text.len()).position(|part| part == text);
-        while let Some(start) = find(&self.unread[from..], INTERJECTION).map(|at| from + at)
-            && let Some(length) = find(&self.unread[start..], b"\n")
-        {
-            self.unread.drain(start..=start + length);
+        for beginning in INTERJECTIONS {
+            while let Some(start) = find(&self.unread[from..], beginning).map(|at| from + at)
+                && let Some(length) = find(&self.unread[start..], b"\n")
+            {
+                self.unread.drain(start..=start + length);
+            }
         }
         self.unread.len() < before
     }

@@ -6,8 +6,10 @@ mod processor;
 mod qemu;
 mod qmp;
 mod screen;
+mod vnc;
 
 use std::fs::{self, File};
+use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -54,6 +56,7 @@ pub struct Guest {
     pub com1: Line,
     others: Vec<(Port, Line)>,
     qemu: Qemu,
+    viewer: Option<UnixStream>,
     logs: PathBuf,
 }
 
@@ -76,6 +79,7 @@ impl Guest {
             com1,
             others,
             qemu,
+            viewer: None,
             logs: logs.into(),
         })
     }
@@ -105,6 +109,19 @@ impl Guest {
     pub fn press(&mut self, chord: &str) -> Result<()> {
         self.qemu.qmp.press(&chord.split('-').collect::<Vec<_>>())?;
         thread::sleep(KEY_INTERVAL);
+        Ok(())
+    }
+
+    /// Presses or releases one key, and leaves it so.
+    pub fn set_key(&mut self, key: &str, down: bool) -> Result<()> {
+        let key = json!({ "down": down, "key": { "type": "qcode", "data": key } });
+        let events = json!({ "events": [{ "type": "key", "data": key }] });
+        self.qmp("input-send-event", events).map(drop)
+    }
+
+    /// Gives a virtio GPU's screen another size, as resizing its window would.
+    pub fn resize_screen(&mut self, width: u16, height: u16) -> Result<()> {
+        self.viewer = Some(vnc::request_size(&self.qemu.path("vnc"), width, height)?);
         Ok(())
     }
 

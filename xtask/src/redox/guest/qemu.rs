@@ -30,6 +30,8 @@ pub enum Port {
     Com2,
     /// 0x3E8 on IRQ 5.
     Com3,
+    /// A PCI card.
+    Card,
 }
 
 impl Port {
@@ -38,6 +40,7 @@ impl Port {
             Self::Com1 => "com1",
             Self::Com2 => "com2",
             Self::Com3 => "com3",
+            Self::Card => "card",
         }
     }
 
@@ -46,6 +49,7 @@ impl Port {
             Self::Com1 => (0x3F8, 4),
             Self::Com2 => (0x2F8, 3),
             Self::Com3 => (0x3E8, 5),
+            Self::Card => return format!("pci-serial,chardev={}", self.name()),
         };
         format!(
             "isa-serial,chardev={},iobase={address},irq={irq}",
@@ -63,6 +67,12 @@ pub struct Machine {
     pub memory: u32,
     /// Its serial ports besides COM1.
     pub extra_ports: Vec<Port>,
+    /// Whether its display is a virtio GPU, and not a plain VGA card.
+    pub virtio_gpu: bool,
+    /// Whether it has a USB keyboard and tablet, which then get the keys in place of PS/2's.
+    pub usb: bool,
+    /// Whether it answers VMware's calls, which give the PS/2 mouse an absolute pointer.
+    pub vmport: bool,
 }
 
 impl Machine {
@@ -71,6 +81,9 @@ impl Machine {
             cpus,
             memory: 1024,
             extra_ports: Vec::new(),
+            virtio_gpu: false,
+            usb: false,
+            vmport: true,
         }
     }
 }
@@ -140,8 +153,21 @@ impl Qemu {
             ])
             .args(["-m", &machine.memory.to_string()])
             .args(["-smp", &machine.cpus.to_string()])
-            .args(["-nic", "none", "-vga", "std", "-qmp", "unix:qmp"])
+            .args(["-nic", "none", "-qmp", "unix:qmp"])
             .args(["-drive", "file=disk,format=raw,cache=unsafe"]);
+        if machine.virtio_gpu {
+            // A viewer's window is what gives such a display its size.
+            command.args(["-vga", "virtio", "-vnc", "unix:vnc"]);
+        } else {
+            command.args(["-vga", "std"]);
+        }
+        if machine.usb {
+            command.args(["-device", "qemu-xhci", "-device", "usb-kbd"]);
+            command.args(["-device", "usb-tablet"]);
+        }
+        if !machine.vmport {
+            command.args(["-machine", "vmport=off"]);
+        }
 
         let mut sockets = machine.extra_ports.clone();
         match front {

@@ -1,6 +1,7 @@
 //! Moves the suite's early daemons into the initfs of a finished disk.
 //!
-//! Redox's base package holds the initfs as one packed file, which no other package may replace.
+//! Redox's base package holds the initfs as one packed file, which no other package may replace. By
+//! default our logd and ps2d therefore take over later, from the root file system.
 
 use std::path::Path;
 
@@ -9,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 use super::disk::Disk;
 use super::initfs::Initfs;
 use super::tree::{Entry, Kind, Tree, join};
-use super::{INITFS_UNITS, STOCK_DISPLAY, SUITE_PROGRAMS, units};
+use super::{INITFS_UNITS, LOCAL_UNITS, SUITE_PROGRAMS, units};
 use crate::redox::sysroot::INITFS;
 
 /// Where recipes/stage.sh leaves the units for this step.
@@ -45,15 +46,16 @@ pub fn install(path: &Path) -> Result<Vec<String>> {
             .insert(&join("bin", program), Entry::new(Kind::File, 0o755, code));
         programs.push(program.to_owned());
     }
-    if disk
-        .list(SUITE_PROGRAMS)?
-        .iter()
-        .any(|name| name == "fbcond")
-    {
-        for service in STOCK_DISPLAY {
-            units::remove(&mut initfs.files, INITFS_UNITS, service, &Tree::default());
+    disk.replace(INITFS, &initfs.pack()?)?;
+
+    // There is nothing left for the later units to take over.
+    for name in disk.list(LOCAL_UNITS)? {
+        let path = join(LOCAL_UNITS, &name);
+        let mut text = String::from_utf8_lossy(&disk.read(&path)?).into_owned();
+        if programs.iter().any(|program| units::runs(&text, program)) {
+            text = units::disabled(&text);
+            disk.replace(&path, text.as_bytes())?;
         }
     }
-    disk.replace(INITFS, &initfs.pack()?)?;
     Ok(programs)
 }

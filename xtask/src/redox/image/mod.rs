@@ -5,6 +5,7 @@ pub mod early;
 mod initfs;
 mod shipped;
 mod skeleton;
+mod stock;
 mod tree;
 mod units;
 
@@ -17,6 +18,7 @@ use super::sysroot::{self, Sysroot};
 use super::toolchain::{Interface, Profile, Toolchain};
 use super::workspace::Workspace;
 use initfs::Initfs;
+pub use stock::Layout;
 use tree::{Entry, Tree};
 
 const ROOT_UNITS: &str = "usr/lib/init.d";
@@ -28,22 +30,17 @@ const INITFS_UNITS: &str = "lib/init.d";
 /// Sorts after every daemon's unit.
 const CONSOLE_UNIT: &str = "usr/lib/init.d/90_console";
 
-/// The logins that Redox's own configurations start.
-const STOCK_LOGINS: &str = "inputd -A 2\nnowait getty 2\nnowait getty /scheme/debug/no-preserve -J";
-
 /// The package of test programs, which every image gets.
 const PROBES: &str = "probes";
 /// Stock services for devices that the guest lacks.
 const UNUSED_SERVICES: [&str; 3] = ["audiod", "dhcpd", "netstack"];
-/// Stock services that draw on the framebuffer, which our fbcond must have to itself.
-const STOCK_DISPLAY: [&str; 2] = ["vesad", "fbbootlogd"];
 
 /// An image configuration in recipes/config.
 #[derive(Clone, Copy)]
 pub enum Configuration {
-    /// All six daemons.
+    /// All six daemons, on a system with no graphical desktop.
     Text,
-    /// ptyd, ttyd and logd, beside the stock display and input drivers.
+    /// All six daemons, beside Orbital.
     Desktop,
 }
 
@@ -123,6 +120,8 @@ pub struct Image<'a> {
     parts: &'a Parts,
     initfs: Initfs,
     root: Tree,
+    /// Whether [`early::install`] is run on the finished disk.
+    repacks: bool,
 }
 
 impl<'a> Image<'a> {
@@ -138,10 +137,20 @@ impl<'a> Image<'a> {
 
     /// Redox as the shipped recipes and one of the configurations make it, with the test programs.
     pub fn shipped(parts: &'a Parts, configuration: Configuration) -> Result<Self> {
+        Self::shipped_on(parts, configuration, Layout::Script)
+    }
+
+    /// Like [`Image::shipped`], on either layout of Redox's own units.
+    pub fn shipped_on(
+        parts: &'a Parts,
+        configuration: Configuration,
+        layout: Layout,
+    ) -> Result<Self> {
         let mut image = Self::stock(parts)?;
-        let (name, logins) = match configuration {
-            Configuration::Text => ("ttysuite-text.toml", ""),
-            Configuration::Desktop => ("ttysuite-desktop.toml", STOCK_LOGINS),
+        stock::configure(&mut image.root, configuration, layout);
+        let name = match configuration {
+            Configuration::Text => "ttysuite-text.toml",
+            Configuration::Desktop => "ttysuite-desktop.toml",
         };
         let installer = shipped::Installer {
             source: &parts.workspace.root,
@@ -153,7 +162,7 @@ impl<'a> Image<'a> {
         for package in parts.workspace.programs().filter(|package| package.is_test) {
             image.install(&package.name)?;
         }
-        image.startup(logins);
+        image.root.remove(CONSOLE_UNIT);
         Ok(image)
     }
 
@@ -166,6 +175,7 @@ impl<'a> Image<'a> {
             parts,
             initfs: parts.initfs.clone(),
             root: parts.root.clone(),
+            repacks: false,
         };
         skeleton::add(&mut image.root);
         for service in UNUSED_SERVICES {
@@ -196,6 +206,31 @@ impl<'a> Image<'a> {
             .map(|(name, _)| format!("requires_weak {name}\n"))
             .collect();
         self.file(CONSOLE_UNIT, format!("{daemons}{script}\n"))
+    }
+
+    /// Has a shipped configuration's logd and ps2d put in the initfs, as `redox initfs` does.
+    pub fn repack(&mut self) -> &mut Self {
+        self.repacks = true;
+        self
+    }
+
+    /// Whether the root file system has this path.
+    pub fn has(&self, path: &str) -> bool {
+        self.root.get(path).is_some()
+    }
+
+    /// Keeps the initfs from starting the PCI driver of this name.
+    pub fn withhold_driver(&mut self, name: &str) -> &mut Self {
+        self.initfs.files.remove(&format!("lib/drivers/{name}"));
+        self
+    }
+
+    /// Copies a file of the stock initfs to the root file system.
+    pub fn copy_from_initfs(&mut self, from: &str, to: &str) -> Result<&mut Self> {
+        let entry = self.parts.initfs.files.get(from);
+        let entry = entry.with_context(|| format!("the initfs has no {from}"))?;
+        self.root.insert(to, entry.clone());
+        Ok(self)
     }
 
     /// Adds or replaces a file on the root file system.
@@ -235,17 +270,13 @@ impl<'a> Image<'a> {
         let recipe = workspace.root.join("recipes").join(name);
         let root_units = recipe.join("init.d");
         let initfs_units = recipe.join("init.initfs.d");
-        if root_units.is_dir() || initfs_units.is_dir() {
-            replace_units(&mut self.root, ROOT_UNITS, name, &root_units)?;
+        if initfs_units.is_dir() {
             replace_units(&mut self.initfs.files, INITFS_UNITS, name, &initfs_units)?;
+        } else if root_units.is_dir() {
+            replace_units(&mut self.root, ROOT_UNITS, name, &root_units)?;
         }
         if recipe.join("etc").is_dir() {
             self.root.import(&recipe.join("etc"), "etc", |_| true)?;
-        }
-        if name == "fbcond" {
-            for service in STOCK_DISPLAY {
-                self.disable(service);
-            }
         }
 
         for binary in &package.binaries {
@@ -261,21 +292,21 @@ impl<'a> Image<'a> {
 
     pub(super) fn write(&self, path: &Path) -> Result<()> {
         let mut root = self.root.clone();
-        root.insert(sysroot::INITFS, Entry::text(self.initfs.pack()?));
+        if self.initfs != self.parts.initfs {
+            root.insert(sysroot::INITFS, Entry::text(self.initfs.pack()?));
+        }
         disk::write(path, &self.parts.bootloader, &root)?;
-        if root.get(SUITE_PROGRAMS).is_some() {
+        if self.repacks {
             early::install(path)?;
         }
         Ok(())
     }
 }
 
-/// Swaps the stock units of `program` for those in the host directory `ours`, if there is one.
+/// Swaps the stock units of `program` for those in the host directory `ours`.
 fn replace_units(files: &mut Tree, directory: &str, program: &str, ours: &Path) -> Result<()> {
     let mut new = Tree::default();
-    if ours.is_dir() {
-        new.import(ours, directory, |_| true)?;
-    }
+    new.import(ours, directory, |_| true)?;
     units::remove(files, directory, program, &new);
     for (name, unit) in new.children(directory) {
         files.insert(&tree::join(directory, name), unit.clone());

@@ -2,6 +2,20 @@
 
 use super::tree::{Entry, Tree, join};
 
+/// Whether a unit starts `program`.
+pub(super) fn runs(unit: &str, program: &str) -> bool {
+    let command = format!("cmd = \"{program}\"");
+    unit.lines().any(|line| line == command)
+}
+
+/// A unit that others may still depend on, and that init never starts.
+pub(super) fn disabled(unit: &str) -> String {
+    const CONDITION: &str = "condition_architecture";
+    let others = unit.lines().filter(|line| !line.starts_with(CONDITION));
+    let text: String = others.flat_map(|line| [line, "\n"]).collect();
+    text.replace("[unit]\n", &format!("[unit]\n{CONDITION} = []\n"))
+}
+
 /// Removes the units that run `program`, and other units' dependencies on them, except those on a
 /// name in `replaced`.
 pub(super) fn remove(files: &mut Tree, directory: &str, program: &str, replaced: &Tree) {
@@ -14,9 +28,8 @@ pub(super) fn remove(files: &mut Tree, directory: &str, program: &str, replaced:
             )
         })
         .collect();
-    let command = format!("cmd = \"{program}\"");
     let removed: Vec<_> = units
-        .extract_if(.., |(_, text)| text.lines().any(|line| line == command))
+        .extract_if(.., |(_, text)| runs(text, program))
         .map(|(name, _)| join(directory, &name))
         .collect();
 

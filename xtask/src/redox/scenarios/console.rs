@@ -1,4 +1,4 @@
-//! fbcond on the boot framebuffer.
+//! fbcond with few of the other daemons.
 
 use anyhow::{Result, ensure};
 
@@ -44,13 +44,16 @@ fn files(lab: &Lab) -> Result<()> {
     Ok(())
 }
 
-/// A shell on `ttyc1`, from the keyboard to the pixels, while `console` is hidden.
+/// A shell on `ttyc1`, from the keyboard to the pixels, while `console` is hidden. With no
+/// inputd, keys come straight from ps2d and pixels go to the boot framebuffer.
 fn shell(lab: &Lab) -> Result<()> {
     let mut image = Image::with(
         lab.parts,
         &["fbcond", "dmesg", "logd", "ps2d", "ptyd", "ttyd"],
     )?;
-    image.disable("inputd");
+    for service in ["inputd", "vesad", "fbbootlogd"] {
+        image.disable(service);
+    }
     image.startup("nowait on-tty /scheme/tty/ttyc1 dash -i\nnowait getty /scheme/debug -J");
     let mut guest = lab.boot(&image)?;
 
@@ -63,6 +66,9 @@ fn shell(lab: &Lab) -> Result<()> {
     guest
         .com1
         .check("grep 'shown t' /scheme/fbcon/status", "shown ttyc1\n")?;
+    guest
+        .com1
+        .check("grep display /scheme/fbcon/status", "display boot\n")?;
 
     guest.com1.run("echo unseen >/scheme/tty/console")?;
     guest

@@ -3,15 +3,18 @@
 use anyhow::Result;
 use serde_json::{Value, json};
 
+use super::display::{click_in_the_corner, record_typing};
 use super::serial::pid_of;
+use super::shipped::await_logins;
 use super::{Lab, Scenario};
-use crate::redox::guest::{Guest, Screen, wait_until};
+use crate::redox::guest::{Guest, Machine, Screen, wait_until};
 use crate::redox::image::Image;
 
 pub(super) const SCENARIOS: &[Scenario] = &[
     Scenario::new("keyboard/consoles", consoles),
     Scenario::new("keyboard/keymap", keymap),
     Scenario::new("keyboard/mouse", mouse),
+    Scenario::new("keyboard/absolute-mouse", absolute_mouse),
     Scenario::new("keyboard/restart", restart),
     Scenario::new("keyboard/inputd", inputd),
 ];
@@ -22,6 +25,10 @@ const SAMPLER: &str = include_str!("sampler.sh");
 
 /// Boots with a shell on each of the first two consoles.
 fn boot(lab: &Lab) -> Result<Guest> {
+    boot_on(lab, &lab.machine)
+}
+
+fn boot_on(lab: &Lab, machine: &Machine) -> Result<Guest> {
     let packages = [
         "logd", "ptyd", "ttyd", "seriald", "fbcond", "ps2d", "stty", "dmesg",
     ];
@@ -30,13 +37,14 @@ fn boot(lab: &Lab) -> Result<Guest> {
     let shells = ["tty00", "console", "ttyc1"]
         .map(|name| format!("nowait on-tty /scheme/tty/{name} dash -i"));
     image.startup(&shells.join("\n"));
-    let mut guest = lab.boot(&image)?;
+    let mut guest = lab.start(&image, machine)?;
+    guest.com1.shell()?;
     await_text(&mut guest, "/scheme/ps2/status", "mouse.wheel yes")?;
     Ok(guest)
 }
 
 /// Waits until a line of a file in the guest is `text`.
-fn await_text(guest: &mut Guest, path: &str, text: &str) -> Result<()> {
+pub(super) fn await_text(guest: &mut Guest, path: &str, text: &str) -> Result<()> {
     wait_until(&format!("{text:?} in {path}"), || {
         let (_, found) = guest.com1.status(&format!("cat {path}"))?;
         Ok(found.lines().any(|line| line == text).then_some(()))
@@ -107,7 +115,11 @@ impl Mouse {
 }
 
 fn mouse(lab: &Lab) -> Result<()> {
-    let (guest, mut mouse) = (&mut boot(lab)?, Mouse::default());
+    let machine = Machine {
+        vmport: false,
+        ..lab.machine.clone()
+    };
+    let (guest, mut mouse) = (&mut boot_on(lab, &machine)?, Mouse::default());
     let show = |guest: &mut Guest, text: &str| {
         let command = format!("printf '{text}' >/scheme/tty/console");
         guest.com1.run(&command).map(drop)
@@ -145,6 +157,18 @@ fn mouse(lab: &Lab) -> Result<()> {
     Ok(())
 }
 
+/// After the stock ps2d has had the same pointer.
+fn absolute_mouse(lab: &Lab) -> Result<()> {
+    let guest = &mut lab.boot(&Image::suite(lab.parts)?)?;
+    guest.com1.run("dmesg --serial-level off")?;
+    await_text(guest, "/scheme/ps2/status", "mouse.absolute yes")?;
+    await_logins(guest)?;
+    guest.press("alt-f2")?;
+    record_typing(guest)?;
+    guest.com1.run(r"printf '\033[?1000;1006h' >/dev/ttyc1")?;
+    click_in_the_corner(guest)
+}
+
 fn keymap(lab: &Lab) -> Result<()> {
     let mut guest = boot(lab)?;
     guest.type_text("echo up >/tmp/typed; cat >>/tmp/typed\n")?;
@@ -161,6 +185,7 @@ fn restart(lab: &Lab) -> Result<()> {
     let mut guest = boot(lab)?;
     guest.type_text("red=204; dash /paint 201\n")?;
     guest.await_screen("before", |screen| painted(screen, 201))?;
+    guest.com1.run("echo 500,15 >/scheme/ps2/repeat")?;
     let screen = guest
         .com1
         .run("grep FRAMEBUFFER_ /scheme/sys/env")?
@@ -178,7 +203,8 @@ fn restart(lab: &Lab) -> Result<()> {
     await_text(&mut guest, "/scheme/ps2/status", "mouse.wheel yes")?;
     guest.type_text("dash /paint $red\n")?;
     guest.await_screen("after", |screen| painted(screen, 204))?;
-    Ok(())
+    // Each has learnt it from the other.
+    await_text(&mut guest, "/scheme/fbcon/keyboard", "repeat 500,15.0")
 }
 
 /// With Redox's own display stack.

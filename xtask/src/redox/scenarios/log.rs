@@ -1,4 +1,4 @@
-//! logd as init's first service.
+//! logd as init's first service, and in the place of the stock one.
 
 use anyhow::{Result, ensure};
 
@@ -11,6 +11,7 @@ pub(super) const SCENARIOS: &[Scenario] = &[
     Scenario::new("log/reset-and-crash", reset_and_crash),
     Scenario::new("log/users", users),
     Scenario::new("log/console", console),
+    Scenario::new("log/takeover", takeover),
 ];
 
 /// Keeps records from landing in the middle of a command's output.
@@ -125,4 +126,56 @@ fn console(lab: &Lab) -> Result<()> {
     guest.com1.run(&format!("echo {blocks} >/scheme/log"))?;
     let shown = guest.await_screen("notice", |screen| screen.count(is_text) > before + 40 * 72);
     shown.map(drop)
+}
+
+/// On the stock initfs, with a service that keeps writing to the stock logd.
+fn takeover(lab: &Lab) -> Result<()> {
+    let mut image = Image::suite(lab.parts)?;
+    let service =
+        "until test -e /tmp/go; do sleep 0.2; done; echo \"later $(cat /tmp/go)\"; rm /tmp/go";
+    image.file("/service", format!("while :; do {service}; done\n"));
+    // A login may not create schemes, and this shell is to restart logd.
+    image.disable("ttytab").startup(
+        "requires_weak 00_tmp\nnowait dash /service\nnowait on-tty /scheme/tty/tty00 dash -i",
+    );
+    let mut guest = lab.boot(&image)?;
+    let shell = &mut guest.com1;
+    let count =
+        |shell: &mut Line, text: &str| anyhow::Ok(shell.run("dmesg -b")?.matches(text).count());
+    let exercise = |shell: &mut Line, word: &str| {
+        shell.run(QUIET)?;
+        // The stock logd shows each of its lines here.
+        shell.send(format!("echo {word} >/tmp/word; mv /tmp/word /tmp/go\r"))?;
+        shell.expect(&format!("later {word}"))?;
+        shell.send(format!("echo kernel''s {word} >/scheme/debug\r"))?;
+        shell.expect(&format!("kernels {word}"))?;
+        let own = format!("] kernel: kernels {word}");
+        wait_until(&own, || Ok((count(shell, &own)? == 1).then_some(())))?;
+        let relayed = count(shell, &format!("] early[0 uid=65534]: later {word}"))?;
+        let all = count(shell, &format!("later {word}"))?;
+        ensure!((relayed, all) == (1, 1), "{}", shell.run("dmesg -b")?);
+        Ok(())
+    };
+    exercise(shell, "one")?;
+    for once in [
+        "] early: init: switchroot to /usr",
+        "] early: vesad: ",
+        "switchroot to /usr",
+    ] {
+        ensure!(
+            count(shell, once)? == 1,
+            "{once:?} in {}",
+            shell.run("dmesg")?
+        );
+    }
+
+    // A new logd finds the stock one again.
+    let own = shell.run("grep ttysuite/logd /scheme/proc/ps")?;
+    let pid = own.split_whitespace().next().unwrap_or_default();
+    let answers = "cat /scheme/log/status >/dev/null 2>&1";
+    shell.run(&format!("kill -9 {pid}; while {answers}; do :; done"))?;
+    shell.run(&format!(
+        "logd --serial-level off & until {answers}; do :; done"
+    ))?;
+    exercise(shell, "two")
 }

@@ -2,6 +2,7 @@
 
 mod console;
 mod daemons;
+mod display;
 mod keyboard;
 mod log;
 mod login;
@@ -26,6 +27,7 @@ const TOPICS: &[&[Scenario]] = &[
     stock::SCENARIOS,
     terminal::SCENARIOS,
     console::SCENARIOS,
+    display::SCENARIOS,
     keyboard::SCENARIOS,
     serial::SCENARIOS,
     login::SCENARIOS,
@@ -84,6 +86,10 @@ pub fn run(options: &Options, filters: &[&str]) -> Result<()> {
     ensure!(
         options.only.is_none() && options.files.is_empty() && options.display.is_none(),
         "--only, --file and --display belong to `redox run`"
+    );
+    ensure!(
+        !options.virtio_gpu && !options.usb,
+        "--virtio-gpu and --usb-keyboard belong to `redox run`"
     );
     for filter in filters {
         ensure!(
