@@ -79,7 +79,9 @@ fn each_uart_has_a_shell_that_a_break_interrupts() {
             line.run("$SUITE stty 19200; echo $TTY"),
             format!("/scheme/tty/{name}\n")
         );
-        assert_eq!(machine.status("serial", &format!("{name}.irq")), irq);
+        wait_until("the interrupt's trial", || {
+            machine.status("serial", &format!("{name}.irq")) == irq
+        });
         assert_eq!(machine.status("serial", &format!("{name}.speed")), "19200");
         line.send("cat\rone\r");
         // Its echo, and then its copy.

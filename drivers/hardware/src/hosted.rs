@@ -66,3 +66,8 @@ pub(crate) fn video_memory() -> io::Result<File> {
 }
 
 pub(crate) fn claim_screen() {}
+
+/// The PCI serial cards, of which this machine has none.
+pub fn serial_cards() -> Vec<crate::SerialCard> {
+    Vec::new()
+}

@@ -16,7 +16,7 @@ use redox as platform;
 
 pub use framebuffer::Framebuffer;
 pub use interrupt::{Interrupt, Irq};
-pub use platform::{IoPorts, KERNEL_CONSOLE};
+pub use platform::{IoPorts, KERNEL_CONSOLE, serial_cards};
 #[cfg(target_os = "redox")]
 pub use redox::{Monitor, Switches, VirtualTerminal};
 
@@ -56,6 +56,15 @@ pub trait Ports {
     fn call_hypervisor(&mut self, _command: u32, argument: u32) -> [u32; 4] {
         [u32::MAX, argument, 0, 0]
     }
+}
+
+/// A 16550 on a PCI card.
+#[derive(Clone, Copy, Debug)]
+pub struct SerialCard {
+    /// Its first port.
+    pub base: u16,
+    /// The interrupt that the firmware has given it.
+    pub irq: Option<Irq>,
 }
 
 /// One of the i8042's two sockets.

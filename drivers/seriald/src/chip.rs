@@ -94,6 +94,17 @@ pub(crate) struct Chip {
     interrupts: Interrupts,
 }
 
+/// Whether the kernel has found a UART here and then given it up. Its loopback test does not wait
+/// for the byte, which only an emulated chip gives back at once. One that it drives interrupts.
+pub(crate) fn is_abandoned(ports: &mut dyn Ports, base: u16) -> bool {
+    ports.read(base + INTERRUPT_ENABLE) == 0
+}
+
+/// Whether the last bit has left a UART that the kernel drives, or there is none.
+pub(crate) fn is_idle(ports: &mut dyn Ports, base: u16) -> bool {
+    LineStatus::from_bits_retain(ports.read(base + LINE_STATUS)).contains(LineStatus::IDLE)
+}
+
 impl Chip {
     /// Looks for a UART, and leaves it with no interrupts, at 8N1 and top speed. DTR and RTS stay
     /// as they are, so that restarting the driver does not hang up a call.
@@ -228,6 +239,11 @@ impl Chip {
             4 if self.has_fifo => Some(Cause::Burst),
             _ => Some(Cause::Other),
         }
+    }
+
+    /// An empty bus reads as all ones, which the line control register never is.
+    pub(crate) fn is_gone(&self, ports: &mut dyn Ports) -> bool {
+        ports.read(self.base + LINE_CONTROL) == 0xFF
     }
 
     /// The chip forgets its errors once it has told them.

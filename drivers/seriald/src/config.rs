@@ -1,11 +1,13 @@
 //! Which device is behind each line.
 
 use libtermios::Baud;
-use tty_hardware::Irq;
+use tty_hardware::{Irq, SerialCard};
 
 use crate::chip::REGISTERS;
 
 const NAMES: [&str; 4] = ["tty00", "tty01", "tty02", "tty03"];
+/// The port of the kernel's console.
+pub(crate) const COM1: u16 = 0x3F8;
 /// A PC's UARTs have a clock of 1.8432 MHz.
 const PC_TOP_SPEED: Baud = Baud(115_200);
 
@@ -25,7 +27,7 @@ pub(crate) enum Device {
 }
 
 impl Device {
-    fn pc(base: u16, irq: Option<u8>) -> Self {
+    pub(crate) fn pc(base: u16, irq: Option<u8>) -> Self {
         Self::Uart(Wiring {
             base,
             irq: irq.map(Irq),
@@ -47,7 +49,18 @@ impl Device {
 /// The lines to look for.
 #[derive(Debug)]
 pub struct Config {
-    pub(crate) lines: Vec<(&'static str, Device)>,
+    pub(crate) lines: Vec<Candidates>,
+    /// The PCI cards that no argument names. They take the names of ports that have no chip.
+    pub(crate) cards: Vec<Device>,
+}
+
+/// What may be behind one name.
+#[derive(Debug)]
+pub(crate) struct Candidates {
+    pub(crate) name: &'static str,
+    pub(crate) device: Device,
+    /// No argument has chosen the device, so another may stand in for it.
+    pub(crate) is_default: bool,
 }
 
 impl Config {
@@ -57,28 +70,56 @@ impl Config {
         overrides: &[impl AsRef<str>],
     ) -> Result<Self, String> {
         let mut devices = [
-            Some(console.map_or(Device::pc(0x3F8, Some(4)), Device::Kernel)),
+            Some(console.map_or(Device::pc(COM1, Some(4)), Device::Kernel)),
             Some(Device::pc(0x2F8, Some(3))),
             Some(Device::pc(0x3E8, Some(5))),
             Some(Device::pc(0x2E8, None)),
         ];
+        let mut chosen = [false; NAMES.len()];
         for text in overrides.iter().map(AsRef::as_ref) {
             let (index, device) =
                 parse_line(text, console).map_err(|cause| format!("{text:?}: {cause}"))?;
             devices[index] = device;
+            chosen[index] = true;
         }
-        let named = NAMES.into_iter().zip(devices);
-        let lines: Vec<_> = named
-            .filter_map(|(name, device)| Some((name, device?)))
-            .collect();
-        for (index, (name, device)) in lines.iter().enumerate() {
-            for (earlier, other) in &lines[..index] {
-                if let Some(what) = device.clash(*other) {
-                    return Err(format!("{earlier} and {name} cannot share {what}"));
-                }
+        let mut config = Self {
+            lines: Vec::new(),
+            cards: Vec::new(),
+        };
+        for (index, name) in NAMES.into_iter().enumerate() {
+            let Some(device) = devices[index] else {
+                continue;
+            };
+            if let Some((earlier, what)) = config.clash(device) {
+                return Err(format!("{earlier} and {name} cannot share {what}"));
             }
+            config.lines.push(Candidates {
+                name,
+                device,
+                is_default: !chosen[index],
+            });
         }
-        Ok(Self { lines })
+        Ok(config)
+    }
+
+    /// The line that `device` would have to share something with, and what that is.
+    pub(crate) fn clash(&self, device: Device) -> Option<(&'static str, &'static str)> {
+        let mut lines = self.lines.iter();
+        lines.find_map(|line| Some((line.name, device.clash(line.device)?)))
+    }
+
+    /// Adds a card. It is polled if another line has its interrupt.
+    pub fn add_card(&mut self, SerialCard { base, irq }: SerialCard) {
+        let is_free = |device: &Device| {
+            let mut cards = self.cards.iter();
+            self.clash(*device).is_none() && cards.all(|card| card.clash(*device).is_none())
+        };
+        let ways = [
+            Device::pc(base, irq.map(|irq| irq.0)),
+            Device::pc(base, None),
+        ];
+        let free = ways.into_iter().find(is_free);
+        self.cards.extend(free);
     }
 }
 

@@ -2,13 +2,13 @@
 
 use std::convert::Infallible;
 use std::io;
-use std::time::Duration;
 
 use tty_hardware::Ports;
 use tty_line::{Attachment, Attachments, Description, Down};
 use tty_runtime::{Caller, Channel, Context, Daemon, Errno, Link, OpenFlags, Opened, Ready, Stat};
 
-use crate::config::{Config, Device};
+use crate::chip;
+use crate::config::{COM1, Config, Device};
 use crate::kernel_console::{self, KernelConsole};
 use crate::transmitter;
 use crate::uart::Uart;
@@ -101,8 +101,8 @@ impl Line {
     fn serve(&mut self, cx: &mut Context, ports: &mut dyn Ports) {
         let line = &mut self.attachment;
         let wait = match &mut self.driver {
-            Driver::Kernel(console) => console.serve(cx, line).then_some(Duration::ZERO),
-            Driver::Uart(uart) => uart.serve(ports, line),
+            Driver::Kernel(console) => console.serve(cx, ports, line),
+            Driver::Uart(uart) => uart.serve(cx, ports, line),
         };
         let when = wait.map(|wait| cx.now() + wait);
         cx.set_alarm(self.alarm, when);
@@ -168,10 +168,26 @@ impl<P: Ports> Daemon for Seriald<P> {
     type Stage = ();
 
     fn start(&mut self, cx: &mut Context) -> io::Result<()> {
-        for &(name, device) in &self.config.lines {
+        let mut cards = self.config.cards.iter();
+        // The kernel keeps COM1's interrupt even when it has given up the chip.
+        let com1 = Device::pc(COM1, None);
+        for candidates in &self.config.lines {
+            let ports = &mut self.ports;
+            let mut device = candidates.device;
+            if candidates.is_default
+                && matches!(device, Device::Kernel(_))
+                && self.config.clash(com1).is_none()
+                && chip::is_abandoned(ports, COM1)
+            {
+                device = com1;
+            }
             let alarm = Channel(self.lines.len() + 1);
-            self.lines
-                .extend(Line::find(cx, &mut self.ports, name, device, alarm));
+            let mut find = |device| Line::find(cx, ports, candidates.name, device, alarm);
+            let mut line = find(device);
+            if line.is_none() && candidates.is_default {
+                line = cards.find_map(|&card| find(card));
+            }
+            self.lines.extend(line);
         }
         self.attach(cx);
         Ok(())
@@ -207,10 +223,8 @@ impl<P: Ports> Daemon for Seriald<P> {
         let Some(line) = self.lines.iter_mut().find(|line| line.alarm == channel) else {
             return self.attach(cx);
         };
-        if let Driver::Uart(uart) = &mut line.driver
-            && uart.is_on_trial()
-        {
-            uart.check_interrupt(cx);
+        if let Driver::Uart(uart) = &mut line.driver {
+            uart.time_out(cx, &mut self.ports);
         }
         line.due = true;
     }

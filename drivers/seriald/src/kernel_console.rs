@@ -4,11 +4,21 @@
 //! becomes backspace, space, backspace. A terminal's output has been processed already, so it is
 //! rewritten into bytes that still do the right thing after the kernel's edits.
 
+use std::time::Duration;
+
+use tty_hardware::Ports;
 use tty_line::{Attachment, Down};
 use tty_runtime::{Context, Errno, Link, OpenFlags};
 
+use crate::chip;
+use crate::config::COM1;
+
 /// Small, because the kernel sends while we wait.
 pub(crate) const OUTPUT_WINDOW: usize = 512;
+
+/// The kernel's write returns while the chip still has its last two bytes. They take 0.2 ms, but
+/// the kernel's own messages may follow, so the chip is looked at only so often and so many times.
+const DRAIN_WAIT: (Duration, u8) = (Duration::from_millis(1), 20);
 
 const CURSOR_LEFT: &[u8] = b"\x1b[D";
 /// Down a line in the same column, scrolling if need be.
@@ -21,6 +31,8 @@ pub(crate) struct KernelConsole {
     urgent: Option<u8>,
     paused: bool,
     flushed: usize,
+    /// The looks that are left, while the last byte has not been reported as sent.
+    draining: Option<u8>,
     after_return: bool,
     received: u64,
     sent: u64,
@@ -34,6 +46,7 @@ impl KernelConsole {
             urgent: None,
             paused: false,
             flushed: 0,
+            draining: None,
             after_return: false,
             received: 0,
             sent: 0,
@@ -51,8 +64,13 @@ impl KernelConsole {
         }
     }
 
-    /// Returns whether there is output left for another turn.
-    pub(crate) fn serve(&mut self, cx: &mut Context, line: &mut Attachment) -> bool {
+    /// Takes one turn, and returns when to take another unasked.
+    pub(crate) fn serve(
+        &mut self,
+        cx: &mut Context,
+        ports: &mut dyn Ports,
+        line: &mut Attachment,
+    ) -> Option<Duration> {
         let mut output = Vec::from_iter(self.urgent.take());
         let mut done = std::mem::take(&mut self.flushed);
         if !self.paused {
@@ -66,6 +84,18 @@ impl KernelConsole {
         {
             log::warn!("cannot write to the kernel's console: {errno}");
         }
+        let (pause, max_looks) = DRAIN_WAIT;
+        let earlier = self.draining.take();
+        done += usize::from(earlier.is_some());
+        let looks = if output.is_empty() {
+            earlier.unwrap_or(0)
+        } else {
+            max_looks
+        };
+        if done > 0 && looks > 0 && !chip::is_idle(ports, COM1) {
+            self.draining = Some(looks - 1);
+            done -= 1;
+        }
         line.sent(done);
 
         // What ttyd has no room for waits in the kernel.
@@ -75,7 +105,10 @@ impl KernelConsole {
         {
             self.received += line.input(&input[..count]) as u64;
         }
-        !self.paused && !self.held.is_empty()
+        if !self.paused && !self.held.is_empty() {
+            return Some(Duration::ZERO);
+        }
+        self.draining.map(|_| pause)
     }
 
     /// Stops at a window's worth, which backspaces would triple. Returns the bytes used.

@@ -1,5 +1,6 @@
 //! Serial lines on 16550 UARTs. `docs/serial.md` is the manual.
 
+mod attention;
 mod backlog;
 mod chip;
 mod config;
@@ -38,7 +39,8 @@ An argument replaces one line's default. DEVICE is one of:
   none                      no line
 
 The defaults are tty00=debug (tty00=0x3f8,irq=4 where the kernel has no console),
-tty01=0x2f8,irq=3, tty02=0x3e8,irq=5 and tty03=0x2e8.
+tty01=0x2f8,irq=3, tty02=0x3e8,irq=5 and tty03=0x2e8. PCI cards take the
+names of those that have no chip.
 
   -h, --help     print this help
   -V, --version  print the version
@@ -60,7 +62,10 @@ enum Request {
 /// Runs the daemon. `args` are the arguments after the program's name.
 pub fn main(args: Vec<OsString>) -> ExitCode {
     let result = match parse(args) {
-        Ok(Request::Serve(config)) => {
+        Ok(Request::Serve(mut config)) => {
+            for card in tty_hardware::serial_cards() {
+                config.add_card(card);
+            }
             IoPorts::open().map(|ports| tty_runtime::run(SERVICE, Seriald::new(ports, config)))
         }
         Ok(Request::Print(text)) => io::stdout()

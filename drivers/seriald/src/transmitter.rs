@@ -41,6 +41,11 @@ impl Transmitter {
         self.has_output() || self.urgent.is_some() || self.in_chip > 0
     }
 
+    /// Whether the chip has bytes, and owes us an interrupt when it has sent them.
+    pub(crate) fn fills_chip(&self) -> bool {
+        self.in_chip > 0
+    }
+
     /// No interrupt says when the last bit has left, so this calls for a timer.
     pub(crate) fn awaits_last_bit(&self) -> bool {
         self.last_byte_leaving

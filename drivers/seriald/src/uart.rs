@@ -5,8 +5,9 @@ use std::time::Duration;
 use libtermios::control::ModemLines;
 use tty_hardware::{Interrupt, Ports};
 use tty_line::{Attachment, Down, Fault};
-use tty_runtime::{Context, Instant, Link};
+use tty_runtime::{Context, Link};
 
+use crate::attention::Attention;
 use crate::backlog::{Backlog, Received};
 use crate::chip::{Cause, Chip, FIFO_DEPTH, Interrupts, LineStatus, TRIGGER_LEVEL};
 use crate::config::Wiring;
@@ -14,25 +15,15 @@ use crate::transmitter::Transmitter;
 
 /// The most looks at one chip before the other lines get their turn.
 const PASSES: usize = 512;
-/// How long a chip is given to show that its interrupt reaches us.
-const TRIAL: Duration = Duration::from_secs(1);
+/// An edge is lost if it comes while the interrupt is masked, so one more look follows any work.
+const BACKUP: Duration = Duration::from_millis(100);
 const FASTEST_POLL: Duration = Duration::from_micros(500);
 const SLOWEST_POLL: Duration = Duration::from_millis(20);
 /// For a line that is hung up and quiet.
 const IDLE_POLL: Duration = Duration::from_millis(100);
 
-/// How we learn that the chip needs us.
-#[derive(Debug)]
-enum Attention {
-    Interrupt(Interrupt),
-    /// Nothing on a PC says which interrupt a UART has, so it is polled until one has come.
-    Trial(Interrupt, Instant),
-    Polled,
-}
-
 #[derive(Debug, Default)]
 struct Counters {
-    interrupts: u64,
     received: u64,
     sent: u64,
     parity_errors: u64,
@@ -56,6 +47,12 @@ pub(crate) struct Uart {
     outputs: ModemLines,
     obey_cts: bool,
     pace_by_rts: bool,
+    /// An interrupt has come since the chip was last served.
+    interrupted: bool,
+    /// The timer is only there in case an interrupt is lost.
+    is_backed_up: bool,
+    /// The chip has been unplugged.
+    gone: bool,
     counters: Counters,
 }
 
@@ -67,59 +64,47 @@ impl Uart {
         wiring: Wiring,
     ) -> Option<Self> {
         let chip = Chip::probe(ports, wiring.base, wiring.top_speed)?;
-        let attention = match wiring.irq.map(|irq| (irq.0, Interrupt::open(cx, irq))) {
-            Some((_, Ok(interrupt))) => Attention::Trial(interrupt, cx.now() + TRIAL),
-            Some((irq, Err(errno))) => {
-                log::info!("{name} is polled: cannot have IRQ {irq}: {errno}");
-                Attention::Polled
-            }
-            None => Attention::Polled,
-        };
+        let interrupt = wiring.irq.and_then(|irq| {
+            let refused =
+                |errno: &_| log::info!("{name} is polled: cannot have IRQ {}: {errno}", irq.0);
+            Interrupt::open(cx, irq).inspect_err(refused).ok()
+        });
         Some(Self {
             name,
             wiring,
             inputs: chip.modem_status(ports).lines,
             outputs: chip.outputs(),
             chip,
-            attention,
+            attention: Attention::new(name, interrupt, cx.now()),
             backlog: Backlog::default(),
             transmitter: Transmitter::default(),
             next_byte: LineStatus::empty(),
             obey_cts: false,
             pace_by_rts: false,
+            interrupted: false,
+            is_backed_up: false,
+            gone: false,
             counters: Counters::default(),
         })
     }
 
     pub(crate) fn link(&self) -> Option<Link> {
-        match &self.attention {
-            Attention::Interrupt(interrupt) | Attention::Trial(interrupt, _) => {
-                Some(interrupt.link())
-            }
-            Attention::Polled => None,
-        }
+        self.attention.link()
     }
 
-    /// Acknowledges the interrupt, and ends its trial when the outcome is known.
+    /// Acknowledges the interrupt.
     pub(crate) fn check_interrupt(&mut self, cx: &mut Context) {
-        self.attention = match std::mem::replace(&mut self.attention, Attention::Polled) {
-            Attention::Interrupt(interrupt) | Attention::Trial(interrupt, _)
-                if interrupt.acknowledge(cx) =>
-            {
-                self.counters.interrupts += 1;
-                Attention::Interrupt(interrupt)
-            }
-            Attention::Trial(interrupt, end) if cx.now() >= end => {
-                log::warn!("{} is polled: its interrupt does not arrive", self.name);
-                interrupt.close(cx);
-                Attention::Polled
-            }
-            unchanged => unchanged,
-        };
+        self.interrupted |= self.attention.check(cx);
     }
 
-    pub(crate) fn is_on_trial(&self) -> bool {
-        matches!(self.attention, Attention::Trial(..))
+    /// The time that [`serve`](Self::serve) asked for has come.
+    pub(crate) fn time_out(&mut self, cx: &mut Context, ports: &mut dyn Ports) {
+        // In this order, a cause that has only just arisen is not taken for a lost interrupt.
+        let asks = self.is_backed_up && self.chip.cause(ports).is_some();
+        self.check_interrupt(cx);
+        if asks && !self.interrupted {
+            self.attention.note_lost(cx);
+        }
     }
 
     pub(crate) fn obey(&mut self, ports: &mut dyn Ports, frame: Down) {
@@ -159,12 +144,17 @@ impl Uart {
     /// Does all that the chip asks for, and returns when to look again unasked.
     pub(crate) fn serve(
         &mut self,
+        cx: &mut Context,
         ports: &mut dyn Ports,
         line: &mut Attachment,
     ) -> Option<Duration> {
-        let received = self.counters.received;
-        let settled = (0..PASSES).any(|_| !self.pass(ports, line));
-        if !matches!(self.attention, Attention::Interrupt(_)) {
+        let Counters { received, sent, .. } = self.counters;
+        let settled = (0..PASSES).any(|_| self.gone || !self.pass(ports, line));
+        if self.gone {
+            self.serve_without_chip(cx, line);
+            return None;
+        }
+        if !self.attention.is_trusted() {
             self.read_modem(ports, line);
         }
         self.backlog.deliver(line);
@@ -177,12 +167,36 @@ impl Uart {
             || self.counters.received != received;
         // Half of what the chip holds may arrive between two looks.
         let poll = (character * self.chip.depth() as u32 / 2).clamp(FASTEST_POLL, SLOWEST_POLL);
-        match self.attention {
-            _ if !settled => Some(FASTEST_POLL),
-            Attention::Interrupt(_) => self.transmitter.awaits_last_bit().then_some(character),
-            _ if in_use => Some(poll),
-            _ => Some(IDLE_POLL),
-        }
+        let worked = std::mem::take(&mut self.interrupted)
+            || (self.counters.received, self.counters.sent) != (received, sent);
+        self.is_backed_up = false;
+        let wait = if !settled {
+            FASTEST_POLL
+        } else if !self.attention.is_trusted() {
+            if in_use { poll } else { IDLE_POLL }
+        } else if self.transmitter.awaits_last_bit() {
+            character
+        } else if worked || self.transmitter.fills_chip() {
+            self.is_backed_up = true;
+            BACKUP
+        } else {
+            return None;
+        };
+        let trial = self.attention.deadline().map(|when| when.since(cx.now()));
+        Some(trial.map_or(wait, |trial| trial.min(wait)))
+    }
+
+    /// The line has no carrier, and its output goes nowhere, so that nobody waits on it for ever.
+    fn serve_without_chip(&mut self, cx: &mut Context, line: &mut Attachment) {
+        self.attention.release(cx);
+        self.is_backed_up = false;
+        self.backlog.deliver(line);
+        self.inputs = ModemLines::empty();
+        line.set_modem(self.inputs);
+        self.transmitter.flush();
+        self.transmitter
+            .observe(LineStatus::CAN_SEND | LineStatus::IDLE);
+        line.sent(self.transmitter.take_done());
     }
 
     /// One look at the chip. Returns whether it calls for another.
@@ -193,6 +207,11 @@ impl Uart {
         self.set_outputs(ports);
         let cause = self.chip.cause(ports);
         let status = self.chip.line_status(ports);
+        if status.is_all() && self.chip.is_gone(ports) {
+            log::error!("{} has gone", self.name);
+            self.gone = true;
+            return false;
+        }
         let received = self.receive(ports, status, cause == Some(Cause::Burst));
         if cause == Some(Cause::Modem) {
             self.read_modem(ports, line);
@@ -206,10 +225,12 @@ impl Uart {
         if self.pace_by_rts && self.backlog.is_crowded() {
             lines.remove(ModemLines::RTS);
         }
-        let interrupts = match self.attention {
-            Attention::Polled => Interrupts::empty(),
-            _ if self.backlog.wants_more() => Interrupts::all(),
-            _ => !Interrupts::RECEIVED,
+        let interrupts = if !self.attention.lets_chip_ask() {
+            Interrupts::empty()
+        } else if self.backlog.wants_more() {
+            Interrupts::all()
+        } else {
+            !Interrupts::RECEIVED
         };
         self.chip.set_outputs(ports, lines, interrupts);
     }
@@ -306,8 +327,9 @@ impl Uart {
 
     /// Names and values for the `status` file.
     pub(crate) fn status(&self) -> Vec<(&'static str, String)> {
-        let irq = match (&self.attention, self.wiring.irq) {
-            (Attention::Interrupt(_), Some(irq)) => irq.0.to_string(),
+        let irq = match self.wiring.irq {
+            _ if self.gone => "gone".into(),
+            Some(irq) if self.attention.is_trusted() => irq.0.to_string(),
             _ => "polled".into(),
         };
         let lines = self.chip.outputs() | self.inputs;
@@ -321,7 +343,8 @@ impl Uart {
             ("fifo", self.chip.depth().to_string()),
             ("speed", self.chip.speed().0.to_string()),
             ("modem", lines.join(",").to_lowercase()),
-            ("interrupts", self.counters.interrupts.to_string()),
+            ("interrupts", self.attention.interrupts.to_string()),
+            ("interrupts_lost", self.attention.lost.to_string()),
             ("received", self.counters.received.to_string()),
             ("sent", self.counters.sent.to_string()),
             ("parity_errors", self.counters.parity_errors.to_string()),

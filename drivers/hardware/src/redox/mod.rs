@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 mod monitor;
+mod pci;
 mod terminal;
 
 use std::fs::File;
@@ -13,6 +14,7 @@ use syscall::{CallFlags, ProcSchemeVerb};
 
 use crate::Ports;
 pub use monitor::Monitor;
+pub use pci::serial_cards;
 pub use terminal::{Switches, VirtualTerminal};
 
 pub(crate) const KERNEL: &str = "/scheme";

@@ -4,7 +4,7 @@ use std::cell::RefMut;
 use std::time::Duration;
 
 use seriald::internals::{Config, Seriald};
-use tty_hardware::Irq;
+use tty_hardware::{Irq, SerialCard};
 use tty_line::{Down, Fault, Up};
 use tty_runtime::Caller;
 use tty_runtime::sim::{Sim, World};
@@ -32,7 +32,7 @@ impl Port {
 
 pub const KERNEL: Port = Port {
     name: "tty00",
-    base: 0,
+    base: 0x3F8,
     irq: None,
 };
 pub const BY_INTERRUPT: Port = Port {
@@ -48,6 +48,13 @@ pub const POLLED: Port = Port {
     name: "tty03",
     base: 0x2E8,
     irq: None,
+};
+
+/// A PCI card, which gets the first name that has no chip.
+pub const CARD: Port = Port {
+    name: "tty01",
+    base: 0xC040,
+    irq: Some(Irq(11)),
 };
 
 /// What went up to ttyd, with each byte on its own.
@@ -71,19 +78,37 @@ impl Bench {
         Self::with(ports, Chip::default)
     }
 
+    /// With a COM1 that the kernel drives.
+    pub fn on_kernel_console() -> Self {
+        Self::with(&[KERNEL], || {
+            let mut chip = Chip::default();
+            chip.enabled = 1;
+            chip
+        })
+    }
+
+    /// With the trial of its interrupts behind it.
     pub fn with(ports: &[Port], chip: fn() -> Chip) -> Self {
+        let mut bench = Self::just_started(ports, chip);
+        (0..200).for_each(|_| bench.step());
+        bench
+    }
+
+    pub fn just_started(ports: &[Port], chip: fn() -> Chip) -> Self {
         let (bus, mut world) = (Bus::default(), World::default());
         let root = world.spawn_leader(2, 1, 0);
         world.peer(&Irq(5).path());
+        world.peer(&Irq(11).path());
+        if ports.iter().any(|port| port.name == KERNEL.name) {
+            world.peer(DEBUG);
+        }
         for port in ports {
             world.peer(&port.path());
-            if port.name == KERNEL.name {
-                world.peer(DEBUG);
-            } else {
-                bus.0.borrow_mut().insert(port.base, chip());
-            }
+            bus.0.borrow_mut().insert(port.base, chip());
         }
-        let config = Config::new(Some(DEBUG), &[""; 0]).unwrap();
+        let mut config = Config::new(Some(DEBUG), &[""; 0]).unwrap();
+        let Port { base, irq, .. } = CARD;
+        config.add_card(SerialCard { base, irq });
         let sim = Sim::new("serial", Seriald::new(bus.clone(), config), world);
         let mut bench = Self {
             sim,
@@ -108,12 +133,16 @@ impl Bench {
             if let Some(irq) = port.irq
                 && std::mem::take(&mut self.chip(port).edges) > 0
             {
-                let peer = self.sim.world.peer(&irq.path());
-                peer.from_daemon.clear();
-                peer.to_daemon.extend(1_usize.to_ne_bytes());
-                self.sim.poke(&irq.path());
+                self.raise(irq);
             }
         }
+    }
+
+    pub fn raise(&mut self, irq: Irq) {
+        let peer = self.sim.world.peer(&irq.path());
+        peer.from_daemon.clear();
+        peer.to_daemon.extend(1_usize.to_ne_bytes());
+        self.sim.poke(&irq.path());
     }
 
     /// Lets one character time pass for the daemon.

@@ -61,6 +61,7 @@ fn only_ports_with_a_chip_become_lines() {
     let heard = bench.hear(BY_INTERRUPT).other;
     assert!(matches!(heard[0], Up::Attach(line) if line.top_speed == Some(Baud(115_200))));
     assert_eq!(heard[1..], [Up::Modem(ModemLines::empty())]);
+    bench.sim.advance(Duration::from_secs(1));
     assert_eq!(bench.sim.next_deadline(), None, "an idle line wakes nobody");
 }
 

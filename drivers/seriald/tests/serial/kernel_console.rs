@@ -15,7 +15,7 @@ fn wire(bench: &mut Bench) -> String {
 
 #[test]
 fn output_means_the_same_after_the_kernel_has_edited_it() {
-    let mut bench = Bench::new(&[KERNEL]);
+    let mut bench = Bench::on_kernel_console();
     for (output, expected) in [
         ("line\r\n", "line\r\n"),
         ("x\x08 \x08", "x\x08 \x08"),
@@ -31,7 +31,7 @@ fn output_means_the_same_after_the_kernel_has_edited_it() {
 
 #[test]
 fn paused_output_waits() {
-    let mut bench = Bench::new(&[KERNEL]);
+    let mut bench = Bench::on_kernel_console();
     bench.tell(
         KERNEL,
         &[Down::Pause(true), Down::Data(b"held"), Down::Urgent(b'!')],
@@ -43,7 +43,7 @@ fn paused_output_waits() {
 
 #[test]
 fn input_beyond_the_window_waits_in_the_kernel() {
-    let mut bench = Bench::new(&[KERNEL]);
+    let mut bench = Bench::on_kernel_console();
     bench
         .sim
         .world
@@ -58,7 +58,7 @@ fn input_beyond_the_window_waits_in_the_kernel() {
 
 #[test]
 fn output_that_grows_when_it_is_rewritten_takes_turns() {
-    let mut bench = Bench::new(&[KERNEL]);
+    let mut bench = Bench::on_kernel_console();
     bench.tell(KERNEL, &[Down::Data(&[8; 512])]);
     let first = wire(&mut bench);
     assert!(first.len() <= 515);

@@ -3,6 +3,7 @@
 mod arguments;
 mod bench;
 mod chip;
+mod hardware;
 mod kernel_console;
 mod model;
 mod null_modem;

@@ -23,6 +23,8 @@ pub struct Chip {
     pub old: bool,
     /// Each byte that is read is followed by another at once.
     pub babbles: bool,
+    /// It has been unplugged.
+    pub gone: bool,
     pub divisor: [u8; 2],
     pub line_control: u8,
     pub modem_control: u8,
@@ -45,6 +47,11 @@ pub struct Chip {
 impl Chip {
     fn depth(&self) -> usize {
         if self.fifo_control & 1 == 0 { 1 } else { 16 }
+    }
+
+    /// Has it send a byte for another driver.
+    pub fn load(&mut self, byte: u8) {
+        self.write(0, byte);
     }
 
     pub fn sends_break(&self) -> bool {
@@ -126,6 +133,7 @@ impl Chip {
                     .expect("a byte was there to read")
                     .0
             }
+            1 => self.enabled,
             2 => {
                 let identity = self.identity();
                 self.sent_interrupt &= identity != 2;
@@ -176,7 +184,7 @@ pub struct Bus(pub Rc<RefCell<BTreeMap<u16, Chip>>>);
 impl Bus {
     fn access<T>(&self, port: u16, action: impl FnOnce(&mut Chip) -> T) -> Option<T> {
         let mut chips = self.0.borrow_mut();
-        let chip = chips.get_mut(&(port & !7))?;
+        let chip = chips.get_mut(&(port & !7)).filter(|chip| !chip.gone)?;
         let result = action(chip);
         chip.update();
         Some(result)

@@ -3,13 +3,14 @@
 use anyhow::{Context, Result, ensure};
 
 use super::{Lab, Scenario};
-use crate::redox::guest::{Guest, Line, Port};
+use crate::redox::guest::{Guest, Line, Port, wait_until};
 use crate::redox::image::Image;
 
 pub(super) const SCENARIOS: &[Scenario] = &[
     Scenario::new("serial/shells", shells),
     Scenario::new("serial/megabyte", megabyte),
     Scenario::new("serial/restart", restart),
+    Scenario::new("serial/pci", pci),
 ];
 
 const LINES: [(Port, &str); 2] = [(Port::Com2, "tty01"), (Port::Com3, "tty02")];
@@ -39,6 +40,13 @@ fn status(line: &mut Line, name: &str) -> Result<String> {
         .into())
 }
 
+/// A line is polled until its interrupt has passed its trial.
+fn await_irq(line: &mut Line, name: &str, irq: &str) -> Result<()> {
+    wait_until(&format!("{name} on IRQ {irq}"), || {
+        Ok((status(line, &format!("{name}.irq"))? == irq).then_some(()))
+    })
+}
+
 /// The process of a running daemon.
 pub(super) fn pid_of(line: &mut Line, program: &str) -> Result<u32> {
     let row = line.run(&format!("grep {program} /scheme/proc/ps"))?;
@@ -52,7 +60,7 @@ pub(super) fn pid_of(line: &mut Line, program: &str) -> Result<u32> {
 fn shells(lab: &Lab) -> Result<()> {
     let mut guest = boot(lab)?;
     ensure!(status(&mut guest.com1, "tty01.irq")? == "polled");
-    ensure!(status(&mut guest.com1, "tty02.irq")? == "5");
+    await_irq(&mut guest.com1, "tty02", "5")?;
     for (port, name) in LINES {
         let line = guest.line(port)?;
         line.check("echo $TTY", &format!("/scheme/tty/{name}\n"))?;
@@ -113,6 +121,26 @@ fn restart(lab: &Lab) -> Result<()> {
     for (port, _) in LINES {
         guest.line(port)?.check("echo $kept", "yes\n")?;
     }
-    ensure!(status(&mut guest.com1, "tty02.irq")? == "5");
+    await_irq(&mut guest.com1, "tty02", "5")
+}
+
+fn pci(lab: &Lab) -> Result<()> {
+    let mut image = Image::with(lab.parts, &["ptyd", "ttyd", "seriald", "stty"])?;
+    let shells = ["tty00", "tty01"].map(|name| format!("nowait on-tty /scheme/tty/{name} dash -i"));
+    image.startup(&shells.join("\n"));
+    let mut machine = lab.machine.clone();
+    machine.extra_ports = vec![Port::Card];
+    let mut guest = lab.start(&image, &machine)?;
+    guest.com1.shell()?;
+    let card = guest.line(Port::Card)?;
+    card.shell()?;
+    card.check("echo $TTY; stty 9600", "/scheme/tty/tty01\n")?;
+    let numbers: String = (1..=5000).map(|number| format!("{number}\n")).collect();
+    card.check("seq 5000", &numbers)?;
+    ensure!(status(&mut guest.com1, "tty01.speed")? == "9600");
+    println!(
+        "       the card's IRQ: {}",
+        status(&mut guest.com1, "tty01.irq")?
+    );
     Ok(())
 }
