@@ -11,9 +11,9 @@ use anyhow::{Context, Result, bail, ensure};
 
 /// How much of the unmatched output an error shows.
 const EXCERPT: usize = 1500;
-/// How the lines begin that may come on COM1 at any moment: the process manager's messages, of
-/// which there are more with two processors, and the marks that logd sends after them.
-const INTERJECTIONS: [&[u8]; 2] = [b"[src/procmgr.rs:", b"logd: mark "];
+/// How the lines begin that may come on COM1 at any moment: the messages of the managers of
+/// processes and of namespaces, and the marks that logd sends after them.
+const INTERJECTIONS: [&[u8]; 3] = [b"[src/procmgr.rs:", b"[src/initnsmgr.rs:", b"logd: mark "];
 const LONGEST_INTERJECTION: usize = 200;
 
 /// Sends bytes to the guest, and waits for what it sends back.

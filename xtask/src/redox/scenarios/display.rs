@@ -113,6 +113,10 @@ fn handoff_and_resize(lab: &Lab) -> Result<()> {
     image
         .withhold_driver("virtio-gpud")
         .file("/gpu.toml", DRIVER);
+    // A login may not create schemes, nor may what it starts.
+    let spawner = "until test -e /usr/lib/pcid.d/gpu.toml; do sleep 0.2; done; pcid-spawner\n";
+    image.file("/spawner", spawner);
+    image.startup("nowait dash /spawner");
     image.copy_from_initfs("lib/drivers/virtio-gpud", "/usr/lib/drivers/virtio-gpud")?;
     let machine = Machine {
         virtio_gpu: true,
@@ -124,9 +128,7 @@ fn handoff_and_resize(lab: &Lab) -> Result<()> {
     log_in(guest, "user", 1000)?;
     draw(guest, 1, "vesad")?;
 
-    guest
-        .com1
-        .run("cp /gpu.toml /usr/lib/pcid.d; pcid-spawner")?;
+    guest.com1.run("mv /gpu.toml /usr/lib/pcid.d")?;
     await_text(guest, STATUS, VIRTIO)?;
     guest.press("ret")?;
     draw(guest, 2, "virtio")?;

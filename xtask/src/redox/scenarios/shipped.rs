@@ -36,7 +36,7 @@ fn inspect(guest: &mut Guest) -> Result<()> {
         "/scheme/tty/tty00\n",
     )?;
     shell.check("grep 'vt ' /scheme/fbcon/status", "vt 2\n")?;
-    let init = shell.run("dmesg --grep ': init: '")?;
+    let init = shell.run("dmesg --grep 'init: '")?;
     let clean = init.lines().all(|line| line.contains("switchroot"));
     ensure!(clean && !init.is_empty(), "init complained:\n{init}");
 
