@@ -11,6 +11,7 @@ use xtask::redox::{self, Options, Profile, scenarios};
 const HELP: &str = "\
 Usage: cargo xtask redox COMMAND [OPTIONS]
        cargo xtask bench [discipline|memory|console|hosted|redox|profile]... [--cpus N]
+       cargo xtask bench redox-console|profile-console    only the console's part
        cargo xtask fuzz [TARGET]... [--minutes N]
        cargo xtask dist    build the release archive, and print its path
 

@@ -1,5 +1,6 @@
 //! `cargo xtask bench`: every benchmark, each beside its peer.
 
+mod console;
 mod hosted;
 mod profile;
 
@@ -24,6 +25,9 @@ const LOCAL: [[&str; 3]; 3] = [
 const ON_REDOX: &str = "redox";
 /// Runs only if it is named.
 const PROFILE: &str = "profile";
+/// The console's part of those two.
+const CONSOLE_ON_REDOX: &str = "redox-console";
+const CONSOLE_PROFILE: &str = "profile-console";
 const PATIENCE: Duration = Duration::from_secs(30 * 60);
 
 /// Runs the benchmarks with these names, or all of them.
@@ -34,7 +38,13 @@ pub fn run(options: &Options, names: &[&str]) -> Result<()> {
     let known: Vec<_> = LOCAL
         .iter()
         .map(|[name, ..]| *name)
-        .chain([hosted::NAME, ON_REDOX, PROFILE])
+        .chain([
+            hosted::NAME,
+            ON_REDOX,
+            CONSOLE_ON_REDOX,
+            PROFILE,
+            CONSOLE_PROFILE,
+        ])
         .collect();
     if let Some(name) = names.iter().find(|name| !known.contains(name)) {
         bail!(
@@ -56,18 +66,30 @@ pub fn run(options: &Options, names: &[&str]) -> Result<()> {
     }
     if names.is_empty() && std::env::var_os("REDOX_SYSROOT").is_none() {
         println!("SKIPPED: the rows on Redox, because REDOX_SYSROOT is not set");
-    } else if chosen(ON_REDOX) {
+        return Ok(());
+    }
+    if chosen(ON_REDOX) {
         print!("{}", on_redox(options)?);
+    }
+    if chosen(ON_REDOX) || chosen(CONSOLE_ON_REDOX) {
+        print!("{}", console::rows(&build()?, &Machine::new(options.cpus))?);
     }
     if names.contains(&PROFILE) {
         profile_loads()?;
     }
+    if names.contains(&PROFILE) || names.contains(&CONSOLE_PROFILE) {
+        profile_console()?;
+    }
     Ok(())
+}
+
+fn build() -> Result<Parts> {
+    Parts::build_some(&["ptyd", "ttyd", "fbcond", "ps2d"], Profile::Release)
 }
 
 /// Boots with our ptyd, and has the guest start the stock one beside it.
 fn on_redox(options: &Options) -> Result<String> {
-    let parts = Parts::build_one("ptyd", Profile::Release)?;
+    let parts = build()?;
     let mut image = Image::with(&parts, &["ptyd"])?;
     image.copy(
         &Sysroot::from_env()?.path().join("usr/bin/ptyd"),
@@ -86,7 +108,7 @@ fn on_redox(options: &Options) -> Result<String> {
 
 /// Shows where the time goes on Redox in key echo, in a flood of 4 KiB writes, and in both.
 fn profile_loads() -> Result<()> {
-    let parts = Parts::build_one("ptyd", Profile::Release)?;
+    let parts = build()?;
     let kernel = Sysroot::from_env()?.path().join(sysroot::KERNEL);
     let kernel = Program::read("kernel", &kernel)?;
     let read = |name| Program::read(name, &parts.program(name));
@@ -100,6 +122,20 @@ fn profile_loads() -> Result<()> {
         let report = profile::take(&mut guest, &kernel, &programs)?;
         println!("Profile: {load}\n{report}");
     }
+    Ok(())
+}
+
+/// The same for a flood on the console.
+fn profile_console() -> Result<()> {
+    let parts = build()?;
+    let kernel = Program::read("kernel", &Sysroot::from_env()?.path().join(sysroot::KERNEL))?;
+    let read = |name| Program::read(name, &parts.program(name));
+    let programs = [read("fbcond")?, read("ttyd")?, read("pty-bench")?];
+    let mut guest = console::boot(&parts, &Machine::new(NonZeroU8::MIN), "")?;
+    guest.com1.send("pty-bench --load console\r")?;
+    await_tag(&mut guest, "<busy>")?;
+    let report = profile::take(&mut guest, &kernel, &programs)?;
+    println!("Profile: console\n{report}");
     Ok(())
 }
 

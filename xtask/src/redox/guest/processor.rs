@@ -117,7 +117,19 @@ impl Guest {
         Ok(self.physical(frame, HEADER_SIZE)? == program.header)
     }
 
-    fn physical(&mut self, address: u64, size: usize) -> Result<Vec<u8>> {
+    /// Has QEMU note each time that a virtio GPU is told to show new pixels.
+    pub fn trace_flushes(&mut self) -> Result<()> {
+        self.monitor("logfile flushes")?;
+        self.monitor("log trace:virtio_gpu_cmd_res_flush").map(drop)
+    }
+
+    /// Those notes so far.
+    pub fn flushes(&mut self) -> Result<Vec<u8>> {
+        Ok(fs::read(self.qemu.path("flushes"))?)
+    }
+
+    /// Reads the machine's memory, or a device's.
+    pub fn physical(&mut self, address: u64, size: usize) -> Result<Vec<u8>> {
         let dump = json!({ "val": address, "size": size, "filename": "memory" });
         self.qmp("pmemsave", dump)?;
         Ok(fs::read(self.qemu.path("memory"))?)

@@ -60,12 +60,12 @@ impl Parts {
         Self::build_from(Workspace::load()?, profile)
     }
 
-    /// Like [`Parts::build`], for images that have no more of the suite than one package.
-    pub fn build_one(package: &str, profile: Profile) -> Result<Self> {
+    /// Like [`Parts::build`], for images that have no more of the suite than these packages.
+    pub fn build_some(packages: &[&str], profile: Profile) -> Result<Self> {
         let mut workspace = Workspace::load()?;
         workspace
             .packages
-            .retain(|other| [package, PROBES].contains(&other.name.as_str()));
+            .retain(|other| other.name == PROBES || packages.contains(&other.name.as_str()));
         Self::build_from(workspace, profile)
     }
 

@@ -1,7 +1,9 @@
-//! Measures the running ptyd beside another, in one boot, or keeps it busy for a profile.
+//! Measures the running ptyd or fbcond beside another, in one boot, or keeps it busy for a profile.
 
 #[cfg(target_os = "redox")]
 mod common;
+#[cfg(target_os = "redox")]
+mod console;
 #[cfg(target_os = "redox")]
 mod echo;
 #[cfg(target_os = "redox")]
@@ -13,10 +15,12 @@ mod throughput;
 
 #[cfg(target_os = "redox")]
 fn main() {
-    const USAGE: &str = "Usage: pty-bench PEER_PROGRAM | pty-bench --load echo|flood|both";
+    const USAGE: &str = "Usage: pty-bench PEER_PROGRAM | pty-bench --console PEER_DEVICE | pty-bench --load echo|flood|both|console";
     let arguments = probes::arguments(USAGE);
     let words: Vec<_> = arguments.iter().map(String::as_str).collect();
     let outcome = pty::Daemon::current(0).and_then(|ours| match words[..] {
+        ["--console", peer] => console::rows(&ours, peer),
+        ["--load", "console"] => match console::keep_busy()? {},
         ["--load", load] => match echo::keep_busy(&ours, load)? {},
         [peer] => measure(&ours, peer),
         _ => Err(std::io::Error::other(USAGE)),

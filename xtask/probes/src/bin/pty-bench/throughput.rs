@@ -15,18 +15,18 @@ use crate::stopwatch::Stopwatch;
 const ROUNDS: usize = 21;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Work {
+pub enum Work {
     RawOutput,
     CookedOutput,
     RawInput,
 }
 
-fn megabytes_a_second(bytes: usize, start: Stopwatch) -> f64 {
+pub fn megabytes_a_second(bytes: usize, start: Stopwatch) -> f64 {
     bytes as f64 / 1e6 / start.seconds()
 }
 
 /// One thread writes and another reads. The time ends with the last byte read.
-fn throughput(daemon: &Daemon, work: Work, text: &[u8], writes: usize) -> io::Result<f64> {
+pub fn throughput(daemon: &Daemon, work: Work, text: &[u8], writes: usize) -> io::Result<f64> {
     let pty = daemon.open(&if work == Work::CookedOutput {
         Termios::default()
     } else {
@@ -66,7 +66,7 @@ fn null_throughput(text: &[u8], writes: usize) -> io::Result<f64> {
 }
 
 /// Compares rates of the same round, since the host's speed drifts between rounds.
-fn median_ratio(ours: &[f64], theirs: &[f64]) -> f64 {
+pub fn median_ratio(ours: &[f64], theirs: &[f64]) -> f64 {
     let pairs = ours.iter().zip(theirs);
     let mut ratios: Vec<_> = pairs.map(|(ours, theirs)| ours / theirs).collect();
     percentile(&mut ratios, 50)
