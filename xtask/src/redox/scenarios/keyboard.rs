@@ -69,8 +69,9 @@ fn consoles(lab: &Lab) -> Result<()> {
         "/scheme/tty/console\n/scheme/tty/ttyc1\n",
     )?;
 
-    guest.type_text("dash /paint 203; cat\n")?;
-    guest.await_screen("reading", |screen| painted(screen, 203))?;
+    // The signal is meant for a program that is reading, not for one that is being started.
+    guest.type_text("cat >/tmp/c\nreading\n")?;
+    await_text(&mut guest, "/tmp/c", "reading")?;
     guest.press("ctrl-c")?;
     guest.type_text("dash /sampler\n")?;
     await_text(&mut guest, "/tmp/sampler", "done")?;
