@@ -59,7 +59,7 @@ fn escape_seeds() -> Vec<Vec<u8>> {
         ]
         .concat()
     };
-    // Mutation is slow to reach the limits on one command and on unread reports.
+    // Mutation is slow to reach a command of many fields, or the limit on unread reports.
     let long = [
         format!("\x1b]4;1;#123456{}\x07", ";2;red".repeat(180)),
         "\x1b]10;?\x07".repeat(200),
@@ -73,5 +73,6 @@ fn font_seeds() -> Vec<Vec<u8>> {
     let table = (0..256u16).flat_map(|code| [code, 0xFFFF]);
     let mut version_1 = [&[0x36, 0x04, 2, 4][..], &[0x5A; 1024]].concat();
     version_1.extend(table.flat_map(u16::to_le_bytes));
-    [samples(generate::font_file()), vec![version_1]].concat()
+    let packed = generate::gzip(&version_1);
+    [samples(generate::font_file()), vec![version_1, packed]].concat()
 }

@@ -27,7 +27,7 @@ getty and your shell on each console and serial line. Your terminal is the far
 end of tty00: Ctrl-A X ends everything, and Ctrl-A C is QEMU's monitor.
 
   --display DISPLAY  QEMU's -display; by default a window, where there can be one
-  --keymap NAME      us (the default), uk, de, fr or dvorak
+  --keymap NAME      us (the default), uk, de, fr, it, dvorak or bepo
   --login PROG       have getty ask for a name and run PROG, such as /bin/login
   -h, --help         print this text
   -V, --version      print the version";

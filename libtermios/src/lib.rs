@@ -15,9 +15,12 @@ pub mod job;
 pub mod process;
 pub mod sgtty;
 mod time;
+mod width;
 
 pub use attributes::{Baud, Control, Termios, WindowSize};
 pub use discipline::Discipline;
 pub use errno::Errno;
 pub use flags::{ControlFlags, InputFlags, LocalFlags, OutputFlags};
 pub use time::{Clock, Instant};
+#[doc(hidden)]
+pub use width::char_width;

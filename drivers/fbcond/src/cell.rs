@@ -1,6 +1,7 @@
 //! One character position of a screen, in sixteen bytes with no allocation.
 
 use bitflags::bitflags;
+use unicode_normalization::char::compose;
 
 /// A colour as a program named it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,8 +46,8 @@ bitflags! {
         const DIM = 1 << 1;
         /// Slanted.
         const ITALIC = 1 << 2;
-        /// A line below.
-        const UNDERLINE = 1 << 3;
+        /// Selective erasing passes over it.
+        const PROTECTED = 1 << 3;
         /// Drawn on a lighter background, since real blinking would need a timer.
         const BLINK = 1 << 4;
         /// Foreground and background exchanged.
@@ -64,12 +65,43 @@ bitflags! {
     }
 }
 
-/// Foreground, background and attributes.
+/// The line below a cell, in the order of the numbers that follow `SGR 4:`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Underline {
+    /// No line.
+    None,
+    /// One straight line.
+    Single,
+    /// Two.
+    Double,
+    /// A wave.
+    Curly,
+    /// Dots.
+    Dotted,
+    /// Dashes.
+    Dashed,
+}
+
+impl Underline {
+    pub(crate) fn numbered(number: u16) -> Self {
+        match number {
+            0 => Self::None,
+            2 => Self::Double,
+            3 => Self::Curly,
+            4 => Self::Dotted,
+            5 => Self::Dashed,
+            _ => Self::Single,
+        }
+    }
+}
+
+/// Foreground, background, attributes and underline.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Style(u64);
 
 impl Style {
     const ATTRS_SHIFT: u32 = 2 * Color::BITS;
+    const UNDERLINE_SHIFT: u32 = u64::BITS - 3;
 
     /// The colour of the strokes.
     pub fn foreground(self) -> Color {
@@ -83,7 +115,24 @@ impl Style {
 
     /// The attributes.
     pub fn attrs(self) -> Attrs {
-        Attrs::from_bits_retain((self.0 >> Self::ATTRS_SHIFT) as u16)
+        Attrs::from_bits_truncate((self.0 >> Self::ATTRS_SHIFT) as u16)
+    }
+
+    /// The line below.
+    pub fn underline(self) -> Underline {
+        Underline::numbered((self.0 >> Self::UNDERLINE_SHIFT) as u16)
+    }
+
+    pub(crate) fn with_underline(self, underline: Underline) -> Self {
+        Self(
+            self.0 & !(u64::MAX << Self::UNDERLINE_SHIFT)
+                | (underline as u64) << Self::UNDERLINE_SHIFT,
+        )
+    }
+
+    /// What SGR 0 leaves: protection is no part of the rendition.
+    pub(crate) fn plain(self) -> Self {
+        Self::default().with(self.attrs() & Attrs::PROTECTED)
     }
 
     pub(crate) fn has(self, any_of: Attrs) -> bool {
@@ -112,13 +161,14 @@ impl Style {
     }
 }
 
-/// A character and up to two combining marks.
+/// A character, up to two combining marks, and whether there were more.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Cluster(u64);
 
 impl Cluster {
     const CHAR_BITS: u32 = 21;
     const CHARS: u32 = 3;
+    const OVERFLOW: u64 = 1 << 63;
     pub(crate) const SPACE: Self = Self(b' ' as u64);
 
     /// The character, then its marks.
@@ -129,18 +179,43 @@ impl Cluster {
             .filter_map(|code| char::from_u32(code as u32))
     }
 
-    /// Adds a mark, unless there are two already.
+    /// Adds a mark. A third has room only if the character and the first have a composed form.
     pub(crate) fn push(&mut self, mark: char) {
-        let mut shifts = (1..Self::CHARS).map(|slot| slot * Self::CHAR_BITS);
-        if let Some(shift) = shifts.find(|&shift| self.0 >> shift == 0) {
-            self.0 |= u64::from(mark) << shift;
+        let mut chars = self.chars();
+        match (chars.next(), chars.next(), chars.next()) {
+            (_, None, _) => self.0 |= u64::from(mark) << Self::CHAR_BITS,
+            (_, _, None) => self.0 |= u64::from(mark) << (2 * Self::CHAR_BITS),
+            (base, Some(first), Some(second)) => match base.and_then(|base| compose(base, first)) {
+                Some(composed) => {
+                    *self = composed.into();
+                    self.push(second);
+                    self.push(mark);
+                }
+                None if is_invisible(mark) => {}
+                None => self.0 |= Self::OVERFLOW,
+            },
         }
+    }
+
+    /// Whether a visible mark found no room.
+    pub(crate) fn has_overflowed(self) -> bool {
+        self.0 & Self::OVERFLOW != 0
     }
 
     /// The byte, if this is one unmarked ASCII character.
     pub(crate) fn ascii(self) -> Option<u8> {
         u8::try_from(self.0).ok().filter(u8::is_ascii)
     }
+}
+
+/// Joiners, selectors, fillers and direction marks, which Unicode says to show as nothing.
+pub(crate) fn is_invisible(character: char) -> bool {
+    matches!(
+        u32::from(character),
+        0x34f | 0x61c | 0x115f | 0x1160 | 0x17b4 | 0x17b5 | 0x180b..=0x180f | 0x200b..=0x200f
+            | 0x2028..=0x202e | 0x2060..=0x206f | 0x3164 | 0xfe00..=0xfe0f | 0xfeff | 0xffa0
+            | 0xfff0..=0xfffb | 0x1bca0..=0x1bca3 | 0x1d173..=0x1d17a | 0xe0000..=0xe0fff
+    )
 }
 
 impl From<char> for Cluster {

@@ -73,7 +73,7 @@ impl Console {
         self.queue(bytes, REPORT_BACKLOG);
     }
 
-    /// The text comes from cells, which hold no controls, so it can't end its own bracket.
+    /// The clipboard holds no ESC, so it can't end its own bracket.
     pub(crate) fn paste(&mut self, text: &str) {
         if text.is_empty() {
             return;
@@ -124,10 +124,10 @@ impl Console {
 
     /// The text that is in view at a place on the screen.
     pub(crate) fn point_at(&self, at: Position) -> Point {
-        Point {
-            line: self.top_line() + at.row as u64,
-            column: at.column,
-        }
+        let line = self.top_line() + at.row as u64;
+        let row = self.emulator.screen.grid.line(line);
+        let column = at.column / row.map_or(1, |row| row.scale.columns_per_cell());
+        Point { line, column }
     }
 
     pub(crate) fn selected(&self) -> Option<(Point, Point)> {

@@ -1,21 +1,22 @@
 //! fbcond's command line and start-up.
 
-use std::error::Error;
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, Read, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, Write};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use lexopt::prelude::*;
 use tty_hardware::Framebuffer;
-use tty_keyboard::{Layout, Locks, Setting};
+use tty_keyboard::{Locks, Setting};
 use tty_runtime::{Service, UnitType};
 
+use crate::config::{self, Config};
 use crate::daemon::Fbcon;
 use crate::display::{self, Display};
 use crate::font::Font;
 use crate::seat::Seat;
+use crate::setup::Setup;
 
 const HELP: &str = "\
 Usage: fbcond [OPTION]... [NUMBER]...
@@ -24,13 +25,24 @@ Runs console and ttyc1 to ttyc7 as lines of ttyd, and serves /scheme/fbcon. They
 virtual terminal of inputd's, which is shown at once. Where no driver has the screen,
 FRAMEBUFFER_ADDR, _WIDTH, _HEIGHT and _STRIDE describe the boot framebuffer.
 
-  --font FILE          start with this PSF font; the built-in one stands in if it is unusable
-  --keymap NAME        us (the default), uk, de, fr or dvorak
-  --repeat DELAY,RATE  a held key repeats after 250 to 1000 milliseconds,
-                       2 to 30 times a second (default 250,30)
+  --apply              do not start, but give the settings to the running fbcond
+  --check              do not start, but load the settings and print them
+  --config FILE        read the settings from FILE, and not from /etc/fbcond.conf
   --no-num-lock        start with Num Lock off
   -h, --help           print this help
   -V, --version        print the version
+
+Each setting is a line NAME VALUE of the file, or an option, which goes before the file.
+
+  --font FILE          a PSF, gzipped PSF, TrueType or OpenType font, or `default`;
+                       each further one is for the characters that the others lack
+  --font-size PIXELS   the height of a cell, from 8 to 128
+  --keymap NAME        us (the default), uk, de, fr, it, dvorak or bepo
+  --xkb-layout LIST    in place of a keymap, up to four layouts of xkeyboard-config's
+  --xkb-variant LIST, --xkb-options LIST, --xkb-model NAME, --xkb-directory DIRECTORY
+  --compose FILE       the sequences of dead keys and of the Compose key
+  --repeat DELAY,RATE  a held key repeats after 250 to 1000 milliseconds,
+                       2 to 30 times a second (default 250,30)
 
 A NUMBER from 1 to 8 is for the init unit of Redox's own fbcond. The console of that
 function key comes first, the screen is left to `inputd -A`, and init is handed the scheme.
@@ -40,22 +52,35 @@ function key comes first, the screen is left to `inputd -A`, and init is handed 
 const NO_SCREEN: (usize, usize) = (640, 480);
 
 #[derive(Default)]
+enum Action {
+    #[default]
+    Serve,
+    Apply,
+    Check,
+}
+
+#[derive(Default)]
 struct Options {
-    font: Option<PathBuf>,
-    keyboard: Vec<Setting>,
+    action: Action,
+    file: Option<PathBuf>,
+    config: Config,
+    no_num_lock: bool,
     /// The console that the stock fbcond's first argument names.
     stock: Option<usize>,
 }
 
 enum Request {
-    Serve(Options),
+    Run(Box<Options>),
     Print(&'static str),
 }
 
 /// Runs the daemon. `args` are the arguments after the program's name.
 pub fn main(args: Vec<OsString>) -> ExitCode {
     let result = match parse(args) {
-        Ok(Request::Serve(options)) => start(&options),
+        Ok(Request::Run(options)) => match options.action {
+            Action::Serve => start(&options),
+            Action::Apply | Action::Check => configure(&options),
+        },
         Ok(Request::Print(text)) => io::stdout()
             .write_all(text.as_bytes())
             .map(|()| ExitCode::SUCCESS),
@@ -76,25 +101,63 @@ fn parse(args: Vec<OsString>) -> Result<Request, lexopt::Error> {
     let mut parser = lexopt::Parser::from_args(args);
     while let Some(arg) = parser.next()? {
         match arg {
-            Long("font") => options.font = Some(parser.value()?.into()),
-            Long("keymap") => {
-                let layout = parser.value()?.parse_with(Layout::named)?;
-                options.keyboard.push(Setting::Keymap(layout));
-            }
-            Long("repeat") => options
-                .keyboard
-                .push(Setting::Repeat(parser.value()?.parse()?)),
-            Long("no-num-lock") => options.keyboard.push(Setting::Locks(Locks::empty())),
+            Long("apply") => options.action = Action::Apply,
+            Long("check") => options.action = Action::Check,
+            Long("config") => options.file = Some(parser.value()?.into()),
+            Long("no-num-lock") => options.no_num_lock = true,
             Value(number) => {
                 let index = |name: &str| display::numbered(name).ok_or("consoles are 1 to 8");
                 options.stock.get_or_insert(number.parse_with(index)?);
             }
             Short('h') | Long("help") => return Ok(Request::Print(HELP)),
             Short('V') | Long("version") => return Ok(Request::Print(VERSION)),
+            Long(name) if config::NAMES.contains(&name) => {
+                let name = name.to_owned();
+                let value = parser.value()?.string()?;
+                options
+                    .config
+                    .set(&name, &value)
+                    .map_err(|cause| format!("--{name}: {cause}"))?;
+            }
             _ => return Err(arg.unexpected()),
         }
     }
-    Ok(Request::Serve(options))
+    let is_for_starting = options.no_num_lock || options.stock.is_some();
+    if is_for_starting && !matches!(options.action, Action::Serve) {
+        return Err("--no-num-lock and numbers are only for starting fbcond".into());
+    }
+    Ok(Request::Run(options.into()))
+}
+
+/// The file's settings under those of the command line, and what is wrong with any.
+fn load(options: &Options) -> (Config, Vec<u8>, Vec<String>) {
+    let mut faults = Vec::new();
+    let config = Config::read(options.file.as_deref(), &mut faults).overridden_by(&options.config);
+    let packed = config.pack(&mut faults);
+    (config, packed, faults)
+}
+
+/// The files are read here, so that the daemon waits for no disk and the user hears of faults.
+fn configure(options: &Options) -> io::Result<ExitCode> {
+    const PATH: &str = "/scheme/fbcon/setup";
+    let (config, packed, faults) = load(options);
+    if !faults.is_empty() {
+        faults.iter().for_each(|fault| eprintln!("fbcond: {fault}"));
+        return Ok(ExitCode::FAILURE);
+    }
+    if let Action::Check = options.action {
+        write!(io::stdout(), "{config}")?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    let send = || {
+        let mut file = File::options().write(true).open(PATH)?;
+        packed
+            .chunks(64 * 1024)
+            .try_for_each(|piece| file.write_all(piece))
+    };
+    send()
+        .map_err(|error| io::Error::new(error.kind(), format!("cannot write {PATH}: {error}")))?;
+    Ok(ExitCode::SUCCESS)
 }
 
 fn start(options: &Options) -> io::Result<ExitCode> {
@@ -110,16 +173,20 @@ fn start(options: &Options) -> io::Result<ExitCode> {
 fn serve(options: &Options, seat: impl Seat) -> ExitCode {
     let (width, height) = NO_SCREEN;
     let mut display = Display::new(width, height, Font::for_screen(width, height));
-    if let Some(path) = &options.font {
-        match read_font(path) {
-            Ok(font) => display.set_font(font),
-            // Refusing to start would leave no console on which to mend the mistake.
-            Err(error) => {
-                let message = format!("fbcond: cannot use {}: {error}", path.display());
-                eprintln!("{message}");
-                display.write_message(&message);
-            }
-        }
+    let (_, packed, mut faults) = load(options);
+    let mut setup = Setup::unpack(&packed).unwrap_or_else(|cause| {
+        faults.push(cause);
+        Setup::default()
+    });
+    drop(packed);
+    if options.no_num_lock {
+        setup.keyboard.push(Setting::Locks(Locks::empty()));
+    }
+    // Refusing to start would leave no console on which to mend the mistake.
+    for fault in faults {
+        let message = format!("fbcond: {fault}");
+        eprintln!("{message}");
+        display.write_message(&message);
     }
     let mut unit = UnitType::Notify;
     if let Some(console) = options.stock {
@@ -127,9 +194,7 @@ fn serve(options: &Options, seat: impl Seat) -> ExitCode {
         unit = UnitType::Scheme;
     }
     let mut daemon = Fbcon::new(display, seat);
-    for &setting in &options.keyboard {
-        daemon.set_keyboard(setting);
-    }
+    daemon.apply(setup);
     let service = Service {
         program: "fbcond",
         scheme: "fbcon",
@@ -137,12 +202,4 @@ fn serve(options: &Options, seat: impl Seat) -> ExitCode {
         reconnects: true,
     };
     tty_runtime::run(service, daemon)
-}
-
-fn read_font(path: &Path) -> Result<Font, Box<dyn Error>> {
-    let mut file = Vec::new();
-    File::open(path)?
-        .take(Font::MAX_FILE as u64 + 1)
-        .read_to_end(&mut file)?;
-    Ok(Font::parse(&file)?)
 }

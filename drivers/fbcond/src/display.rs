@@ -12,7 +12,7 @@ use crate::font::Font;
 use crate::grid::{Position, Size};
 use crate::keys::{self, Keyboard, Modifiers};
 use crate::mouse::Mouse;
-use crate::pacer::Pacer;
+use crate::pacer::{Frame, Pacer};
 use crate::renderer::{Area, Renderer, Surface};
 
 /// The consoles' names as lines of ttyd, by index. Alt+F1 shows the first.
@@ -42,8 +42,9 @@ pub struct Display {
     /// The pointer appears when the mouse is used, and goes when a key is.
     pointer_visible: bool,
     renderer: Renderer,
-    /// The font was chosen, and stays when the screen changes.
-    has_own_font: bool,
+    /// The height of a cell as the settings have it, and as keys have changed it since.
+    chosen_height: Option<usize>,
+    zoomed_height: Option<usize>,
     pacer: Pacer,
     events: u64,
     frames: u64,
@@ -65,7 +66,8 @@ impl Display {
             pointer: (0, 0),
             pointer_visible: false,
             renderer,
-            has_own_font: false,
+            chosen_height: None,
+            zoomed_height: None,
             pacer,
             events: 0,
             frames: 0,
@@ -109,32 +111,49 @@ impl Display {
 
     /// Changes the font, and with it the size of every console.
     pub fn set_font(&mut self, font: Font) {
-        self.has_own_font = true;
-        let (width, height) = self.renderer.extent();
-        self.set_renderer(Renderer::new(width, height, font));
+        self.choose_font(font, None);
     }
 
-    /// Goes back to the built-in font that suits the screen.
-    pub(crate) fn reset_font(&mut self) {
-        self.has_own_font = false;
-        let (width, height) = self.renderer.extent();
-        self.set_screen(width, height);
+    /// Without a `height` for the cell, the size follows the screen's.
+    pub(crate) fn choose_font(&mut self, font: Font, height: Option<usize>) {
+        self.chosen_height = height;
+        self.zoomed_height = None;
+        self.lay_out(font, self.renderer.extent());
+    }
+
+    pub(crate) fn font(&self) -> &Font {
+        self.renderer.font()
     }
 
     /// Moves to a blank screen of this many pixels.
     pub(crate) fn set_screen(&mut self, width: usize, height: usize) {
-        let font = if self.has_own_font {
-            self.renderer.font().clone()
-        } else {
-            Font::for_screen(width, height)
-        };
-        self.set_renderer(Renderer::new(width, height, font));
+        self.lay_out(self.font().clone(), (width, height));
+    }
+
+    /// Takes a size that was asked for with keys, or else the one chosen with the font.
+    fn zoom(&mut self, height: Option<usize>) {
+        self.zoomed_height = height;
+        self.lay_out(self.font().clone(), self.renderer.extent());
+    }
+
+    /// Keys stop short of a size at which too little would fit to work with.
+    fn zoom_one_step(&mut self, larger: bool) {
+        let (Size { columns, rows }, now) = (self.size(), self.font().height);
+        let leaves_room =
+            |&next: &usize| !larger || columns * now / next >= 20 && rows * now / next >= 5;
+        if let Some(height) = self.font().next_height(larger).filter(leaves_room) {
+            self.zoom(Some(height));
+        }
     }
 
     /// A hidden console wraps its text again when it is next used, so that one call does not pay
     /// for all eight.
-    fn set_renderer(&mut self, renderer: Renderer) {
-        self.renderer = renderer;
+    fn lay_out(&mut self, font: Font, (width, height): (usize, usize)) {
+        let font = match self.zoomed_height.or(self.chosen_height) {
+            Some(cell_height) => font.with_height(cell_height),
+            None => font.suited_to(width, height),
+        };
+        self.renderer = Renderer::new(width, height, font);
         self.fit(self.shown);
         self.mouse.at = self.pointed_cell();
         self.pacer.request();
@@ -155,16 +174,34 @@ impl Display {
 
     /// Takes as much output as a bounded amount of work allows, and returns how much that is.
     pub(crate) fn write_turn(&mut self, console: usize, bytes: &[u8]) -> usize {
+        let bells = self.consoles[console].emulator.screen.bells;
+        let count = self.fit(console).write(bytes);
+        let screen = &mut self.consoles[console].emulator.screen;
+        let copied = screen.copied.take();
+        // A hidden console may be another user's, and must not change what this one pastes.
         if console == self.shown {
             self.pacer.request();
+            if screen.bells != bells {
+                self.pacer.ring();
+            }
+            if let Some(text) = copied {
+                self.mouse.clipboard = text;
+                self.copied_from = Some(console);
+            }
         }
-        self.fit(console).write(bytes)
+        count
     }
 
     /// Shows one line of the system log on the system console.
     pub fn write_message(&mut self, line: &str) {
         self.fit(SYSTEM).emulator.screen.print_message(line);
         self.write_turn(SYSTEM, &[]);
+    }
+
+    /// Shows a line on whichever console the user is looking at.
+    pub(crate) fn tell_user(&mut self, line: &str) {
+        self.fit(self.shown).emulator.screen.print_message(line);
+        self.pacer.request();
     }
 
     /// The input that a console has for its line.
@@ -234,15 +271,30 @@ impl Display {
 
     /// When [`draw`](Self::draw) is next due; `None` while the screen is up to date.
     pub fn next_frame(&self) -> Option<Duration> {
-        self.pacer.deadline()
+        self.pacer.deadline(self.is_synchronizing())
+    }
+
+    fn is_synchronizing(&self) -> bool {
+        self.consoles[self.shown]
+            .modes()
+            .contains(Modes::SYNCHRONIZED)
     }
 
     /// Draws a frame, and returns where it wrote. Follow it with [`frame_took`](Self::frame_took).
     pub fn draw(&mut self, surface: &mut impl Surface) -> Option<Area> {
+        let frame = self.pacer.begin(self.is_synchronizing());
+        if frame == Frame::Postponed {
+            return None;
+        }
+        let console = &mut self.consoles[self.shown];
+        // If it is still set, the program has taken too long.
+        console.emulator.screen.modes -= Modes::SYNCHRONIZED;
         let pointer = self.pointer_visible.then_some(self.mouse.at);
-        self.cells_drawn += self
-            .renderer
-            .draw(&mut self.consoles[self.shown], pointer, surface);
+        let bell = frame == Frame::WithBell;
+        self.cells_drawn += self.renderer.draw(console, pointer, bell, surface);
+        if self.renderer.is_behind() {
+            self.pacer.request();
+        }
         self.frames += 1;
         self.renderer.written.take()
     }
@@ -279,6 +331,7 @@ impl Display {
 
     fn handle_key(&mut self, key: KeyEvent) {
         const SHIFT: Modifiers = Modifiers::SHIFT;
+        const ZOOM: Modifiers = Modifiers::CTRL.union(Modifiers::ALT);
         self.keyboard.track(key);
         if !key.pressed {
             return;
@@ -291,6 +344,15 @@ impl Display {
         match (keys::effective_scancode(key), modifiers) {
             (function @ orb::K_F1..=orb::K_F8, _) if modifiers.contains(Modifiers::ALT) => {
                 return self.show(usize::from(function - orb::K_F1));
+            }
+            (orb::K_NUM_PLUS, ZOOM) => return self.zoom_one_step(true),
+            (orb::K_NUM_MINUS, ZOOM) => return self.zoom_one_step(false),
+            // Some layouts need Shift for these characters.
+            _ if modifiers.contains(ZOOM) && "+=-0".contains(key.character) => {
+                return match key.character {
+                    '0' => self.zoom(None),
+                    character => self.zoom_one_step(character != '-'),
+                };
             }
             (orb::K_PGUP, SHIFT) if has_scrollback => console.scroll_view(-half_page),
             (orb::K_PGDN, SHIFT) if has_scrollback => console.scroll_view(half_page),

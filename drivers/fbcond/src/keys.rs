@@ -65,7 +65,7 @@ pub(crate) fn effective_scancode(key: KeyEvent) -> u8 {
 /// What a key press sends, if anything.
 pub(crate) fn encode(key: KeyEvent, modifiers: Modifiers, modes: Modes) -> Option<String> {
     // Num Lock wins, because full-screen programs turn this mode on without meaning to lose the
-    // digits.
+    // operators.
     if modes.contains(Modes::APPLICATION_KEYPAD)
         && key.character == '\0'
         && modifiers.is_empty()
@@ -82,7 +82,7 @@ pub(crate) fn encode(key: KeyEvent, modifiers: Modifiers, modes: Modes) -> Optio
         (orb::K_ESC, _) => '\x1b',
         (orb::K_TAB, _) => '\t',
         (orb::K_ENTER | orb::K_NUM_ENTER, _) => '\r',
-        (orb::K_BKSP, _) if ctrl => '\x08',
+        (orb::K_BKSP, _) if ctrl != modes.contains(Modes::BACKSPACE_SENDS_BS) => '\x08',
         (orb::K_BKSP, _) => '\x7f',
         (orb::K_NUM_PLUS, _) => '+',
         (orb::K_NUM_MINUS, _) => '-',
@@ -103,33 +103,41 @@ pub(crate) fn encode(key: KeyEvent, modifiers: Modifiers, modes: Modes) -> Optio
     Some(text)
 }
 
-/// The last character of a key's sequence in application keypad mode.
+/// The last character of a key's sequence in application keypad mode. As in xterm, the digits and
+/// the point stay the editing keys.
 fn keypad_letter(scancode: u8) -> Option<char> {
     Some(match scancode {
-        orb::K_NUM_0..=orb::K_NUM_9 => (b'p' + (scancode - orb::K_NUM_0)).into(),
         orb::K_NUM_ENTER => 'M',
         orb::K_NUM_ASTERISK => 'j',
         orb::K_NUM_PLUS => 'k',
         orb::K_NUM_MINUS => 'm',
-        orb::K_NUM_PERIOD => 'n',
         orb::K_NUM_SLASH => 'o',
         _ => return None,
     })
 }
 
+/// What a cursor key sends without modifiers.
+pub(crate) fn cursor_key(letter: char, modes: Modes) -> String {
+    let introducer = if modes.contains(Modes::APPLICATION_CURSOR) {
+        'O'
+    } else {
+        '['
+    };
+    format!("\x1b{introducer}{letter}")
+}
+
 /// The keys that send an escape sequence.
 fn special(scancode: u8, character: char, modifiers: Modifiers, modes: Modes) -> Option<String> {
     let parameter = modifiers.bits() + 1;
-    let lettered = |letter: char, application: bool| match parameter {
-        1 if application => format!("\x1bO{letter}"),
-        1 => format!("\x1b[{letter}"),
+    let lettered = |letter: char, modes| match parameter {
+        1 => cursor_key(letter, modes),
         _ => format!("\x1b[1;{parameter}{letter}"),
     };
     let numbered = |number: u8| match parameter {
         1 => format!("\x1b[{number}~"),
         _ => format!("\x1b[{number};{parameter}~"),
     };
-    let cursor = |letter| lettered(letter, modes.contains(Modes::APPLICATION_CURSOR));
+    let cursor = |letter| lettered(letter, modes);
     Some(match scancode {
         orb::K_UP => cursor('A'),
         orb::K_DOWN => cursor('B'),
@@ -142,7 +150,10 @@ fn special(scancode: u8, character: char, modifiers: Modifiers, modes: Modes) ->
         orb::K_DEL => numbered(3),
         orb::K_PGUP => numbered(5),
         orb::K_PGDN => numbered(6),
-        orb::K_F1..=orb::K_F4 => lettered((b'P' + (scancode - orb::K_F1)).into(), true),
+        orb::K_F1..=orb::K_F4 => lettered(
+            (b'P' + (scancode - orb::K_F1)).into(),
+            Modes::APPLICATION_CURSOR,
+        ),
         orb::K_F5 => numbered(15),
         orb::K_F6..=orb::K_F10 => numbered(17 + (scancode - orb::K_F6)),
         orb::K_F11 => numbered(23),

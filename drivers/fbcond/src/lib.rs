@@ -1,6 +1,7 @@
 //! Virtual consoles. `docs/console.md` is the manual.
 
 mod cell;
+mod config;
 mod console;
 mod daemon;
 mod daemon_command;
@@ -10,6 +11,7 @@ mod font;
 mod grid;
 mod image;
 mod keys;
+mod look;
 mod mouse;
 mod pacer;
 mod palette;
@@ -20,6 +22,7 @@ mod row;
 mod scanner;
 mod seat;
 mod selection;
+mod setup;
 
 pub use daemon_command::main;
 #[cfg(feature = "render")]
@@ -28,7 +31,8 @@ pub use render_command::render_main;
 /// For this package's own tests and benchmarks. Not a stable interface.
 #[doc(hidden)]
 pub mod internals {
-    pub use crate::cell::{Attrs, Cell, Color};
+    pub use crate::cell::{Attrs, Cell, Color, Underline};
+    pub use crate::config::Config;
     pub use crate::daemon::Fbcon;
     pub use crate::display::Display;
     pub use crate::emulator::Emulator;

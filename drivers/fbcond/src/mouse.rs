@@ -7,7 +7,7 @@ use orbclient::ButtonEvent;
 use crate::console::Console;
 use crate::emulator::Modes;
 use crate::grid::Position;
-use crate::keys::Modifiers;
+use crate::keys::{self, Modifiers};
 use crate::selection::{Selection, Unit};
 
 const DOUBLE_CLICK: Duration = Duration::from_millis(400);
@@ -88,6 +88,15 @@ impl Mouse {
         if is_reported(console, modifiers) {
             let button = if notches > 0 { WHEEL_UP } else { WHEEL_DOWN };
             (0..notches.abs()).for_each(|_| self.report(button, true, console, modifiers));
+        } else if console
+            .modes()
+            .contains(Modes::ALTERNATE_SCREEN | Modes::ALTERNATE_SCROLL)
+        {
+            let key = keys::cursor_key(if notches > 0 { 'A' } else { 'B' }, console.modes());
+            console.send_report(
+                key.repeat((notches.abs() * LINES_PER_NOTCH) as usize)
+                    .as_bytes(),
+            );
         } else {
             console.scroll_view((-notches * LINES_PER_NOTCH).into());
             self.drag(console);

@@ -1,17 +1,37 @@
 //! Decides when to draw, so that a flood costs frames and never input.
 
+use std::mem;
 use std::time::Duration;
 
 const FRAME_INTERVAL: Duration = Duration::from_micros(16_667);
 /// However slow the framebuffer, the screen moves this often.
-const LONGEST_REST: Duration = Duration::from_millis(250);
+const MAX_REST: Duration = Duration::from_millis(250);
 /// Resting three times as long as a frame took keeps drawing to a quarter of the time.
 const REST_PER_DRAW: u32 = 3;
+/// How long the screen stands still with the bell on it.
+const BELL: Duration = Duration::from_millis(80);
+/// How long a frame waits for a program to finish its picture.
+const SYNCHRONIZE_TIMEOUT: Duration = Duration::from_millis(200);
+
+/// What to do with a frame that is due.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Frame {
+    #[default]
+    Plain,
+    WithBell,
+    /// Nothing is drawn, since the program is in the middle of a picture.
+    Postponed,
+}
 
 #[derive(Default)]
 pub(crate) struct Pacer {
     wanted: bool,
     earliest: Duration,
+    frame: Frame,
+    /// The bell has rung, and is still to be shown.
+    rung: bool,
+    /// When to stop waiting for the program's picture.
+    timeout: Option<Duration>,
 }
 
 impl Pacer {
@@ -19,14 +39,41 @@ impl Pacer {
         self.wanted = true;
     }
 
+    pub(crate) fn ring(&mut self) {
+        self.rung = true;
+    }
+
     /// When to draw next. After a quiet spell that is already past, so a key's echo shows at once.
-    pub(crate) fn deadline(&self) -> Option<Duration> {
-        self.wanted.then_some(self.earliest)
+    pub(crate) fn deadline(&self, synchronizing: bool) -> Option<Duration> {
+        match self.timeout {
+            Some(timeout) if synchronizing => Some(timeout),
+            _ => self.wanted.then_some(self.earliest),
+        }
+    }
+
+    /// Follow it with [`drew`](Self::drew).
+    pub(crate) fn begin(&mut self, synchronizing: bool) -> Frame {
+        if synchronizing && self.timeout.is_none() {
+            self.frame = Frame::Postponed;
+            return self.frame;
+        }
+        self.timeout = None;
+        // Bells that come while one shows are taken as part of it.
+        let rung = mem::take(&mut self.rung) && self.frame != Frame::WithBell;
+        self.wanted = rung;
+        self.frame = if rung { Frame::WithBell } else { Frame::Plain };
+        self.frame
     }
 
     pub(crate) fn drew(&mut self, started: Duration, finished: Duration) {
-        let rest = (finished.saturating_sub(started) * REST_PER_DRAW).min(LONGEST_REST);
-        self.wanted = false;
+        if self.frame == Frame::Postponed {
+            self.timeout = Some(finished + SYNCHRONIZE_TIMEOUT);
+            return;
+        }
+        let rest = (finished.saturating_sub(started) * REST_PER_DRAW).min(MAX_REST);
         self.earliest = (started + FRAME_INTERVAL).max(finished + rest);
+        if self.frame == Frame::WithBell {
+            self.earliest = self.earliest.max(finished + BELL);
+        }
     }
 }

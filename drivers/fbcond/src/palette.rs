@@ -8,28 +8,57 @@ const NAMED: [u32; 16] = [
     0xff6b6b, 0x6be878, 0xffe066, 0x78a5ff, 0xe88cf5, 0x6be6f0, 0xffffff,
 ];
 
+/// A colour that programs can set and read.
+#[derive(Clone, Copy)]
+pub(crate) enum Entry {
+    Indexed(u8),
+    Foreground,
+    Background,
+    Cursor,
+}
+
 #[derive(Clone)]
-pub(crate) struct Palette([u32; Self::SIZE]);
+pub(crate) struct Palette {
+    indexed: [u32; Self::SIZE],
+    pub(crate) foreground: u32,
+    pub(crate) background: u32,
+    /// Without one, the cursor takes the colour of the text under it.
+    pub(crate) cursor: Option<u32>,
+}
 
 impl Default for Palette {
     fn default() -> Self {
-        Self(std::array::from_fn(|index| standard(index as u8)))
+        Self {
+            indexed: std::array::from_fn(|index| standard(index as u8)),
+            foreground: FOREGROUND,
+            background: BACKGROUND,
+            cursor: None,
+        }
     }
 }
 
 impl Palette {
     pub(crate) const SIZE: usize = 256;
 
-    pub(crate) fn get(&self, index: u8) -> u32 {
-        self.0[usize::from(index)]
+    pub(crate) fn get(&self, entry: Entry) -> u32 {
+        match entry {
+            Entry::Indexed(index) => self.indexed[usize::from(index)],
+            Entry::Foreground => self.foreground,
+            Entry::Background => self.background,
+            Entry::Cursor => self.cursor.unwrap_or(self.foreground),
+        }
     }
 
-    pub(crate) fn set(&mut self, index: u8, pixel: u32) {
-        self.0[usize::from(index)] = pixel;
-    }
-
-    pub(crate) fn reset(&mut self, index: u8) {
-        self.set(index, standard(index));
+    /// `None` brings back the standard colour.
+    pub(crate) fn set(&mut self, entry: Entry, pixel: Option<u32>) {
+        match entry {
+            Entry::Indexed(index) => {
+                self.indexed[usize::from(index)] = pixel.unwrap_or(standard(index))
+            }
+            Entry::Foreground => self.foreground = pixel.unwrap_or(FOREGROUND),
+            Entry::Background => self.background = pixel.unwrap_or(BACKGROUND),
+            Entry::Cursor => self.cursor = pixel,
+        }
     }
 }
 
@@ -53,12 +82,23 @@ fn standard(index: u8) -> u32 {
     }
 }
 
-/// Reads `rgb:R/G/B`, with one to four hex digits a channel, or `#RRGGBB`.
+/// Reads `rgb:R/G/B`, with one to four hex digits a channel, `#RRGGBB`, or the name of a
+/// corner of the colour cube.
 pub(crate) fn parse(text: &str) -> Option<u32> {
     let hex = |digits: &str| {
         let valid = digits.bytes().all(|digit| digit.is_ascii_hexdigit());
         u32::from_str_radix(digits, 16).ok().filter(|_| valid)
     };
+    let corners = [
+        "black", "red", "green", "yellow", "blue", "magenta", "cyan", "white",
+    ];
+    if let Some(corner) = corners
+        .iter()
+        .position(|name| name.eq_ignore_ascii_case(text))
+    {
+        let level = |bit: usize| if corner & bit == 0 { 0 } else { 0xff };
+        return Some(pixel(level(1), level(2), level(4)));
+    }
     if let Some(digits) = text.strip_prefix('#') {
         return hex(digits).filter(|_| digits.len() == 6);
     }

@@ -6,6 +6,7 @@ use std::fs;
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::time::Duration;
 
 use lexopt::prelude::*;
 
@@ -96,7 +97,11 @@ fn render(size: Size, png: Option<&Path>) -> Result<(), Box<dyn Error>> {
     }
     if let Some(path) = png {
         let mut image = Image::new(width, height);
-        display.draw(&mut image);
+        // The bell and new glyphs take more than one frame.
+        while display.next_frame().is_some() {
+            display.draw(&mut image);
+            display.frame_took(Duration::ZERO, Duration::ZERO);
+        }
         fs::write(path, encode_png(&image, width, height)?)
             .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
     }

@@ -4,6 +4,23 @@ use std::ops::Range;
 
 use crate::cell::{Attrs, Cell, Cluster, Style};
 
+/// How large a row's characters are drawn.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Scale {
+    #[default]
+    Single,
+    DoubleWidth,
+    /// The upper half of characters of double width and height.
+    DoubleTop,
+    DoubleBottom,
+}
+
+impl Scale {
+    pub(crate) fn columns_per_cell(self) -> usize {
+        if self == Self::Single { 1 } else { 2 }
+    }
+}
+
 /// A line, stored only as far as it has been written, so that clearing it costs nothing.
 ///
 /// Every edit keeps the two halves of a wide character together, or blanks both.
@@ -14,6 +31,7 @@ pub struct Row {
     rest: Style,
     /// The text goes on in the next row.
     pub(crate) wrapped: bool,
+    pub(crate) scale: Scale,
 }
 
 impl Row {
@@ -55,6 +73,7 @@ impl Row {
         self.cells.clear();
         self.rest = style;
         self.wrapped = false;
+        self.scale = Scale::Single;
     }
 
     /// Writes whole characters from `column` on.
@@ -100,6 +119,42 @@ impl Row {
         self.cells.truncate(column);
         self.rest = style;
         self.wrapped = false;
+    }
+
+    /// A copy of some cells that can be written elsewhere. Half of a wide character is a blank.
+    pub(crate) fn copy(&self, columns: Range<usize>) -> impl Iterator<Item = Cell> {
+        columns.clone().map(move |column| {
+            let cell = self.cell(column);
+            let is_cut = column == columns.start && cell.style.has(Attrs::TAIL)
+                || column + 1 == columns.end && cell.style.has(Attrs::WIDE);
+            if is_cut || cell.style.has(Attrs::PAD) {
+                return Cell::blank(cell.style.without(Attrs::WIDE | Attrs::TAIL | Attrs::PAD));
+            }
+            cell
+        })
+    }
+
+    /// Changes the look of some cells, but not their part in a wide character.
+    pub(crate) fn restyle(&mut self, columns: Range<usize>, change: impl Fn(Style) -> Style) {
+        self.store_up_to(columns.end);
+        for cell in &mut self.cells[columns] {
+            cell.style = change(cell.style);
+        }
+    }
+
+    /// Blanks the cells that are not protected. `blank` makes the new style from the old.
+    pub(crate) fn erase_unprotected(
+        &mut self,
+        columns: Range<usize>,
+        blank: impl Fn(Style) -> Style,
+    ) {
+        for column in columns {
+            let style = self.cell(column).style;
+            if !style.has(Attrs::PROTECTED) {
+                let style = style.without(Attrs::WIDE | Attrs::TAIL | Attrs::PAD);
+                self.erase(column..column + 1, blank(style));
+            }
+        }
     }
 
     /// Opens a gap of blanks; what is pushed past `width` is lost.

@@ -5,9 +5,9 @@
 
 const ESC: u8 = 0x1b;
 const DEL: u8 = 0x7f;
-/// The longest operating system command kept. vte has no limit of its own once anything in the
-/// build turns on its `std` feature.
-const MAX_COMMAND: usize = 1024;
+/// The longest control string obeyed. vte is not given the text of commands, since it would keep
+/// only sixteen of their fields.
+const MAX_STRING: usize = 128 * 1024;
 /// The most text that a sink gets before it is asked whether it has had enough.
 const MAX_RUN: usize = 256;
 
@@ -23,8 +23,10 @@ pub(crate) trait Sink {
     fn escape(&mut self, _intermediates: &[u8], _action: u8) {}
     /// A control sequence.
     fn sequence(&mut self, _params: &vte::Params, _intermediates: &[u8], _action: char) {}
-    /// An operating system command, split at semicolons.
-    fn command(&mut self, _fields: &[&[u8]]) {}
+    /// An operating system command.
+    fn command(&mut self, _text: &[u8]) {}
+    /// A device control string, from its intermediates on.
+    fn device_control(&mut self, _text: &[u8]) {}
     /// Whether the rest of the output must wait for another call.
     fn is_spent(&self) -> bool {
         false
@@ -38,9 +40,7 @@ enum State {
     Text,
     Escape,
     ControlSequence,
-    Command {
-        length: usize,
-    },
+    Command,
     Other,
 }
 
@@ -49,6 +49,8 @@ pub(crate) struct Scanner {
     parser: vte::Parser,
     state: State,
     utf8: Utf8,
+    /// The control string so far.
+    string: Vec<u8>,
 }
 
 impl Scanner {
@@ -84,6 +86,9 @@ impl Scanner {
                 ..b' ' => {
                     sink.control(byte);
                     at += 1;
+                    if sink.is_spent() {
+                        break;
+                    }
                 }
                 _ => {
                     let end = at + printable_run(&bytes[at..]);
@@ -110,17 +115,14 @@ impl Scanner {
         let next = match (self.state, bytes[last]) {
             (_, ESC) => State::Escape,
             (State::Escape, b'[') => State::ControlSequence,
-            (State::Escape, b']') => State::Command { length: 0 },
+            (State::Escape, b']') => State::Command,
             (State::Escape, b' '..=b'~') => State::Other,
             // vte reports nothing when a malformed sequence ends.
             (State::ControlSequence, b'@'..=b'~') => State::Text,
-            (
-                State::Command {
-                    length: MAX_COMMAND,
-                },
-                b' '..,
-            ) => return 1,
-            (State::Command { length }, b' '..) => State::Command { length: length + 1 },
+            (State::Command, byte @ b' '..) => {
+                collect(&mut self.string, byte);
+                return 1;
+            }
             (state, _) => state,
         };
         let ended = self.advance(sink, &bytes[..=last]);
@@ -133,9 +135,20 @@ impl Scanner {
     }
 
     fn advance(&mut self, sink: &mut impl Sink, bytes: &[u8]) -> bool {
-        let mut relay = Relay { sink, ended: false };
+        let mut relay = Relay {
+            sink,
+            string: &mut self.string,
+            ended: false,
+        };
         self.parser.advance(&mut relay, bytes);
         relay.ended
+    }
+}
+
+/// Adds to a control string. One byte too many is enough to have it ignored.
+fn collect(string: &mut Vec<u8>, byte: u8) {
+    if string.len() <= MAX_STRING {
+        string.push(byte);
     }
 }
 
@@ -159,7 +172,15 @@ fn printable_run(bytes: &[u8]) -> usize {
 /// Passes vte's findings on, and notes whether the sequence is over.
 struct Relay<'a, S> {
     sink: &'a mut S,
+    string: &'a mut Vec<u8>,
     ended: bool,
+}
+
+impl<S> Relay<'_, S> {
+    fn end_string(&mut self) -> Option<Vec<u8>> {
+        self.ended = true;
+        Some(std::mem::take(self.string)).filter(|string| string.len() <= MAX_STRING)
+    }
 }
 
 impl<S: Sink> vte::Perform for Relay<'_, S> {
@@ -170,13 +191,24 @@ impl<S: Sink> vte::Perform for Relay<'_, S> {
         self.sink.control(byte);
     }
 
-    fn unhook(&mut self) {
-        self.ended = true;
+    fn hook(&mut self, _: &vte::Params, intermediates: &[u8], _overlong: bool, action: char) {
+        *self.string = [intermediates, &[action as u8]].concat();
     }
 
-    fn osc_dispatch(&mut self, fields: &[&[u8]], _bell_terminated: bool) {
-        self.ended = true;
-        self.sink.command(fields);
+    fn put(&mut self, byte: u8) {
+        collect(self.string, byte);
+    }
+
+    fn unhook(&mut self) {
+        if let Some(text) = self.end_string() {
+            self.sink.device_control(&text);
+        }
+    }
+
+    fn osc_dispatch(&mut self, _: &[&[u8]], _bell_terminated: bool) {
+        if let Some(text) = self.end_string() {
+            self.sink.command(&text);
+        }
     }
 
     fn csi_dispatch(&mut self, params: &vte::Params, between: &[u8], overlong: bool, action: char) {

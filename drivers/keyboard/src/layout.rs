@@ -1,212 +1,119 @@
-//! The characters on the keys.
+//! The built-in layouts.
 
+use std::fmt::Write;
+
+use kbvm::{Keycode, Keysym};
 use orbclient as orb;
 
-/// The key beside the left Shift of an ISO keyboard, which orbclient has no name for.
-pub const K_ISO: u8 = 0x56;
-
-/// The four rows of character keys, from the top, each from the left. The key that ANSI keyboards
-/// have above Enter ends the third row, and the ISO key starts the fourth. A space is no
-/// character, and a combining accent is a dead key.
-type Level = [&'static str; 4];
-
-const NO_LEVEL: Level = [""; 4];
-
-/// What a key stands for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Symbol {
-    Character(char),
-    Dead(Accent),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Accent {
-    pub(crate) combining: char,
-    /// The accent on its own.
-    pub(crate) spacing: char,
-}
-
-impl Symbol {
-    fn of(character: char) -> Self {
-        let spacing = match character {
-            '\u{300}' => '`',
-            '\u{301}' => '´',
-            '\u{302}' => '^',
-            '\u{308}' => '¨',
-            _ => return Self::Character(character),
-        };
-        Self::Dead(Accent {
-            combining: character,
-            spacing,
-        })
-    }
-}
-
-/// The modifiers that choose among a key's characters.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Shifts {
-    pub(crate) shift: bool,
-    pub(crate) caps_lock: bool,
-    pub(crate) alt_gr: bool,
-}
+use crate::keys::{self, K_ISO};
 
 /// The characters of one keyboard.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Layout {
     /// What users call it.
     pub name: &'static str,
-    plain: Level,
-    shifted: Level,
-    alt_gr: Level,
-    /// On the keypad.
-    pub(crate) decimal_point: char,
+    /// A key a line: XKB's name for it, its type after a colon where that is not the usual one
+    /// for its symbols, and then each level's character or symbol name.
+    keys: &'static str,
 }
 
-/// Every layout. The first is the default.
-pub static LAYOUTS: [Layout; 5] = [
-    Layout {
-        name: "us",
-        plain: [
-            "`1234567890-=",
-            "qwertyuiop[]",
-            "asdfghjkl;'\\",
-            "<zxcvbnm,./",
-        ],
-        shifted: [
-            "~!@#$%^&*()_+",
-            "QWERTYUIOP{}",
-            "ASDFGHJKL:\"|",
-            ">ZXCVBNM<>?",
-        ],
-        alt_gr: NO_LEVEL,
-        decimal_point: '.',
-    },
-    Layout {
-        name: "uk",
-        plain: [
-            "`1234567890-=",
-            "qwertyuiop[]",
-            "asdfghjkl;'#",
-            "\\zxcvbnm,./",
-        ],
-        shifted: [
-            "¬!\"£$%^&*()_+",
-            "QWERTYUIOP{}",
-            "ASDFGHJKL:@~",
-            "|ZXCVBNM<>?",
-        ],
-        alt_gr: ["¦   €", "  é   úíó", "á", ""],
-        decimal_point: '.',
-    },
-    Layout {
-        name: "de",
-        plain: [
-            "\u{302}1234567890ß\u{301}",
-            "qwertzuiopü+",
-            "asdfghjklöä#",
-            "<yxcvbnm,.-",
-        ],
-        shifted: [
-            "°!\"§$%&/()=?\u{300}",
-            "QWERTZUIOPÜ*",
-            "ASDFGHJKLÖÄ'",
-            ">YXCVBNM;:_",
-        ],
-        alt_gr: ["  ²³   {[]}\\", "@ €        ~", "", "|      µ"],
-        decimal_point: ',',
-    },
-    Layout {
-        name: "fr",
-        plain: [
-            "²&é\"'(-è_çà)=",
-            "azertyuiop\u{302}$",
-            "qsdfghjklmù*",
-            "<wxcvbn,;:!",
-        ],
-        shifted: [
-            "~1234567890°+",
-            "AZERTYUIOP\u{308}£",
-            "QSDFGHJKLM%µ",
-            ">WXCVBN?./§",
-        ],
-        alt_gr: ["  ~#{[|`\\^@]}", "  €        ¤", "", ""],
-        decimal_point: '.',
-    },
-    Layout {
-        name: "dvorak",
-        plain: [
-            "`1234567890[]",
-            "',.pyfgcrl/=",
-            "aoeuidhtns-\\",
-            "<;qjkxbmwvz",
-        ],
-        shifted: [
-            "~!@#$%^&*(){}",
-            "\"<>PYFGCRL?+",
-            "AOEUIDHTNS_|",
-            ">:QJKXBMWVZ",
-        ],
-        alt_gr: NO_LEVEL,
-        decimal_point: '.',
-    },
+const UK: &str = include_str!("../layouts/uk");
+const FR: &str = include_str!("../layouts/fr");
+
+/// Every built-in layout. The first is the default, and the last two are stock Redox's names.
+#[rustfmt::skip]
+pub static LAYOUTS: [Layout; 9] = [
+    Layout { name: "us", keys: include_str!("../layouts/us") },
+    Layout { name: "uk", keys: UK },
+    Layout { name: "de", keys: include_str!("../layouts/de") },
+    Layout { name: "fr", keys: FR },
+    Layout { name: "dvorak", keys: include_str!("../layouts/dvorak") },
+    Layout { name: "it", keys: include_str!("../layouts/it") },
+    Layout { name: "bepo", keys: include_str!("../layouts/bepo") },
+    Layout { name: "gb", keys: UK },
+    Layout { name: "azerty", keys: FR },
 ];
+
+/// Stands for the XKB keymap that was loaded last.
+pub static LOADED: Layout = Layout {
+    name: "xkb",
+    keys: "",
+};
 
 impl Layout {
     /// The layout of this name, or a message that lists the names.
     pub fn named(name: &str) -> Result<&'static Self, String> {
-        LAYOUTS
-            .iter()
-            .find(|layout| layout.name == name)
-            .ok_or_else(|| {
-                let names: Vec<_> = LAYOUTS.iter().map(|layout| layout.name).collect();
-                format!("the keymaps are {}", names.join(", "))
-            })
+        let mut layouts = LAYOUTS.iter().chain([&LOADED]);
+        layouts.find(|layout| layout.name == name).ok_or_else(|| {
+            let names: Vec<_> = LAYOUTS.iter().map(|layout| layout.name).collect();
+            format!("the keymaps are {}", names.join(", "))
+        })
     }
 
-    /// Where there is no AltGr, that key is a second Alt.
-    pub(crate) fn has_alt_gr(&self) -> bool {
-        self.alt_gr != NO_LEVEL
-    }
-
-    pub(crate) fn symbol(&self, key: u8, shifts: Shifts) -> Option<Symbol> {
-        let (row, column) = position(key)?;
-        let on = |level: &Level| {
-            level[row]
-                .chars()
-                .nth(column.into())
-                .filter(|&found| found != ' ')
-        };
-        let (plain, shifted) = (on(&self.plain)?, on(&self.shifted)?);
-        let third = on(&self.alt_gr).filter(|_| shifts.alt_gr);
-        let character = match third {
-            Some(third) if shifts.shift != shifts.caps_lock => capital(third),
-            Some(third) => third,
-            None if shifts.shift && shifts.caps_lock && capital(plain) == shifted => plain,
-            None if shifts.shift => shifted,
-            None if shifts.caps_lock => capital(plain),
-            None => plain,
-        };
-        Some(Symbol::of(character))
-    }
-}
-
-/// ß has no capital of one letter, and that of µ is not on any of these keyboards.
-fn capital(letter: char) -> char {
-    match letter {
-        'ß' | 'µ' => letter,
-        _ => letter.to_uppercase().next().unwrap_or(letter),
+    /// The layout as an XKB keymap.
+    pub(crate) fn source(&self) -> String {
+        let mut keys = std::collections::BTreeMap::new();
+        for &(_, evdev, symbols) in keys::COMMON {
+            keys.insert(Keycode::from_evdev(evdev).raw(), (None, symbols.to_vec()));
+        }
+        for line in self.keys.lines() {
+            let mut words = line.split(' ');
+            let mut head = words.next().unwrap_or_default().split(':');
+            if let Some(code) = head.next().and_then(key_named).and_then(keys::keycode) {
+                keys.insert(code.raw(), (head.next(), words.map(symbol).collect()));
+            }
+        }
+        let (mut codes, mut definitions) = (String::new(), String::new());
+        for (code, (kind, symbols)) in keys {
+            let kind = kind.map_or(String::new(), |kind| format!("type = \"{kind}\", "));
+            let symbols: Vec<_> = symbols.iter().map(|symbol| spelling(*symbol)).collect();
+            let _ = write!(codes, "<{code}> = {code};");
+            let _ = write!(
+                definitions,
+                "key <{code}> {{ {kind}[{}] }};",
+                symbols.join(",")
+            );
+        }
+        include_str!("../layouts/common.xkb")
+            .replace("$KEYCODES", &codes)
+            .replace("$SYMBOLS", &definitions)
     }
 }
 
-fn position(key: u8) -> Option<(usize, u8)> {
-    Some(match key {
-        orb::K_TICK => (0, 0),
-        orb::K_1..=orb::K_EQUALS => (0, key - orb::K_1 + 1),
-        orb::K_Q..=orb::K_BRACE_CLOSE => (1, key - orb::K_Q),
-        orb::K_A..=orb::K_QUOTE => (2, key - orb::K_A),
-        orb::K_BACKSLASH => (2, 11),
-        K_ISO => (3, 0),
-        orb::K_Z..=orb::K_SLASH => (3, key - orb::K_Z + 1),
-        _ => return None,
-    })
+fn symbol(word: &str) -> Keysym {
+    match word.parse() {
+        Ok(character) => Keysym::from_char(character),
+        Err(_) => Keysym::from_str(word).unwrap_or_default(),
+    }
+}
+
+/// XKB reads the number 0 as the digit.
+fn spelling(symbol: Keysym) -> String {
+    match symbol.0 {
+        0 => "NoSymbol".into(),
+        number => format!("{number:#x}"),
+    }
+}
+
+fn key_named(name: &str) -> Option<u8> {
+    let (row, number) = name.split_at_checked(2)?;
+    let in_row = |first: u8| Some(first + number.parse::<u8>().ok()? - 1);
+    match (name, row) {
+        ("TLDE", _) => Some(orb::K_TICK),
+        ("BKSL", _) => Some(orb::K_BACKSLASH),
+        ("LSGT", _) => Some(K_ISO),
+        ("SPCE", _) => Some(orb::K_SPACE),
+        ("KPDL", _) => Some(orb::K_NUM_PERIOD),
+        ("KPAD", _) => Some(orb::K_NUM_PLUS),
+        ("KPSU", _) => Some(orb::K_NUM_MINUS),
+        ("KPMU", _) => Some(orb::K_NUM_ASTERISK),
+        ("KPDV", _) => Some(orb::K_NUM_SLASH),
+        ("RALT", _) => Some(orb::K_ALT_GR),
+        (_, "KP") => in_row(orb::K_NUM_1),
+        (_, "AE") => in_row(orb::K_1),
+        (_, "AD") => in_row(orb::K_Q),
+        (_, "AC") => in_row(orb::K_A),
+        (_, "AB") => in_row(orb::K_Z),
+        _ => None,
+    }
 }

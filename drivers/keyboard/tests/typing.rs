@@ -135,11 +135,8 @@ fn alt_gr_gives_the_third_character_or_is_alt() {
         with_keymap("fr").text(&alt_gr(&[K_0, K_3, K_8, K_E])),
         "@#\\€"
     );
-    assert_eq!(with_keymap("uk").text(&alt_gr(&[K_4, K_E])), "€é");
-    assert_eq!(
-        with_keymap("de").keys(&alt_gr(&[])),
-        [Press(K_ALT_GR, '\0'), Release(K_ALT_GR)]
-    );
+    assert_eq!(with_keymap("uk").text(&alt_gr(&[K_4, K_E])), "€e");
+    assert_eq!(with_keymap("de").keys(&alt_gr(&[])), []);
     assert_eq!(
         with_keymap("us").keys(&alt_gr(&[])),
         [Press(K_ALT, '\0'), Release(K_ALT)]
@@ -159,7 +156,7 @@ fn caps_lock_changes_only_letters_and_does_not_repeat() {
     let mut keyboard = with_keymap("de");
     keyboard.keys(&[Down(K_CAPS), Down(K_CAPS), Up(K_CAPS)]);
     assert_eq!(keyboard.0.settings().locks, Locks::CAPS | Locks::NUM);
-    assert_eq!(keyboard.text(&taps(&[K_A, K_QUOTE, K_1, K_MINUS])), "AÄ1ß");
+    assert_eq!(keyboard.text(&taps(&[K_A, K_QUOTE, K_1, K_MINUS])), "AÄ1ẞ");
     assert_eq!(keyboard.text(&shifted(&[K_A, K_QUOTE, K_1])), "aä!");
     keyboard.set("keymap fr");
     assert_eq!(

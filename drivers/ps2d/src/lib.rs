@@ -33,7 +33,7 @@ Usage: ps2d [--keymap NAME] [--repeat DELAY,RATE] [--no-num-lock] [--replace]
 
 Drives the PS/2 keyboard and mouse, and sends their events to inputd or fbcond.
 
-  --keymap NAME        us (the default), uk, de, fr or dvorak
+  --keymap NAME        us (the default), uk, de, fr, it, dvorak or bepo
   --repeat DELAY,RATE  a held key repeats after 250 to 1000 milliseconds,
                        2 to 30 times a second (default 250,30)
   --no-num-lock        start with Num Lock off

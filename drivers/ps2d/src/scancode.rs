@@ -1,7 +1,7 @@
 //! From the bytes of scan code set 1 to keys, named by orbclient's codes.
 
 use orbclient as orb;
-use tty_keyboard::K_ISO;
+use tty_keyboard::{K_HENKAN, K_ISO, K_KANA, K_MUHENKAN, K_NUM_COMMA, K_RO, K_YEN};
 
 // Keys that orbclient has no code of their own for. As with its media keys, an extended key is its
 // scan code plus 0x80.
@@ -64,6 +64,12 @@ fn plain(code: u8) -> Option<u8> {
         0x53 => orb::K_NUM_PERIOD,
         // With Alt held.
         0x54 => orb::K_PRTSC,
+        0x70 => K_KANA,
+        0x73 => K_RO,
+        0x79 => K_HENKAN,
+        0x7B => K_MUHENKAN,
+        0x7D => K_YEN,
+        0x7E => K_NUM_COMMA,
         orb::K_ESC..=orb::K_SCROLL | K_ISO | orb::K_F11 | orb::K_F12 => code,
         _ => return None,
     })

@@ -1,8 +1,7 @@
 //! Follows the cursor's column through the bytes that are sent.
 
-use unicode_width::UnicodeWidthChar;
-
 use super::plain::printable_run;
+use crate::char_width;
 
 const TAB_WIDTH: usize = 8;
 
@@ -84,7 +83,7 @@ impl Column {
             self.partial = self.partial << 6 | u32::from(byte & 0x3F);
             self.missing -= 1;
             if self.missing == 0 {
-                let width = char::from_u32(self.partial).map_or(Some(1), UnicodeWidthChar::width);
+                let width = char::from_u32(self.partial).map_or(Some(1), char_width);
                 self.forward(width.unwrap_or(0));
             }
         } else if length > 1 {

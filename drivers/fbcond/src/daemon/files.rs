@@ -7,10 +7,13 @@ use tty_runtime::{Errno, Instant};
 
 use super::Fbcon;
 use crate::display;
-use crate::font::{Arrival, FontError};
+use crate::font::{Arrival, Font, FontError};
 use crate::seat::{EVENT_SIZE, Seat, decode_event};
+use crate::setup::{self, Setup};
 
-pub(super) const NAMES: [&str; 6] = ["font", "input", "keyboard", "log", "producer", "status"];
+pub(super) const NAMES: [&str; 7] = [
+    "font", "input", "keyboard", "log", "producer", "setup", "status",
+];
 /// Longer than all the settings of the keyboard.
 const MAX_SETTINGS: usize = 512;
 /// A longer line of the log is shown in pieces.
@@ -42,6 +45,8 @@ pub enum File {
     Device(usize),
     /// `log`, with the line that has not ended yet.
     Log(Vec<u8>),
+    /// `setup`, with what has come of one.
+    Setup(Vec<u8>),
 }
 
 /// How far the writing of a font has come.
@@ -67,6 +72,7 @@ impl File {
                 unread: VecDeque::new(),
             }),
             "log" => Some(Self::Log(Vec::new())),
+            "setup" => Some(Self::Setup(Vec::new())),
             _ => display::numbered(name).map(Self::Device),
         }
     }
@@ -79,6 +85,7 @@ impl File {
             Self::Keyboard { .. } => "keyboard".into(),
             Self::Device(console) => (console + 1).to_string(),
             Self::Log(_) => "log".into(),
+            Self::Setup(_) => "setup".into(),
         }
     }
 }
@@ -93,7 +100,7 @@ impl<S: Seat> Fbcon<S> {
         };
         file.extend(bytes);
         if matches!(file.bytes(), b"default" | b"default\n") {
-            self.display.reset_font();
+            self.display.set_font(Font::standard());
         } else {
             match file.parse() {
                 Ok(font) => self.display.set_font(font),
@@ -120,6 +127,8 @@ impl<S: Seat> Fbcon<S> {
 
     fn refuse_font(&mut self, upload: &mut Upload, error: FontError) -> Errno {
         log::warn!("font refused: {error}");
+        self.display
+            .tell_user(&format!("fbcond: font refused: {error}"));
         *upload = Upload::Refused;
         self.fonts_refused += 1;
         Errno::EINVAL
@@ -144,6 +153,24 @@ impl<S: Seat> Fbcon<S> {
             }
         }
         Ok(events.len() * EVENT_SIZE)
+    }
+
+    /// Applies a setup with the write that completes it: all of it, or none.
+    pub(super) fn write_setup(
+        &mut self,
+        packed: &mut Vec<u8>,
+        bytes: &[u8],
+    ) -> Result<usize, Errno> {
+        packed.extend_from_slice(&bytes[..bytes.len().min(setup::MAX_PACKED)]);
+        if setup::is_incomplete(packed) {
+            return Ok(bytes.len());
+        }
+        let setup = Setup::unpack(&std::mem::take(packed)).map_err(|cause| {
+            log::warn!("setup refused: {cause}");
+            Errno::EINVAL
+        })?;
+        self.apply(setup);
+        Ok(bytes.len())
     }
 
     /// Makes all of the changes or none.

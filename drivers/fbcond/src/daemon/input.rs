@@ -6,6 +6,7 @@ use orbclient::{self as orb, Event, EventOption, KeyEvent};
 use tty_keyboard::{Setting, Settings, Typing};
 
 use crate::display::Display;
+use crate::setup::Setup;
 
 #[derive(Default)]
 pub(super) struct Input {
@@ -24,6 +25,21 @@ impl Input {
 
     pub(super) fn set(&mut self, setting: Setting) {
         self.typing.set(setting);
+        self.generation += 1;
+    }
+
+    /// Takes the keyboard's part of a setup.
+    pub(super) fn load(&mut self, setup: &Setup) {
+        if let Some(keymap) = &setup.keymap {
+            self.typing.load_keymap(keymap.clone());
+        }
+        if let Some(compose) = &setup.compose {
+            self.typing.load_compose(compose.clone());
+        }
+        setup
+            .keyboard
+            .iter()
+            .for_each(|&setting| self.typing.set(setting));
         self.generation += 1;
     }
 
@@ -49,6 +65,9 @@ impl Input {
             orb::K_SUPER => {
                 self.typing.release_all(events);
                 self.switching = key.pressed;
+                if key.pressed {
+                    self.typing.press(orb::K_SUPER, now, events);
+                }
             }
             code if !key.pressed => self.typing.release(code, events),
             _ if is_function && self.switching => {}

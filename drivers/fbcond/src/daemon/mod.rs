@@ -6,8 +6,9 @@ mod line;
 mod scheme;
 mod transcript;
 
+use std::time::Duration;
+
 use libtermios::WindowSize;
-use tty_keyboard::Setting;
 use tty_line::Attachments;
 use tty_runtime::{Channel, Context, Instant, Link};
 
@@ -16,6 +17,7 @@ use self::line::Line;
 use self::transcript::Transcript;
 use crate::display::{Display, NAMES, SYSTEM};
 use crate::seat::{Notice, Seat};
+use crate::setup::Setup;
 
 /// The files on which a call waits only for its next turn.
 const FILES: Channel = Channel(0);
@@ -39,13 +41,15 @@ pub struct Fbcon<S> {
     input: Input,
     /// The generation of the keyboard's settings that their readers have been told of.
     announced: u64,
+    /// The size of a cell that the lines were last told of. Keys can change it.
+    announced_cell: (usize, usize),
     lines: [Line; NAMES.len()],
     /// How often each console is open as a plain device, which then gets the input.
     devices_open: [usize; NAMES.len()],
     attachments: Attachments,
     transcript: Transcript,
-    /// The frame alarm is set, so the clock need not be read.
-    frame_planned: bool,
+    /// When the frame alarm is set for. While that holds, the clock need not be read.
+    frame_planned: Option<Duration>,
     messages: u64,
     fonts_loaded: u64,
     fonts_refused: u64,
@@ -61,11 +65,12 @@ impl<S: Seat> Fbcon<S> {
             seat_is_behind: false,
             input: Input::default(),
             announced: 0,
+            announced_cell: (0, 0),
             lines: NAMES.map(Line::new),
             devices_open: [0; _],
             attachments: Attachments::new(REATTACH),
             transcript: Transcript::new(TRANSCRIPT),
-            frame_planned: false,
+            frame_planned: None,
             messages: 0,
             fonts_loaded: 0,
             fonts_refused: 0,
@@ -84,8 +89,13 @@ impl<S: Seat> Fbcon<S> {
         &mut self.seat
     }
 
-    pub(crate) fn set_keyboard(&mut self, setting: Setting) {
-        self.input.set(setting);
+    pub(crate) fn apply(&mut self, setup: Setup) {
+        self.input.load(&setup);
+        if setup.font.is_some() || setup.font_size.is_some() {
+            let font = setup.font.unwrap_or_else(|| self.display.font().clone());
+            self.display.choose_font(font, setup.font_size);
+            self.announce_size();
+        }
     }
 
     fn poll_seat(&mut self, cx: &mut Context, link: Option<Link>) {
@@ -116,6 +126,7 @@ impl<S: Seat> Fbcon<S> {
     fn announce_size(&mut self) {
         let size = self.display.size();
         let (cell_width, cell_height) = self.display.cell_size();
+        self.announced_cell = (cell_width, cell_height);
         let narrow = |value: usize| u16::try_from(value).unwrap_or(u16::MAX);
         for line in &mut self.lines {
             line.attachment.set_size(WindowSize {
@@ -163,6 +174,9 @@ impl<S: Seat> Fbcon<S> {
 
     fn finish_round(&mut self, cx: &mut Context) {
         (0..NAMES.len()).for_each(|console| self.serve_line(cx, console));
+        if self.display.cell_size() != self.announced_cell {
+            self.announce_size();
+        }
         // Before drawing, so that programs can get on while the frame is made.
         let lines = self.lines.iter_mut().map(|line| &mut line.attachment);
         self.attachments.flush(cx, lines);
@@ -174,7 +188,7 @@ impl<S: Seat> Fbcon<S> {
         }
         cx.set_alarm(KEYBOARD, self.input.deadline().map(Instant));
         self.transcript.flush(cx);
-        if self.visible && !self.frame_planned {
+        if self.visible && self.display.next_frame() != self.frame_planned {
             self.draw_when_due(cx);
         }
     }
@@ -185,7 +199,7 @@ impl<S: Seat> Fbcon<S> {
         };
         let Instant(started) = cx.now();
         if started < due {
-            self.frame_planned = true;
+            self.frame_planned = Some(due);
             return cx.set_alarm(FRAME, Some(Instant(due)));
         }
         let mut notices = Vec::new();
@@ -194,6 +208,9 @@ impl<S: Seat> Fbcon<S> {
         }
         cx.system.refresh_clock();
         self.display.frame_took(started, cx.now().0);
+        // The bell, new glyphs and an unfinished picture all need a further frame.
+        self.frame_planned = self.display.next_frame();
+        cx.set_alarm(FRAME, self.frame_planned.map(Instant));
         if !notices.is_empty() {
             self.heed(cx, notices);
             cx.set_alarm(BACKLOG, Some(cx.now()));

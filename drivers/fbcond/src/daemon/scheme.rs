@@ -102,6 +102,7 @@ impl<S: Seat> Daemon for Fbcon<S> {
                 self.write_events(rest, *raw, cx.now())?
             }
             File::Keyboard { .. } => self.write_settings(rest)?,
+            File::Setup(packed) => self.write_setup(packed, rest)?,
             File::Device(console) => self.display.write_turn(*console, rest),
             File::Log(partial) => self.write_messages(partial, rest),
         };
@@ -170,7 +171,7 @@ impl<S: Seat> Daemon for Fbcon<S> {
     fn alarm(&mut self, cx: &mut Context, channel: Channel) {
         match channel {
             REATTACH => self.attach(cx),
-            FRAME => self.frame_planned = false,
+            FRAME => self.frame_planned = None,
             TRANSCRIPT => self.transcript.time_out(),
             BACKLOG if self.seat_is_behind => self.poll_seat(cx, None),
             KEYBOARD => {

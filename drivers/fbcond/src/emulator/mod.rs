@@ -1,7 +1,14 @@
 //! The terminal emulator: output bytes in; a screen, modes and reports out.
 
+mod charset;
+mod command;
 mod dispatch;
+mod edit;
 mod modes;
+mod motion;
+mod names;
+mod rectangle;
+mod report;
 mod screen;
 mod sgr;
 mod text;

@@ -1,18 +1,26 @@
-//! The terminal's state, and the operations that move the cursor, scroll and erase.
+//! The terminal's state, and what saves, restores and resets it.
 
-use std::fmt;
 use std::mem;
 use std::ops::Range;
 
-use super::text::Charsets;
+use super::charset::Charsets;
+use super::rectangle::Rectangle;
 use super::{CursorShape, Modes};
-use crate::cell::{Cell, Style};
+use crate::cell::{Attrs, Cluster, Style};
 use crate::grid::{Damage, Grid, Position, Size};
 use crate::palette::Palette;
 
-const TAB_WIDTH: usize = 8;
-/// Reports that nobody has taken stop here.
-const MAX_REPORTS: usize = 4096;
+/// The work of one turn, in cells written or moved. A full window of plain text costs less.
+pub(super) const MAX_WORK: usize = 128 * 1024;
+
+/// Whose rules apply to protected cells: those of the sequence that was used last.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Protection {
+    /// DECSCA: only selective erasing spares them.
+    Dec,
+    /// SPA: ED, EL and ECH spare them too.
+    Iso,
+}
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Cursor {
@@ -44,20 +52,25 @@ pub(crate) struct Screen {
     /// The screen in use: the normal one or the alternate.
     pub(crate) grid: Grid,
     saved: Saved,
-    other_grid: Grid,
+    pub(super) other_grid: Grid,
     other_saved: Saved,
     pub(crate) cursor: Cursor,
     pub(crate) cursor_shape: CursorShape,
     pub(crate) modes: Modes,
+    /// What XTSAVE has kept.
+    pub(super) saved_modes: Modes,
     pub(crate) palette: Palette,
-    /// The rows that scroll.
-    pub(super) region: Range<usize>,
+    /// What lies within the margins, and scrolls.
+    pub(super) region: Rectangle,
+    pub(super) protection: Protection,
     pub(super) tab_stops: Vec<bool>,
     /// What REP repeats.
-    pub(super) last_printed: Option<char>,
+    pub(super) last_printed: Option<Cluster>,
     pub(super) reports: Vec<u8>,
     pub(crate) reports_dropped: u64,
     pub(crate) bells: u64,
+    /// Text that a program has offered for the clipboard.
+    pub(crate) copied: Option<String>,
     /// The cells written or moved in this turn. A row that is cleared or moved counts as one.
     pub(super) work: usize,
 }
@@ -74,12 +87,15 @@ impl Screen {
             cursor_shape: CursorShape::default(),
             modes: Modes::INITIAL,
             palette: Palette::default(),
-            region: 0..size.rows,
+            saved_modes: Modes::INITIAL,
+            region: Rectangle::all(size),
+            protection: Protection::Dec,
             tab_stops: Vec::new(),
             last_printed: None,
             reports: Vec::new(),
             reports_dropped: 0,
             bells: 0,
+            copied: None,
             work: 0,
         };
         screen.reset_tab_stops();
@@ -92,6 +108,7 @@ impl Screen {
             reports: mem::take(&mut self.reports),
             reports_dropped: self.reports_dropped,
             bells: self.bells,
+            copied: self.copied.take(),
             work: self.work + self.size.columns * self.size.rows + Palette::SIZE,
             ..Self::new(self.size)
         };
@@ -101,8 +118,10 @@ impl Screen {
     pub(super) fn soft_reset(&mut self) {
         let keys = Modes::APPLICATION_CURSOR | Modes::APPLICATION_KEYPAD;
         self.modes.remove(Modes::INSERT | Modes::ORIGIN | keys);
-        self.modes.insert(Modes::INITIAL);
-        self.region = 0..self.size.rows;
+        self.modes.remove(Modes::REVERSE_WRAP | Modes::SIDE_MARGINS);
+        self.modes.insert(Modes::AUTOWRAP | Modes::SHOW_CURSOR);
+        self.reset_margins();
+        self.protection = Protection::Dec;
         self.cursor = Cursor {
             at: self.cursor.at,
             ..Cursor::default()
@@ -122,220 +141,45 @@ impl Screen {
         saved.at.column = saved.at.column.min(size.columns - 1);
         saved.wrap_pending = false;
         self.size = size;
-        self.region = 0..size.rows;
+        self.reset_margins();
         self.reset_tab_stops();
     }
 
-    pub(super) fn report(&mut self, report: fmt::Arguments<'_>) {
-        if self.reports.len() < MAX_REPORTS {
-            self.reports.extend(report.to_string().bytes());
-        } else {
-            self.reports_dropped += 1;
+    /// DECSTBM. The numbers are as the sequence has them.
+    pub(super) fn set_top_and_bottom(&mut self, top: u16, bottom: u16) {
+        if let Some(rows) = margins(top, bottom, self.size.rows) {
+            self.region.rows = rows;
+            self.go_to(0, 0);
         }
     }
 
-    /// The rows that the cursor can be sent to.
-    pub(super) fn addressable_rows(&self) -> Range<usize> {
-        if self.modes.contains(Modes::ORIGIN) {
-            self.region.clone()
-        } else {
-            0..self.size.rows
+    /// DECSLRM.
+    pub(super) fn set_left_and_right(&mut self, left: u16, right: u16) {
+        if let Some(columns) = margins(left, right, self.size.columns) {
+            self.region.columns = columns;
+            self.go_to(0, 0);
         }
     }
 
-    pub(super) fn go_to(&mut self, row: usize, column: usize) {
-        let rows = self.addressable_rows();
-        self.cursor.at.row = (rows.start + row).min(rows.end - 1);
-        self.go_to_column(column);
-    }
-
-    pub(super) fn go_to_column(&mut self, column: usize) {
-        self.cursor.at.column = column.min(self.size.columns - 1);
-        self.cursor.wrap_pending = false;
-    }
-
-    pub(super) fn move_up(&mut self, count: usize) {
-        let row = self.cursor.at.row;
-        let limit = if row >= self.region.start {
-            self.region.start
-        } else {
-            0
-        };
-        self.cursor.at.row = row.saturating_sub(count).max(limit);
-        self.cursor.wrap_pending = false;
-    }
-
-    pub(super) fn move_down(&mut self, count: usize) {
-        let row = self.cursor.at.row;
-        let limit = if row < self.region.end {
-            self.region.end
-        } else {
-            self.size.rows
-        };
-        self.cursor.at.row = (row + count).min(limit - 1);
-        self.cursor.wrap_pending = false;
-    }
-
-    pub(super) fn move_left(&mut self, count: usize) {
-        self.go_to_column(self.cursor.at.column.saturating_sub(count));
-    }
-
-    pub(super) fn index(&mut self) {
-        if self.cursor.at.row + 1 == self.region.end {
-            self.scroll_up(1);
-        }
-        self.move_down(1);
-    }
-
-    pub(super) fn reverse_index(&mut self) {
-        if self.cursor.at.row == self.region.start {
-            self.scroll_down(1);
-        }
-        self.move_up(1);
-    }
-
-    pub(super) fn next_line(&mut self) {
-        self.index();
-        self.go_to_column(0);
-    }
-
-    pub(super) fn reset_tab_stops(&mut self) {
-        self.tab_stops = (0..self.size.columns)
-            .map(|column| column % TAB_WIDTH == 0)
-            .collect();
-    }
-
-    pub(super) fn tab_forward(&mut self, count: usize) {
-        let columns = self.cursor.at.column + 1..self.size.columns;
-        let stop = columns
-            .filter(|&column| self.tab_stops[column])
-            .nth(count - 1);
-        let stop = stop.unwrap_or(self.size.columns - 1);
-        self.work += stop - self.cursor.at.column;
-        self.cursor.at.column = stop;
-    }
-
-    pub(super) fn tab_back(&mut self, count: usize) {
-        let columns = (0..self.cursor.at.column).rev();
-        let stop = columns
-            .filter(|&column| self.tab_stops[column])
-            .nth(count - 1);
-        self.go_to_column(stop.unwrap_or(0));
-    }
-
-    pub(super) fn set_region(&mut self, rows: Range<usize>) {
-        self.region = rows;
-        self.go_to(0, 0);
-    }
-
-    /// Each line that is scrolled moves the rows outside the `height` that scroll.
-    fn charge_scroll(&mut self, height: usize, count: usize) {
-        self.work += count.min(height) * (1 + self.size.rows - height);
-    }
-
-    pub(super) fn scroll_up(&mut self, count: usize) {
-        self.charge_scroll(self.region.len(), count);
-        self.grid
-            .scroll_up(self.region.clone(), count, self.cursor.pen.erased(), true);
-    }
-
-    pub(super) fn scroll_down(&mut self, count: usize) {
-        self.charge_scroll(self.region.len(), count);
-        self.grid
-            .scroll_down(self.region.clone(), count, self.cursor.pen.erased());
-    }
-
-    pub(super) fn insert_lines(&mut self, count: usize) {
-        if self.region.contains(&self.cursor.at.row) {
-            let rows = self.cursor.at.row..self.region.end;
-            self.charge_scroll(rows.len(), count);
-            self.grid.scroll_down(rows, count, self.cursor.pen.erased());
+    /// Keeps the rows above the cursor from scrolling.
+    pub(super) fn lock_memory(&mut self) {
+        if self.cursor.at.row + 1 < self.region.rows.end {
+            self.region.rows.start = self.cursor.at.row;
         }
     }
 
-    pub(super) fn delete_lines(&mut self, count: usize) {
-        if self.region.contains(&self.cursor.at.row) {
-            let rows = self.cursor.at.row..self.region.end;
-            self.charge_scroll(rows.len(), count);
-            self.grid
-                .scroll_up(rows, count, self.cursor.pen.erased(), false);
-        }
+    pub(super) fn reset_margins(&mut self) {
+        self.region = Rectangle::all(self.size);
     }
 
-    pub(super) fn insert_characters(&mut self, count: usize) {
-        self.work += self.size.columns;
-        let Cursor { at, pen, .. } = self.cursor;
-        self.grid
-            .row_mut(at.row)
-            .insert(at.column, count, self.size.columns, pen.erased());
+    pub(super) fn has_side_margins(&self) -> bool {
+        self.region.columns.len() != self.size.columns
     }
 
-    pub(super) fn delete_characters(&mut self, count: usize) {
-        let Cursor { at, pen, .. } = self.cursor;
-        self.grid
-            .row_mut(at.row)
-            .delete(at.column, count, self.size.columns, pen.erased());
-    }
-
-    /// Erases part of the cursor's row.
-    pub(super) fn erase_columns(&mut self, columns: Range<usize>) {
-        let row = self.grid.row_mut(self.cursor.at.row);
-        if columns.end >= self.size.columns {
-            row.erase_from(columns.start, self.cursor.pen.erased());
-        } else {
-            row.erase(columns, self.cursor.pen.erased());
-        }
-    }
-
-    pub(super) fn erase_in_line(&mut self, selector: u16) {
-        let column = self.cursor.at.column;
-        match selector {
-            // The cursor is in effect past the last column: keep what was just written there.
-            0 if self.cursor.wrap_pending => {}
-            0 => self.erase_columns(column..self.size.columns),
-            1 => self.erase_columns(0..column + 1),
-            2 => self.erase_columns(0..self.size.columns),
-            _ => {}
-        }
-    }
-
-    pub(super) fn erase_in_display(&mut self, selector: u16) {
-        let Cursor { at, pen, .. } = self.cursor;
-        self.work += self.size.rows;
-        match selector {
-            0 => {
-                self.erase_columns(at.column..self.size.columns);
-                self.grid
-                    .clear_rows(at.row + 1..self.size.rows, pen.erased());
-            }
-            1 => {
-                self.grid.clear_rows(0..at.row, pen.erased());
-                self.erase_columns(0..at.column + 1);
-            }
-            2 => self.clear_screen(),
-            3 => {
-                self.grid.clear_history();
-                self.other_grid.clear_history();
-            }
-            _ => {}
-        }
-    }
-
-    pub(super) fn clear_screen(&mut self) {
-        self.work += self.size.rows;
-        self.grid
-            .clear_rows(0..self.size.rows, self.cursor.pen.erased());
-    }
-
-    /// DECALN.
-    pub(super) fn fill_with_test_pattern(&mut self) {
-        self.work += self.size.columns * self.size.rows;
-        for row in 0..self.size.rows {
-            let cells = std::iter::repeat_n(Cell::new('E', Style::default()), self.size.columns);
-            let row = self.grid.row_mut(row);
-            row.clear(Style::default());
-            row.write(0, cells);
-        }
+    pub(super) fn protect(&mut self, protection: Protection, on: bool) {
+        self.protection = protection;
+        let pen = self.cursor.pen.without(Attrs::PROTECTED);
+        self.cursor.pen = if on { pen.with(Attrs::PROTECTED) } else { pen };
     }
 
     pub(super) fn save_cursor(&mut self) {
@@ -356,4 +200,14 @@ impl Screen {
         self.modes.toggle(Modes::ALTERNATE_SCREEN);
         self.grid.damage = Damage::ALL;
     }
+}
+
+/// Margins must enclose at least two rows or columns. Zero stands for the screen's edge.
+fn margins(first: u16, last: u16, length: usize) -> Option<Range<usize>> {
+    let start = usize::from(first.max(1)) - 1;
+    let end = match usize::from(last) {
+        0 => length,
+        last => last.min(length),
+    };
+    (start + 1 < end).then_some(start..end)
 }

@@ -1,6 +1,6 @@
 //! Select Graphic Rendition: colours and attributes.
 
-use crate::cell::{Attrs, Color, Style};
+use crate::cell::{Attrs, Color, Style, Underline};
 
 pub(super) fn apply(mut pen: Style, params: &vte::Params) -> Style {
     let mut params = params.iter();
@@ -9,19 +9,19 @@ pub(super) fn apply(mut pen: Style, params: &vte::Params) -> Style {
             Color::Indexed((code - first_code) as u8 + first_index)
         };
         pen = match code {
-            0 => Style::default(),
+            0 => pen.plain(),
             1 => pen.with(Attrs::BOLD),
             2 => pen.with(Attrs::DIM),
             3 => pen.with(Attrs::ITALIC),
-            4 if details == [0] => pen.without(Attrs::UNDERLINE),
-            4 | 21 => pen.with(Attrs::UNDERLINE),
+            4 => pen.with_underline(Underline::numbered(*details.first().unwrap_or(&1))),
             5 | 6 => pen.with(Attrs::BLINK),
             7 => pen.with(Attrs::REVERSE),
             8 => pen.with(Attrs::HIDDEN),
             9 => pen.with(Attrs::STRIKE),
+            21 => pen.with_underline(Underline::Double),
             22 => pen.without(Attrs::BOLD | Attrs::DIM),
             23 => pen.without(Attrs::ITALIC),
-            24 => pen.without(Attrs::UNDERLINE),
+            24 => pen.with_underline(Underline::None),
             25 => pen.without(Attrs::BLINK),
             27 => pen.without(Attrs::REVERSE),
             28 => pen.without(Attrs::HIDDEN),
@@ -49,6 +49,30 @@ pub(super) fn apply(mut pen: Style, params: &vte::Params) -> Style {
         };
     }
     pen
+}
+
+/// The parameters that would select `pen`.
+pub(super) fn describe(pen: Style) -> String {
+    let mut text = String::from("0");
+    let flag = |attrs, code| if pen.has(attrs) { code } else { "" };
+    text += flag(Attrs::BOLD, ";1");
+    text += ["", ";4", ";21", ";4:3", ";4:4", ";4:5"][pen.underline() as usize];
+    text += flag(Attrs::BLINK, ";5");
+    text += flag(Attrs::REVERSE, ";7");
+    text += flag(Attrs::HIDDEN, ";8");
+    text += flag(Attrs::DIM, ";2");
+    text += flag(Attrs::ITALIC, ";3");
+    text += flag(Attrs::STRIKE, ";9");
+    for (color, first) in [(pen.foreground(), 30), (pen.background(), 40)] {
+        text += &match color {
+            Color::Default => continue,
+            Color::Indexed(index @ ..8) => format!(";{}", first + index),
+            Color::Indexed(index @ ..16) => format!(";{}", first + 60 + index - 8),
+            Color::Indexed(index) => format!(";{}:5:{index}", first + 8),
+            Color::Rgb(red, green, blue) => format!(";{}:2::{red}:{green}:{blue}", first + 8),
+        };
+    }
+    text
 }
 
 fn color(numbers: impl IntoIterator<Item = u16>) -> Option<Color> {

@@ -2,118 +2,100 @@
 
 use std::{iter, mem};
 
-use unicode_width::UnicodeWidthChar;
-
 use super::{Modes, Screen};
 use crate::cell::{Attrs, Cell};
 use crate::grid::Size;
-
-/// The DEC special graphics that stand in for `_` to `~`.
-const LINE_DRAWING: [char; 32] = [
-    ' ', '◆', '▒', '␉', '␌', '␍', '␊', '°', '±', '␤', '␋', '┘', '┐', '┌', '└', '┼', '⎺', '⎻', '─',
-    '⎼', '⎽', '├', '┤', '┴', '┬', '│', '≤', '≥', 'π', '≠', '£', '·',
-];
-
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(super) enum Charset {
-    #[default]
-    Ascii,
-    British,
-    LineDrawing,
-}
-
-impl Charset {
-    fn translate(self, character: char) -> char {
-        match (self, character) {
-            (Self::British, '#') => '£',
-            (Self::LineDrawing, '_'..='~') => LINE_DRAWING[character as usize - '_' as usize],
-            _ => character,
-        }
-    }
-}
-
-/// G0 and G1, and which of them is in use.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Charsets {
-    pub(super) g0: Charset,
-    pub(super) g1: Charset,
-    pub(super) shifted: bool,
-}
-
-impl Charsets {
-    fn active(self) -> Charset {
-        if self.shifted { self.g1 } else { self.g0 }
-    }
-}
 
 impl Screen {
     #[inline]
     pub(super) fn print_ascii(&mut self, mut text: &[u8]) {
         let plain = self.modes & (Modes::INSERT | Modes::AUTOWRAP) == Modes::AUTOWRAP;
-        if !plain || self.cursor.charsets.active() != Charset::Ascii {
+        if !plain || !self.cursor.charsets.is_plain() {
             text.iter()
                 .for_each(|&byte| self.print_translated(byte.into()));
             return;
         }
-        self.last_printed = text.last().map(|&byte| byte.into());
+        self.last_printed = text.last().map(|&byte| char::from(byte).into());
         let pen = self.cursor.pen;
         while !text.is_empty() {
             if self.cursor.wrap_pending {
                 self.wrap();
             }
-            let room = self.size.columns - self.cursor.at.column;
-            let (fits, rest) = text.split_at(room.min(text.len()));
-            self.write(fits.iter().map(|&byte| Cell::new(byte.into(), pen)));
+            let edge = self.enter_row();
+            let (fits, rest) = text.split_at(text.len().min(edge - self.cursor.at.column));
+            self.write(fits.iter().map(|&byte| Cell::new(byte.into(), pen)), edge);
             text = rest;
         }
     }
 
     fn print_translated(&mut self, character: char) {
-        self.print(self.cursor.charsets.active().translate(character));
-        self.last_printed = Some(character);
+        let translated = self.cursor.charsets.translate(character);
+        self.print(translated);
+        self.last_printed = Some(character.into());
     }
 
     pub(super) fn print(&mut self, character: char) {
-        let Some(width) = character.width() else {
-            return;
+        let width = match libtermios::char_width(character) {
+            None => return,
+            Some(0) => return self.combine(character),
+            Some(width) => width,
         };
-        self.last_printed = Some(character);
-        if width == 0 {
-            let at = self.cursor.at;
-            let column = at.column.saturating_sub((!self.cursor.wrap_pending).into());
-            let row = self.grid.row_mut(at.row);
-            self.work += 1 + row.gap_before(column);
-            row.combine(column, character);
-            return;
-        }
+        self.last_printed = Some(character.into());
+        self.cursor.charsets.single_shift = None;
         let autowrap = self.modes.contains(Modes::AUTOWRAP);
         if self.cursor.wrap_pending && autowrap {
             self.wrap();
         }
         let pen = self.cursor.pen;
-        if width > 1 && self.cursor.at.column + 1 == self.size.columns {
+        let mut edge = self.enter_row();
+        if self.cursor.at.column + width > edge {
             if !autowrap {
                 self.cursor.wrap_pending = true;
                 return;
             }
-            self.write(iter::once(Cell::blank(pen.with(Attrs::PAD))));
+            let pad = if self.wraps_whole_row() {
+                pen.with(Attrs::PAD)
+            } else {
+                pen
+            };
+            self.write(iter::once(Cell::blank(pad)), edge);
             self.wrap();
+            edge = self.enter_row();
         }
         if self.modes.contains(Modes::INSERT) {
-            self.insert_characters(width.min(2));
+            self.insert_characters(width);
         }
         if width == 1 {
-            self.write(iter::once(Cell::new(character, pen)));
+            self.write(iter::once(Cell::new(character, pen)), edge);
         } else {
             let head = Cell::new(character, pen.with(Attrs::WIDE));
-            self.write([head, Cell::blank(pen.with(Attrs::TAIL))].into_iter());
+            self.write([head, Cell::blank(pen.with(Attrs::TAIL))].into_iter(), edge);
+        }
+    }
+
+    /// Adds a mark to the character before the cursor.
+    fn combine(&mut self, mark: char) {
+        let at = self.cursor.at;
+        let column = at.column.saturating_sub((!self.cursor.wrap_pending).into());
+        let row = self.grid.row_mut(at.row);
+        self.work += 1 + row.gap_before(column);
+        row.combine(column, mark);
+        if let Some(cluster) = &mut self.last_printed {
+            cluster.push(mark);
         }
     }
 
     /// REP. The limit keeps a few bytes of output from costing milliseconds.
     pub(super) fn repeat(&mut self, count: usize) {
-        if let Some(character) = self.last_printed {
-            (0..count.min(Size::MAX.columns)).for_each(|_| self.print_translated(character));
+        let Some(cluster) = self.last_printed else {
+            return;
+        };
+        for _ in 0..count.min(Size::MAX.columns) {
+            cluster
+                .chars()
+                .take(1)
+                .for_each(|base| self.print_translated(base));
+            cluster.chars().skip(1).for_each(|mark| self.combine(mark));
         }
     }
 
@@ -123,10 +105,12 @@ impl Screen {
         let pen = mem::take(&mut self.cursor.pen);
         let (modes, last_printed) = (self.modes, self.last_printed);
         self.modes = (modes | Modes::AUTOWRAP) - Modes::INSERT;
+        let columns = mem::replace(&mut self.region.columns, 0..self.size.columns);
+        let charsets = self.cursor.charsets;
         if self.cursor.at.column != 0 {
             self.next_line();
         }
-        self.erase_in_line(0);
+        self.grid.row_mut(self.cursor.at.row).clear(self.cursor.pen);
         for character in line.chars() {
             if character == '\t' {
                 self.tab_forward(1);
@@ -137,23 +121,41 @@ impl Screen {
             }
         }
         self.next_line();
-        (self.cursor.pen, self.modes, self.last_printed) = (pen, modes, last_printed);
+        self.cursor.pen = pen;
+        self.cursor.charsets = charsets;
+        self.modes = modes;
+        self.last_printed = last_printed;
+        self.region.columns = columns;
     }
 
-    /// Writes cells that fit in the row, and moves past them.
+    /// Brings the cursor within a row of double width, and returns where its text must end.
     #[inline(always)]
-    fn write(&mut self, cells: impl ExactSizeIterator<Item = Cell>) {
+    fn enter_row(&mut self) -> usize {
+        let edge = self.right_edge();
+        self.cursor.at.column = self.cursor.at.column.min(edge - 1);
+        edge
+    }
+
+    /// Writes cells that fit before `edge`, and moves past them.
+    #[inline(always)]
+    fn write(&mut self, cells: impl ExactSizeIterator<Item = Cell>, edge: usize) {
         let at = self.cursor.at;
         let end = at.column + cells.len();
         let row = self.grid.row_mut(at.row);
         self.work += cells.len() + row.gap_before(at.column);
         row.write(at.column, cells);
-        self.cursor.wrap_pending = end == self.size.columns;
-        self.cursor.at.column = end.min(self.size.columns - 1);
+        self.cursor.wrap_pending = end == edge;
+        self.cursor.at.column = end.min(edge - 1);
+    }
+
+    /// Only such rows are joined again, for copying or for a new width.
+    fn wraps_whole_row(&self) -> bool {
+        !self.has_side_margins() && self.row_width() == self.size.columns
     }
 
     fn wrap(&mut self) {
-        self.grid.row_mut(self.cursor.at.row).wrapped = true;
-        self.next_line();
+        self.grid.row_mut(self.cursor.at.row).wrapped = self.wraps_whole_row();
+        self.index();
+        self.go_to_column(self.region.columns.start);
     }
 }

@@ -1,186 +1,173 @@
 //! Fonts, and finding a picture for any cell.
 
-mod bitmap;
+mod boxes;
+mod file;
+mod glyphs;
+mod outline;
+mod picture;
 mod psf;
 mod shapes;
+mod unifont;
 
-use std::collections::HashMap;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
 
-use unicode_normalization::char::{compose, decompose_compatible};
+pub use file::{Arrival, FontError};
+pub(crate) use glyphs::{Glyph, Glyphs, Key};
 
-pub(crate) use bitmap::Bitmap;
-pub use psf::{Arrival, Font, FontError};
+use self::outline::Outline;
+use self::psf::Psf;
 
-use crate::cell::Cluster;
+/// Spleen's sizes, by the height of the cell.
+const BUILT_IN: [(usize, &[u8]); 5] = [
+    (12, spleen_font::FONT_6X12),
+    (16, spleen_font::FONT_8X16),
+    (24, spleen_font::FONT_12X24),
+    (32, spleen_font::FONT_16X32),
+    (64, spleen_font::FONT_32X64),
+];
 
-/// The cache starts again when it holds this many pictures.
-const MAX_CACHED: usize = 4096;
+/// The glyphs of one file.
+#[derive(Clone)]
+enum Face {
+    Bitmap(Arc<Psf>),
+    Outline(Outline),
+}
+
+impl Face {
+    fn is_color(&self) -> bool {
+        matches!(self, Self::Outline(outline) if outline.is_color)
+    }
+}
+
+/// Faces at one size. The first that is not in colour sets the cell's shape, and the others fill
+/// its gaps.
+#[derive(Clone)]
+pub struct Font {
+    faces: Vec<Face>,
+    /// Spleen, which stands first if it was asked for, or if all the faces are in colour.
+    built_in: Option<Face>,
+    prefers_built_in: bool,
+    pub(crate) width: usize,
+    pub(crate) height: usize,
+}
 
 impl Font {
-    /// The built-in font for a screen of this many pixels: the largest that gives 120×33 cells,
-    /// and no smaller than 8×16 while that gives 80×24.
+    /// The longest file accepted.
+    pub(crate) const MAX_FILE: usize = outline::MAX_FILE;
+    /// The heights of a cell that can be asked for.
+    pub(crate) const HEIGHTS: RangeInclusive<usize> = 8..=128;
+    const STANDARD_HEIGHT: usize = 16;
+
+    /// The built-in font for a screen of this many pixels.
     pub fn for_screen(width: usize, height: usize) -> Self {
-        let fits = |cell_width: usize, columns: usize, rows: usize| {
-            width >= cell_width * columns && height >= 2 * cell_width * rows
-        };
-        Self::built_in(match () {
-            () if fits(32, 120, 33) => spleen_font::FONT_32X64,
-            () if fits(16, 120, 33) => spleen_font::FONT_16X32,
-            () if fits(12, 120, 33) => spleen_font::FONT_12X24,
-            () if fits(8, 80, 24) => spleen_font::FONT_8X16,
-            () => spleen_font::FONT_6X12,
-        })
+        Self::standard().suited_to(width, height)
     }
 
     /// The built-in 8×16 font.
     pub(crate) fn standard() -> Self {
-        Self::built_in(spleen_font::FONT_8X16)
+        Self::of(Vec::new(), true, Self::STANDARD_HEIGHT)
     }
 
-    fn built_in(file: &[u8]) -> Self {
-        Self::parse(file).expect("the built-in fonts are valid")
+    /// Reads a font file.
+    pub fn parse(file: &[u8]) -> Result<Self, FontError> {
+        Ok(Self::of(
+            vec![Face::parse(file.to_vec())?],
+            false,
+            Self::STANDARD_HEIGHT,
+        )
+        .suited_to(640, 384))
     }
-}
 
-/// How much of a character a cell shows.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Part {
-    Whole,
-    Left,
-    Right,
-}
+    /// This font, with another for the characters that it lacks.
+    pub fn with_fallback(mut self, fallback: Self) -> Self {
+        self.faces.extend(fallback.faces);
+        Self::of(self.faces, self.prefers_built_in, self.height)
+    }
 
-/// A font, with stand-ins for what it lacks.
-pub(crate) struct Glyphs {
-    font: Font,
-    fallback: Font,
-    ascii: Vec<Bitmap>,
-    cache: HashMap<(Cluster, Part), Bitmap>,
-}
+    /// The size nearest to a cell of `height` pixels. A bitmap font has only its multiples.
+    pub fn with_height(self, height: usize) -> Self {
+        Self::of(self.faces, self.prefers_built_in, height)
+    }
 
-impl Glyphs {
-    pub(crate) fn new(font: Font) -> Self {
-        let fallback = Font::standard();
-        let mut glyphs = Self {
-            font,
-            fallback,
-            ascii: Vec::new(),
-            cache: HashMap::new(),
+    /// The largest of the built-in font's sizes that gives 120×33 cells, and no smaller than 8×16
+    /// while that gives 80×24. A loaded bitmap font has its own size.
+    pub(crate) fn suited_to(self, width: usize, height: usize) -> Self {
+        let fits = |cell: usize, columns: usize, rows: usize| {
+            width >= cell / 2 * columns && height >= cell * rows
         };
-        glyphs.ascii = (0..128u8)
-            .map(|code| glyphs.draw(char::from(code).into(), Part::Whole))
-            .collect();
-        // Erased and hidden cells are spaces, and must be empty whatever the font has there.
-        glyphs.ascii[usize::from(b' ')].rows.fill(0);
-        glyphs
+        let roomy = [64, 32, 24].into_iter().find(|&cell| fits(cell, 120, 33));
+        let cell = match (self.main_face(), roomy) {
+            (Some(Face::Bitmap(psf)), _) => psf.height,
+            (_, Some(cell)) => cell,
+            _ if fits(Self::STANDARD_HEIGHT, 80, 24) => Self::STANDARD_HEIGHT,
+            _ => 12,
+        };
+        self.with_height(cell)
     }
 
-    pub(crate) fn font(&self) -> &Font {
-        &self.font
-    }
-
-    /// The width and height of a cell in pixels.
-    pub(crate) fn cell_size(&self) -> (usize, usize) {
-        (self.font.width, self.font.height)
-    }
-
-    pub(crate) fn get(&mut self, text: Cluster, part: Part) -> &Bitmap {
-        if let (Some(code), Part::Whole) = (text.ascii(), part) {
-            return &self.ascii[usize::from(code)];
-        }
-        if !self.cache.contains_key(&(text, part)) {
-            if self.cache.len() >= MAX_CACHED {
-                self.cache.clear();
-            }
-            self.cache.insert((text, part), self.draw(text, part));
-        }
-        &self.cache[&(text, part)]
-    }
-
-    fn draw(&self, text: Cluster, part: Part) -> Bitmap {
-        let (width, height) = self.cell_size();
-        let whole = self
-            .cluster(text)
-            .unwrap_or_else(|| shapes::missing(width, height));
-        match part {
-            Part::Whole => whole,
-            Part::Left => Bitmap::from_fn(width, height, |x, y| whole.lit(x / 2, y)),
-            Part::Right => Bitmap::from_fn(width, height, |x, y| whole.lit((width + x) / 2, y)),
+    /// The height of the next larger or smaller size, if there is one.
+    pub(crate) fn next_height(&self, larger: bool) -> Option<usize> {
+        let heights: Vec<usize> = match self.main_face() {
+            None => BUILT_IN.map(|(height, _)| height).into(),
+            Some(Face::Bitmap(psf)) => (psf.height..=*Self::HEIGHTS.end())
+                .step_by(psf.height)
+                .collect(),
+            Some(Face::Outline(_)) => Self::HEIGHTS.step_by(2).collect(),
+        };
+        let mut heights = heights.into_iter();
+        if larger {
+            heights.find(|&height| height > self.height)
+        } else {
+            heights.rfind(|&height| height < self.height)
         }
     }
 
-    /// Prefers a precomposed glyph; failing that, lays marks over the base.
-    fn cluster(&self, text: Cluster) -> Option<Bitmap> {
-        let mut characters = text.chars();
-        let mut base = characters.next()?;
-        let mut marks = Vec::new();
-        for mark in characters {
-            match compose(base, mark) {
-                Some(composed) => base = composed,
-                None => marks.push(mark),
-            }
-        }
-        let mut bitmap = self.character(base).or_else(|| self.decomposed(base))?;
-        self.add_marks(&mut bitmap, &marks);
-        Some(bitmap)
-    }
-
-    /// Builds a character from its Unicode decomposition, if that is one letter and its marks.
-    fn decomposed(&self, character: char) -> Option<Bitmap> {
-        let mut parts = Vec::new();
-        decompose_compatible(character, |part| parts.push(part));
-        let (&base, marks) = parts.split_first()?;
-        if !marks
+    fn main_face(&self) -> Option<&Face> {
+        self.faces
             .iter()
-            .copied()
-            .all(unicode_normalization::char::is_combining_mark)
-        {
-            return None;
-        }
-        let mut bitmap = self.character(base)?;
-        self.add_marks(&mut bitmap, marks);
-        Some(bitmap)
+            .find(|face| !face.is_color() && !self.prefers_built_in)
     }
 
-    fn add_marks(&self, bitmap: &mut Bitmap, marks: &[char]) {
-        for &mark in marks {
-            if let Some(glyph) = self
-                .font
-                .glyph(mark)
-                .or_else(|| self.character(spacing_form(mark)?))
-            {
-                bitmap.overlay(&glyph);
+    fn of(faces: Vec<Face>, prefers_built_in: bool, height: usize) -> Self {
+        let mut font = Self {
+            faces,
+            built_in: None,
+            prefers_built_in,
+            width: 0,
+            height,
+        };
+        // What outlines beside a bitmap font are drawn to.
+        let proportions = |height: usize| (height as f32 * 0.85, (height * 3 / 4) as f32);
+        let (em, baseline) = match font.main_face() {
+            Some(Face::Outline(outline)) => {
+                let height = height.clamp(*Self::HEIGHTS.start(), *Self::HEIGHTS.end());
+                let (width, em, baseline) = outline.measure(height);
+                (font.width, font.height) = (width, height);
+                (em, baseline)
+            }
+            Some(Face::Bitmap(psf)) => {
+                let times = (height / psf.height).max(1);
+                (font.width, font.height) = (psf.width * times, psf.height * times);
+                proportions(font.height)
+            }
+            None => {
+                let nearest = BUILT_IN
+                    .iter()
+                    .rfind(|(own, _)| *own <= height)
+                    .unwrap_or(&BUILT_IN[0]);
+                let psf = Psf::parse(nearest.1).expect("the built-in fonts are valid");
+                font.width = psf.width;
+                font.height = psf.height;
+                font.built_in = Some(Face::Bitmap(psf.into()));
+                proportions(font.height)
+            }
+        };
+        for face in &mut font.faces {
+            if let Face::Outline(outline) = face {
+                outline.set_size(em, baseline);
             }
         }
+        font
     }
-
-    fn character(&self, character: char) -> Option<Bitmap> {
-        let (width, height) = self.cell_size();
-        self.font
-            .glyph(character)
-            .or_else(|| shapes::draw(character, width, height))
-            .or_else(|| Some(self.fallback.glyph(character)?.scaled(width, height)))
-    }
-}
-
-/// The free-standing character that looks like a combining mark.
-fn spacing_form(mark: char) -> Option<char> {
-    Some(match mark {
-        '\u{300}' => '`',
-        '\u{301}' => '´',
-        '\u{302}' => '^',
-        '\u{303}' => '˜',
-        '\u{304}' | '\u{305}' => '¯',
-        '\u{306}' | '\u{30c}' => '˘',
-        '\u{307}' => '˙',
-        '\u{308}' => '¨',
-        '\u{30a}' => '°',
-        '\u{30b}' => '˝',
-        '\u{327}' => '¸',
-        '\u{328}' => '˛',
-        '\u{331}' | '\u{332}' => '_',
-        '\u{335}' | '\u{336}' => '-',
-        '\u{337}' | '\u{338}' => '/',
-        _ => return None,
-    })
 }

@@ -1,45 +1,15 @@
 //! PC Screen Font files, versions 1 and 2.
 
 use std::collections::HashMap;
-use std::fmt;
 
-use super::bitmap::Bitmap;
+use super::FontError;
+use super::picture::Picture;
 
+pub(super) const MAX_FILE: usize = 4 << 20;
 const MAX_GLYPHS: usize = 65536;
 const MIN_SIDE: usize = 4;
+const MAX_WIDTH: usize = 64;
 const MAX_HEIGHT: usize = 128;
-
-/// Why a file is not a usable font.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum FontError {
-    /// It starts with neither version's magic number.
-    NotPsf,
-    /// It is gzip data.
-    Compressed,
-    /// It ends before its last glyph, or inside its Unicode table.
-    Truncated,
-    /// Its header contradicts itself.
-    BadHeader,
-    /// Its glyphs are too small or too large.
-    GlyphSize,
-    /// It is too long, or has too many glyphs.
-    TooLarge,
-}
-
-impl fmt::Display for FontError {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::NotPsf => "not a PSF font",
-            Self::Compressed => "the font is compressed; unpack it with gunzip",
-            Self::Truncated => "the font is cut short",
-            Self::BadHeader => "the font's header is inconsistent",
-            Self::GlyphSize => "glyphs must be from 4x4 to 64x128 pixels",
-            Self::TooLarge => "a font is limited to 4 MiB and 65536 glyphs",
-        })
-    }
-}
-
-impl std::error::Error for FontError {}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Table {
@@ -71,20 +41,16 @@ impl Header {
                 },
             },
             [0x72, 0xb5, 0x4a, 0x86, ..] => Self::parse_version_2(file)?,
-            [0x1f, 0x8b, ..] => return Err(FontError::Compressed),
-            [] | [0x36] | [0x36, 0x04, ..] | [0x72] | [0x72, 0xb5] | [0x72, 0xb5, 0x4a] => {
-                return Err(FontError::Truncated);
-            }
-            _ => return Err(FontError::NotPsf),
+            // Too little to tell any kind of font by.
+            _ if file.len() < 4 => return Err(FontError::Truncated),
+            _ => return Err(FontError::UnknownFormat),
         };
-        if !(MIN_SIDE..=Bitmap::MAX_WIDTH).contains(&header.width)
+        if !(MIN_SIDE..=MAX_WIDTH).contains(&header.width)
             || !(MIN_SIDE..=MAX_HEIGHT).contains(&header.height)
         {
             return Err(FontError::GlyphSize);
         }
-        if header.glyphs > MAX_GLYPHS
-            || header.length > Font::MAX_FILE
-            || header.glyphs_end() > Font::MAX_FILE
+        if header.glyphs > MAX_GLYPHS || header.length > MAX_FILE || header.glyphs_end() > MAX_FILE
         {
             return Err(FontError::TooLarge);
         }
@@ -177,79 +143,67 @@ impl Header {
 }
 
 /// A bitmap font.
-#[derive(Clone)]
-pub struct Font {
-    pub(crate) width: usize,
-    pub(crate) height: usize,
+pub(super) struct Psf {
+    pub(super) width: usize,
+    pub(super) height: usize,
     glyphs: Vec<u8>,
     characters: HashMap<char, usize>,
+    /// The lowest character of each glyph.
+    lowest: Vec<char>,
 }
 
-impl Font {
-    /// The longest file accepted.
-    pub(crate) const MAX_FILE: usize = 4 << 20;
-
-    /// Reads a PSF file.
-    pub fn parse(file: &[u8]) -> Result<Self, FontError> {
-        if file.len() > Self::MAX_FILE {
+impl Psf {
+    pub(super) fn parse(file: &[u8]) -> Result<Self, FontError> {
+        if file.len() > MAX_FILE {
             return Err(FontError::TooLarge);
         }
         let header = Header::parse(file)?;
         let (front, table) = file
             .split_at_checked(header.glyphs_end())
             .ok_or(FontError::Truncated)?;
+        let characters = header.characters(table)?;
+        let mut lowest = vec![char::MAX; header.glyphs];
+        for (&character, &glyph) in characters
+            .iter()
+            .filter(|(character, _)| !character.is_control())
+        {
+            lowest[glyph] = lowest[glyph].min(character);
+        }
         Ok(Self {
             width: header.width,
             height: header.height,
-            characters: header.characters(table)?,
+            characters,
+            lowest,
             glyphs: front[header.length..].to_vec(),
         })
     }
 
-    pub(super) fn glyph(&self, character: char) -> Option<Bitmap> {
-        let row_bytes = self.width.div_ceil(8);
+    /// A character's glyph, and the lowest of the characters that share it.
+    pub(super) fn glyph(&self, character: char) -> Option<(Picture, char)> {
         let index = *self.characters.get(&character)?;
         let bytes = self
             .glyphs
-            .chunks_exact(row_bytes * self.height)
+            .chunks_exact(self.width.div_ceil(8) * self.height)
             .nth(index)?;
-        Some(Bitmap::from_fn(self.width, self.height, |x, y| {
-            bytes[y * row_bytes + x / 8] & 0x80 >> (x % 8) != 0
-        }))
+        Some((
+            Picture::from_bits(self.width, self.height, bytes),
+            self.lowest[index],
+        ))
     }
 }
 
-/// A font file that comes in pieces. Each byte is looked at once until the file is whole.
+/// How much has been seen of a file that comes in pieces.
 #[derive(Default)]
-pub struct Arrival {
-    file: Vec<u8>,
+pub(super) struct Progress {
     /// How much of the Unicode table has been searched for the ends of entries.
     searched: usize,
     entries: usize,
 }
 
-impl Arrival {
-    pub(crate) fn extend(&mut self, bytes: &[u8]) {
-        // One byte too many is enough to have it refused.
-        let room = Font::MAX_FILE + 1 - self.file.len();
-        self.file.extend_from_slice(&bytes[..bytes.len().min(room)]);
-    }
-
-    pub(crate) fn bytes(&self) -> &[u8] {
-        &self.file
-    }
-
-    /// [`FontError::Truncated`] means that more must come.
-    pub(crate) fn parse(&mut self) -> Result<Font, FontError> {
-        if self.file.len() <= Font::MAX_FILE && !self.is_whole()? {
-            return Err(FontError::Truncated);
-        }
-        Font::parse(&self.file)
-    }
-
-    fn is_whole(&mut self) -> Result<bool, FontError> {
-        let header = Header::parse(&self.file)?;
-        let Some(table) = self.file.get(header.glyphs_end()..) else {
+impl Progress {
+    pub(super) fn is_whole(&mut self, file: &[u8]) -> Result<bool, FontError> {
+        let header = Header::parse(file)?;
+        let Some(table) = file.get(header.glyphs_end()..) else {
             return Ok(false);
         };
         let terminator: &[u8] = match header.table {
@@ -262,24 +216,5 @@ impl Arrival {
             self.entries += usize::from(unit == terminator);
         }
         Ok(self.entries >= header.glyphs)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_font_is_whole_at_its_last_byte_and_not_before() {
-        for file in [spleen_font::FONT_8X16, spleen_font::FONT_12X24] {
-            let (last, front) = file.split_last().unwrap();
-            let mut arrival = Arrival::default();
-            for byte in front {
-                arrival.extend(&[*byte]);
-                assert_ne!(arrival.is_whole(), Ok(true));
-            }
-            arrival.extend(&[*last]);
-            assert!(arrival.parse().is_ok());
-        }
     }
 }

@@ -10,6 +10,7 @@ fn each_way_of_not_starting_says_why() {
         (&["--bogus"], 2, "--bogus"),
         (&["--font"], 2, "--font"),
         (&["--keymap", "xx"], 2, "dvorak"),
+        (&["--apply", "--no-num-lock"], 2, "only for starting"),
         (&["9"], 2, "1 to 8"),
         (&["2", "3"], 1, "no boot framebuffer"),
         (&[], 1, "no boot framebuffer"),

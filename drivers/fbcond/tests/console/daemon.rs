@@ -144,7 +144,7 @@ fn only_root_writes_and_only_whole_events() {
     }
     assert_eq!(
         machine.sim.text(user, ""),
-        Ok("font\ninput\nkeyboard\nlog\nproducer\nstatus\n".into())
+        Ok("font\ninput\nkeyboard\nlog\nproducer\nsetup\nstatus\n".into())
     );
     assert!(
         machine

@@ -7,7 +7,7 @@ use fbcond::internals::Surface;
 
 use crate::support::Desk;
 
-fn first_cell(output: &str) -> Vec<u32> {
+pub fn first_cell(output: &str) -> Vec<u32> {
     Desk::showing(4, 2, &format!("\x1b[?25l{output}")).cell_pixels(0, 0)
 }
 
@@ -22,6 +22,9 @@ fn colours_reach_the_pixels() {
         ("\x1b[1;7m ", 0xcccccc),
         ("\x1b[?5h", 0xcccccc),
         ("\x1b[8mX", 0),
+        ("\x1b]12;#123456\x07\x1b[?25h", 0x123456),
+        ("\x1b]12;red\x07\x1b]112\x07\x1b[?25h", 0xcccccc),
+        ("\x1b]10;#111111;#222222\x07", 0x222222),
         ("\x1b[41m \x1b]4;1;rgb:12/3/5656\x07", 0x123356),
         ("\x1b[41m \x1b]4;1;#123456\x07\x1b]104\x07", 0xcc3e3e),
     ] {
@@ -31,11 +34,14 @@ fn colours_reach_the_pixels() {
 
 #[test]
 fn every_attribute_and_cursor_shape_looks_different() {
-    let attributes = [0, 1, 2, 3, 4, 5, 7, 8, 9].map(|code| format!("\x1b[{code}mH"));
+    let codes = [
+        "0", "1", "2", "3", "4", "4:2", "4:3", "4:4", "4:5", "5", "7", "8", "9",
+    ];
+    let attributes = codes.map(|code| format!("\x1b[{code}mH"));
     let cursors = [2, 4, 6].map(|shape| format!("x\r\x1b[?25h\x1b[{shape} q"));
     let outputs = attributes.iter().chain(&cursors);
     let looks: HashSet<_> = outputs.map(|output| first_cell(output)).collect();
-    assert_eq!(looks.len(), 12);
+    assert_eq!(looks.len(), 16);
 }
 
 #[test]
@@ -46,6 +52,46 @@ fn characters_beyond_the_font_get_a_fitting_picture() {
     ];
     let looks: HashSet<_> = pictures.iter().map(|text| first_cell(text)).collect();
     assert_eq!(looks.len(), pictures.len());
+}
+
+#[test]
+fn double_size_rows_are_the_same_picture_enlarged() {
+    let single = first_cell("R");
+    let mut desk = Desk::showing(4, 3, "\x1b[?25l\x1b#6R\r\n\x1b#3R\r\n\x1b#4R");
+    let pixels = desk.pixels();
+    for (x, y) in (0..16).flat_map(|x| (0..48).map(move |y| (x, y))) {
+        let source = if y < 16 { y } else { (y - 16) / 2 };
+        assert_eq!(pixels[y * 32 + x], single[source * 8 + x / 2]);
+    }
+}
+
+/// Draws the frame that is due next, and returns its time in milliseconds and its first pixel.
+fn next_frame(desk: &mut Desk) -> Option<(u128, u32)> {
+    desk.now = desk.now.max(desk.display.next_frame()?);
+    desk.display.draw(&mut desk.image);
+    desk.display.frame_took(desk.now, desk.now);
+    Some((desk.now.as_millis(), desk.image.pixels()[0]))
+}
+
+#[test]
+fn the_bell_inverts_the_cursors_row_for_a_moment() {
+    let mut desk = Desk::showing(4, 2, " \x07");
+    assert_eq!(next_frame(&mut desk), Some((0, 0xcccccc)));
+    assert_eq!(next_frame(&mut desk), Some((80, 0)));
+    desk.display.write(1, b"\x07");
+    assert_eq!(next_frame(&mut desk), None);
+}
+
+#[test]
+fn synchronized_output_shows_when_it_ends_or_times_out() {
+    let mut desk = Desk::showing(4, 2, "\x1b[?2026h█");
+    assert_eq!(next_frame(&mut desk), Some((0, 0)));
+    desk.write("\x1b[?2026l");
+    assert_eq!(next_frame(&mut desk), Some((0, 0xcccccc)));
+    desk.write("\x1b[?2026h\r ");
+    assert_eq!(next_frame(&mut desk), Some((16, 0xcccccc)));
+    assert_eq!(next_frame(&mut desk), Some((216, 0)));
+    assert_eq!(next_frame(&mut desk), None);
 }
 
 struct Counter(usize);

@@ -16,7 +16,7 @@ fn sequences_shape_the_screen() {
         ("123456789漢\x1b[H\x1b[P\x1b[10GX", "23456789 X|漢"),
         ("a漢\r\x1b[4hX", "Xa漢"),
         ("12345678漢\r\x1b[@", " 12345678"),
-        ("e\u{301}\u{302}\u{303}x", "e\u{301}\u{302}x"),
+        ("e\u{301}\u{302}\u{303}x", "é\u{302}\u{303}x"),
         ("a\x1b[?1047hb\x1b[?1047l\x1b[?47h", ""),
         ("a\x1b[?1048h\r\n\x1b[?1048lb", "ab"),
         ("a\x1b[?1049h\x1b(0\x1bcq", "q"),
@@ -34,8 +34,8 @@ fn sequences_shape_the_screen() {
 #[test]
 fn queries_are_answered() {
     for (query, answer) in [
-        ("\x1b[c\x1bZ", "\x1b[?6c\x1b[?6c"),
-        ("\x1b[>c", "\x1b[>0;10;1c"),
+        ("\x1b[c\x1bZ", "\x1b[?64;6;21;22;28c\x1b[?64;6;21;22;28c"),
+        ("\x1b[>c", "\x1b[>41;10;0c"),
         ("\x1b[5n", "\x1b[0n"),
         ("\x1b[3;7H\x1b[6n", "\x1b[3;7R"),
         ("\x1b[3;9r\x1b[?6h\x1b[2;2H\x1b[6n", "\x1b[2;2R"),
@@ -55,9 +55,8 @@ fn nothing_that_the_sender_chose_comes_back() {
     for query in [
         "\x1b]2;text\x07\x1b[21t\x1b[20t",
         "\x1b]52;c;dGV4dA==\x07\x1b]52;c;?\x07",
-        "\x1bP$qtext\x1b\\\x1bP+q74657874\x1b\\",
-        "\x1b]4;1;#abcdef\x07\x1b]4;1;?\x07",
-        "\x1b[?12345$p\x05",
+        "\x1bP+q74657874\x1b\\",
+        "\x05\x1b[1;1;1;1;1;1*y",
     ] {
         assert_eq!(Desk::showing(80, 24, query).sent(), "", "{query:?}");
     }

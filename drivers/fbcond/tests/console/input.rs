@@ -38,7 +38,7 @@ fn keys_follow_modifiers_and_modes() {
         ("", &[K_ALT], K_F12, '\0', "\x1b[24;3~"),
         ("\x1b=", &[], K_NUM_8, '8', "8"),
         ("", &[], K_NUM_8, '\0', "\x1b[A"),
-        ("\x1b=", &[], K_NUM_7, '\0', "\x1bOw"),
+        ("\x1b=", &[], K_NUM_7, '\0', "\x1b[H"),
         ("", &[], K_NUM_PLUS, '\0', "+"),
         ("\x1b=", &[], K_NUM_PLUS, '\0', "\x1bOk"),
         ("", &[], K_NUM_ENTER, '\0', "\r"),

@@ -56,7 +56,7 @@ fn assert_whole(emulator: &Emulator, columns: usize, rows: usize) {
 
 /// Reports arrive as if typed, so output must not be able to put a command in one.
 fn assert_harmless(reports: &[u8]) {
-    let expected = b"\x1b[]\\?>$;:/0123456789abcdefgnrtyR";
+    let expected = b"\x1b[]\\?>$;:/0123456789abcdefgmnpqrstuxyPR!\"*{|~ ";
     assert!(reports.iter().all(|byte| expected.contains(byte)));
 }
 

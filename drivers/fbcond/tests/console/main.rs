@@ -14,5 +14,10 @@ mod programs;
 mod reference;
 mod robustness;
 mod seat;
+mod settings;
 mod support;
 mod turns;
+mod unicode;
+mod vt420;
+#[cfg(target_os = "linux")]
+mod xterm;

@@ -10,22 +10,30 @@ use alacritty_terminal::index::{Column, Line};
 use alacritty_terminal::term::cell::{Cell, Flags};
 use alacritty_terminal::term::{Config, TermMode, test::TermSize};
 use alacritty_terminal::vte::ansi::{self, Processor};
-use fbcond::internals::{Attrs, Color, Emulator};
+use fbcond::internals::{Attrs, Color, Emulator, Underline};
 use proptest::prelude::*;
 use proptest::sample::select;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::support::{emulate, seeded, text};
 
-const ATTRIBUTES: [(Flags, Attrs); 9] = [
+const ATTRIBUTES: [(Flags, Attrs); 8] = [
     (Flags::BOLD, Attrs::BOLD),
     (Flags::DIM, Attrs::DIM),
     (Flags::ITALIC, Attrs::ITALIC),
-    (Flags::ALL_UNDERLINES, Attrs::UNDERLINE),
     (Flags::INVERSE, Attrs::REVERSE),
     (Flags::HIDDEN, Attrs::HIDDEN),
     (Flags::STRIKEOUT, Attrs::STRIKE),
     (Flags::WIDE_CHAR, Attrs::WIDE),
     (Flags::WIDE_CHAR_SPACER, Attrs::TAIL),
+];
+
+const UNDERLINES: [(Flags, Underline); 5] = [
+    (Flags::UNDERLINE, Underline::Single),
+    (Flags::DOUBLE_UNDERLINE, Underline::Double),
+    (Flags::UNDERCURL, Underline::Curly),
+    (Flags::DOTTED_UNDERLINE, Underline::Dotted),
+    (Flags::DASHED_UNDERLINE, Underline::Dashed),
 ];
 
 struct Pair {
@@ -58,10 +66,11 @@ impl Pair {
             for column in 0..self.theirs.columns() {
                 let cell = row.cell(column);
                 let ours = (
-                    cell.text.chars().collect(),
+                    cell.text.chars().nfd().take(3).collect(),
                     cell.style.foreground(),
                     cell.style.background(),
-                    cell.style.attrs() - Attrs::BLINK - Attrs::PAD,
+                    cell.style.attrs() - Attrs::BLINK - Attrs::PAD - Attrs::PROTECTED,
+                    cell.style.underline(),
                 );
                 let theirs = translate(&self.theirs.grid()[Line(line as i32)][Column(column)]);
                 if ours != theirs {
@@ -99,8 +108,10 @@ impl Pair {
         let (number, action) = sequence.split_at(sequence.len() - 1);
         let count = number.parse().unwrap_or(1usize).max(1);
         match action {
+            "@" | "P" | "X" | "J" if cursor.input_needs_wrap => true,
             "A" | "F" => mode(TermMode::ORIGIN) || row >= region.0 && row < region.0 + count,
             "B" | "E" => mode(TermMode::ORIGIN) || row <= region.1 && row + count > region.1,
+            "L" | "M" => column != 0,
             "G" => mode(TermMode::ORIGIN),
             "P" => has_wide || column + count >= self.theirs.columns(),
             "J" => has_wide || number == "1" && row == 1,
@@ -111,7 +122,7 @@ impl Pair {
     }
 }
 
-fn translate(cell: &Cell) -> (String, Color, Color, Attrs) {
+fn translate(cell: &Cell) -> (String, Color, Color, Attrs, Underline) {
     let color = |color| match color {
         ansi::Color::Named(name) if (name as usize) < 16 => Color::Indexed(name as u8),
         ansi::Color::Named(_) => Color::Default,
@@ -120,16 +131,20 @@ fn translate(cell: &Cell) -> (String, Color, Color, Attrs) {
     };
     // alacritty marks where a tab began, for copying; it shows as a space.
     let base = if cell.c == '\t' { ' ' } else { cell.c };
-    let marks = cell.zerowidth().unwrap_or_default().iter().copied().take(2);
+    let marks = cell.zerowidth().unwrap_or_default().iter().copied();
+    let underline = UNDERLINES
+        .iter()
+        .find(|(flags, _)| cell.flags.contains(*flags));
     let attrs = ATTRIBUTES
         .iter()
         .filter(|(flags, _)| cell.flags.intersects(*flags));
     let attrs = attrs.map(|&(_, attrs)| attrs).collect();
     (
-        [base].into_iter().chain(marks).collect(),
+        [base].into_iter().chain(marks).nfd().take(3).collect(),
         color(cell.fg),
         color(cell.bg),
         attrs,
+        underline.map_or(Underline::None, |&(_, underline)| underline),
     )
 }
 
@@ -164,20 +179,25 @@ fn recordings_give_the_same_screen() {
         let mut pair = Pair::new(field("columns"), field("screen_lines"));
         pair.feed(&fs::read(directory.join("alacritty.recording")).unwrap());
         if let Some(difference) = pair.difference() {
-            differences.push(format!(
-                "{:?}: {difference}",
-                directory.file_name().unwrap()
-            ));
+            let name = directory.file_name().unwrap().display().to_string();
+            println!("{name}: {difference}");
+            differences.push(name);
         }
         compared += 1;
     }
     assert_eq!(compared, 45);
-    assert!(differences.is_empty(), "{differences:#?}");
+    differences.sort();
+    // Alacritty leaves the cursor at DECALN, has no selective erase, and no underline for SGR 21.
+    assert_eq!(
+        differences,
+        ["decaln_reset", "selective_erasure", "underline"]
+    );
 }
 
 /// Output for a 6×4 screen, and our screen after it. `docs/console.md` gives the reasons.
 const DIFFERENCES: &[(&[u8], &str)] = &[
     (b"abcdef\t\rX", "Xbcdef"),
+    (b"abcdef\x1b[XY", "abcdeY"),
     (b"abcdef\nX", "abcdef|     X"),
     (b"\x1b[2;3r\x1b[2H\x1b[9BX", "||X"),
     (b"\x1b[2;4r\x1b[?6h\x1b[2GX", "| X"),
@@ -192,6 +212,8 @@ const DIFFERENCES: &[(&[u8], &str)] = &[
     (b"\x1b[4h\x1b[!pab\rX", "Xb"),
     (b"\x1b(A#", "£"),
     (b"\x1b[21mX", "X"),
+    (b"ab\x1b[LX", "X|ab"),
+    ("a\u{ad}b".as_bytes(), "a\u{ad}b"),
     (b"a\x80b", "a\u{fffd}b"),
     (b"a\x1b[1026b", "aaaaaa|aaaaaa|aaaaaa|aaaaa"),
 ];
@@ -224,7 +246,7 @@ fn token() -> impl Strategy<Value = String> {
         2 => csi("[0-3]?[JKg]"),
         1 => csi("(\\?7|\\?1049|4)[hl]|\\?6h"),
         1 => csi("[1-3];[4-6]r"),
-        3 => csi("([0-9]|2[2-9]|[349][0-7]|[34]9|[34]8;5;[0-9]{2}|[34]8[;]2;9;8;7|38:2::1:2:3)m"),
+        3 => csi("([0-9]|4:[0-5]|2[2-9]|[349][0-7]|[34]9|[34]8;5;[0-9]{2}|[34]8[;]2;9;8;7|38:2::1:2:3)m"),
     ]
 }
 

@@ -1,5 +1,7 @@
 //! What the tests share.
 
+use std::io::Write;
+use std::path::Path;
 use std::time::Duration;
 
 use fbcond::internals::{Display, Emulator, Font, Image, Size};
@@ -17,6 +19,17 @@ pub fn seeded(cases: u32) -> Config {
         failure_persistence: None,
         ..Config::default()
     }
+}
+
+/// A file or directory of a Debian package that `.ci/run` installs.
+pub fn installed(path: &str) -> Option<&Path> {
+    if Path::new(path).exists() {
+        return Some(Path::new(path));
+    }
+    assert!(std::env::var_os("CI").is_none(), "{path} is missing");
+    // Straight to the stream, which the test runner does not capture.
+    let _ = writeln!(std::io::stderr(), "SKIPPED: {path} is not installed");
+    None
 }
 
 pub fn emulate(columns: usize, rows: usize, output: impl AsRef<[u8]>) -> Emulator {
@@ -110,9 +123,9 @@ impl Desk {
         String::from_utf8(bytes).unwrap()
     }
 
-    /// Draws a frame if the display asks for one.
+    /// Draws frames until the display asks for no more.
     pub fn pixels(&mut self) -> Vec<u32> {
-        if self.display.next_frame().is_some() {
+        while self.display.next_frame().is_some() {
             self.display.draw(&mut self.image);
             self.display.frame_took(self.now, self.now);
         }

@@ -39,6 +39,24 @@ fn costly_output_is_spread_over_rounds_and_none_is_lost() {
         ("\x1b[999C", "\nx\x08", COLUMNS - 2),
         ("\x1b[999C", "\n\u{301}", COLUMNS - 2),
         ("", "\x1b]104\x07", 256),
+        ("\x1b[?69h\x1b[2;160s\x1b[50;2H", "\n", ROWS * COLUMNS),
+        ("\x1b[?69h\x1b[2;160s\x1b[1;2H", "\x1bM", ROWS * COLUMNS),
+        (
+            "\x1b[?69h\x1b[159;160s\x1b[50;159Hx",
+            "\x1b[9b",
+            4 * 2 * ROWS,
+        ),
+        ("", "\x1b[?69h", ROWS),
+        ("", "\x1b6", ROWS * COLUMNS),
+        ("", "\x1b[ @", ROWS * COLUMNS),
+        ("", "\x1b['}", ROWS * COLUMNS),
+        ("", "\x1b[65$x", ROWS * COLUMNS),
+        ("", "\x1b[$z", ROWS * COLUMNS),
+        ("", "\x1b[${", ROWS * COLUMNS),
+        ("", "\x1b[;;;;;2$v", ROWS * COLUMNS),
+        ("", "\x1b[;;;;1;4;5;7$t", 4 * ROWS * COLUMNS),
+        ("", "\x1b[?2J", ROWS * COLUMNS),
+        ("\x1bV", "\x1b[2J", ROWS * COLUMNS),
     ] {
         let mut machine = Machine::with_cells(COLUMNS, ROWS);
         let output = first.to_owned() + &repeated.repeat((WINDOW - 16) / repeated.len());
@@ -76,7 +94,7 @@ fn output_that_outlasts_its_session_gives_the_next_no_answer_or_mode() {
     machine.send(0, &[Down::Data(output.as_bytes()), Down::Closed, next]);
     machine.sim.advance(MINUTE);
     machine.switch_to(1);
-    assert_eq!(machine.hear(0).input, "\x1b[?6c");
+    assert_eq!(machine.hear(0).input, "\x1b[?64;6;21;22;28c");
 }
 
 #[test]
