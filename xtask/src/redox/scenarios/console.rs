@@ -37,10 +37,10 @@ fn files(lab: &Lab) -> Result<()> {
         .com1
         .check("grep 'font ' /scheme/fbcon/status", "font 8x32\n")?;
     guest.com1.run("echo .......... >/scheme/fbcon/log")?;
-    // The two messages, and the cursor.
-    guest.await_screen("solid", |screen| {
-        screen.count(is_text) == (20 + 10 + 1) * 8 * 32
-    })?;
+    // The two messages, the refusal between them, and the cursor.
+    let refusal = "fbcond: font refused: not a PSF, gzipped PSF, TrueType or OpenType font";
+    let cells = 20 + refusal.replace(' ', "").len() + 10 + 1;
+    guest.await_screen("solid", |screen| screen.count(is_text) == cells * 8 * 32)?;
     Ok(())
 }
 

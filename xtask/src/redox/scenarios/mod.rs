@@ -12,6 +12,7 @@ mod shipped;
 mod stock;
 mod stock_programs;
 mod terminal;
+mod text;
 
 use std::fs;
 use std::path::PathBuf;
@@ -29,6 +30,7 @@ const TOPICS: &[&[Scenario]] = &[
     console::SCENARIOS,
     display::SCENARIOS,
     keyboard::SCENARIOS,
+    text::SCENARIOS,
     serial::SCENARIOS,
     login::SCENARIOS,
     ports::SCENARIOS,

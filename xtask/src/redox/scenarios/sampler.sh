@@ -1,4 +1,4 @@
-# Shows what the console can draw. docs/console.png is the top of its screenshot.
+# Shows what the console can draw.
 printf '\033[H\033[2J'
 rule=qqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqq
 printf '\033(0l%sk\nx\033(B \033[1m%-64s\033[m \033(0x\nm%sj\033(B\n' $rule "ttysuite on Redox: $TTY" $rule
