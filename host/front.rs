@@ -29,7 +29,7 @@ pub(crate) const FORWARDED: [Signal; 6] = [
 ];
 
 /// A socket's path holds 107 bytes, of which our own names need this many.
-const LONGEST_TEMPORARY_DIRECTORY: usize = 107 - 32;
+const MAX_TEMPORARY_DIRECTORY_LEN: usize = 107 - 32;
 
 /// Runs `work` in a warden, and ends with its status.
 ///
@@ -98,7 +98,7 @@ fn wait_for(
 fn make_directory() -> io::Result<PathBuf> {
     use std::os::unix::fs::PermissionsExt;
     let fits = |parent: &PathBuf| {
-        parent.is_absolute() && parent.as_os_str().len() <= LONGEST_TEMPORARY_DIRECTORY
+        parent.is_absolute() && parent.as_os_str().len() <= MAX_TEMPORARY_DIRECTORY_LEN
     };
     let parent = Some(env::temp_dir()).filter(fits).unwrap_or("/tmp".into());
     let private = std::fs::Permissions::from_mode(0o700);

@@ -11,13 +11,13 @@ use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 pub const PROMPT: &str = "ready> ";
 
 pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
     let start = Instant::now();
     while !holds() {
-        assert!(start.elapsed() < PATIENCE, "timed out waiting for {what}");
+        assert!(start.elapsed() < TIMEOUT, "timed out waiting for {what}");
         thread::sleep(Duration::from_millis(20));
     }
 }
@@ -56,7 +56,7 @@ impl Line {
 
     /// Waits for more to arrive.
     pub fn receive(&mut self) {
-        let Ok(bytes) = self.input.recv_timeout(PATIENCE) else {
+        let Ok(bytes) = self.input.recv_timeout(TIMEOUT) else {
             let tail = &self.unread[self.unread.len().saturating_sub(500)..];
             panic!("the line fell silent after {}", tail.escape_ascii());
         };

@@ -8,7 +8,7 @@ use std::io::Write;
 use std::time::{Duration, Instant};
 
 /// How long anything may take on a heavily loaded machine.
-pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Says that a test did not run, past the harness's capture of output.
 pub fn skip(why: &str) {
@@ -40,7 +40,7 @@ pub fn have(program: &str) -> bool {
 /// Waits for `condition`, and returns whether it came to hold.
 #[must_use]
 pub fn eventually(mut condition: impl FnMut() -> bool) -> bool {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     while !condition() {
         if Instant::now() > deadline {
             return false;

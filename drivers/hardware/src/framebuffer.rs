@@ -9,7 +9,7 @@ use crate::platform;
 
 const PAGE: usize = 4096;
 /// More pixels a side than any display has. It keeps the arithmetic from overflowing.
-const LONGEST_SIDE: usize = 1 << 14;
+const MAX_SIDE: usize = 1 << 14;
 
 /// Pixels of the form `0x00RRGGBB`. They cannot be read, since reading video memory is very slow.
 #[derive(Debug)]
@@ -42,8 +42,8 @@ impl Framebuffer {
         }
         let (width, height, stride) =
             (variable("WIDTH")?, variable("HEIGHT")?, variable("STRIDE")?);
-        let fits = (1..=stride).contains(&width) && (1..=LONGEST_SIDE).contains(&height);
-        if !fits || stride > LONGEST_SIDE || !address.is_multiple_of(size_of::<u32>()) {
+        let fits = (1..=stride).contains(&width) && (1..=MAX_SIDE).contains(&height);
+        if !fits || stride > MAX_SIDE || !address.is_multiple_of(size_of::<u32>()) {
             return Err(io::Error::other(format!(
                 "cannot use a framebuffer of {width}x{height}, stride {stride}, at {address:#x}"
             )));

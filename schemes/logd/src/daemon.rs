@@ -25,7 +25,7 @@ const RECORDS: Channel = Channel(0);
 /// This one's alarm has the kernel's log looked at.
 const KERNEL: Channel = Channel(1);
 
-const LONGEST_TAG: usize = 128;
+const MAX_TAG_LEN: usize = 128;
 const MAX_COMMAND: usize = 256;
 /// The lines, and the bytes, that a write gets through before other clients have their turn.
 const LINES_PER_TURN: usize = 512;
@@ -232,7 +232,7 @@ impl Logd {
 }
 
 fn tag_of(path: &str) -> String {
-    let path = &path[..path.floor_char_boundary(LONGEST_TAG)];
+    let path = &path[..path.floor_char_boundary(MAX_TAG_LEN)];
     escape(path.as_bytes(), is_unfit_for_tag)
 }
 

@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use tty_runtime::{Caller, Instant, Pid, User};
 
-use crate::lines::{LONGEST_LINE, Lines, NOBODY, Origin, Source};
+use crate::lines::{Lines, MAX_LINE_LEN, NOBODY, Origin, Source};
 use crate::log::Log;
 use crate::rate::{Limiter, MIN_CHARGE};
 
@@ -77,7 +77,7 @@ impl Listener {
         let (mut hasher, mut length) = (self.keys.build_hasher(), 0);
         loop {
             let mut piece = Vec::new();
-            let mut limited = self.sink.by_ref().take(LONGEST_LINE as u64);
+            let mut limited = self.sink.by_ref().take(MAX_LINE_LEN as u64);
             if limited.read_until(b'\n', &mut piece)? == 0 {
                 return Err(io::ErrorKind::UnexpectedEof.into());
             }

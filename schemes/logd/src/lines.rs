@@ -9,9 +9,9 @@ use crate::text::{escape, is_active, without_colours};
 use crate::{Level, Record};
 
 /// A longer line goes on in the next record.
-pub(crate) const LONGEST_LINE: usize = 2048;
+pub(crate) const MAX_LINE_LEN: usize = 2048;
 /// How long a line may wait for its end. A service's last words may never get one.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(2);
+pub(crate) const TIMEOUT: Duration = Duration::from_secs(2);
 /// The unfinished lines that one user may have. One more finishes the oldest.
 const UNFINISHED_PER_USER: usize = 64;
 
@@ -132,16 +132,16 @@ impl Lines {
             bytes: Vec::new(),
             level: None,
         });
-        let bytes = &bytes[..bytes.len().min(LONGEST_LINE + 1 - line.bytes.len())];
+        let bytes = &bytes[..bytes.len().min(MAX_LINE_LEN + 1 - line.bytes.len())];
         if let Some(end) = memchr::memchr(b'\n', bytes) {
             line.bytes.extend(&bytes[..end]);
             return (end + 1, line.finish(now));
         }
         line.bytes.extend(bytes);
-        let record = if line.bytes.len() > LONGEST_LINE {
+        let record = if line.bytes.len() > MAX_LINE_LEN {
             let starts_character = |&index: &usize| line.bytes[index] & 0xc0 != 0x80;
-            let end = (LONGEST_LINE - 3..=LONGEST_LINE).rfind(starts_character);
-            line.cut(end.unwrap_or(LONGEST_LINE), now)
+            let end = (MAX_LINE_LEN - 3..=MAX_LINE_LEN).rfind(starts_character);
+            line.cut(end.unwrap_or(MAX_LINE_LEN), now)
         } else {
             self.make_room(writer.user.uid, now)
         };
@@ -165,7 +165,7 @@ impl Lines {
 
     /// Finishes the lines that have waited too long.
     pub(crate) fn expire(&mut self, now: Instant) -> Vec<Record> {
-        self.finish(now, |line| line.since + PATIENCE <= now)
+        self.finish(now, |line| line.since + TIMEOUT <= now)
     }
 
     fn finish(&mut self, now: Instant, chosen: impl Fn(&Unfinished) -> bool) -> Vec<Record> {
@@ -174,6 +174,6 @@ impl Lines {
     }
 
     pub(crate) fn deadline(&self) -> Option<Instant> {
-        self.0.values().map(|line| line.since + PATIENCE).min()
+        self.0.values().map(|line| line.since + TIMEOUT).min()
     }
 }

@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 use crate::sys::{self, Fd, Pid};
 
 /// Keeps a message within one atomic pipe write.
-const LONGEST_TEXT: usize = 400;
+const MAX_TEXT_LEN: usize = 400;
 
 static PIPE: OnceLock<Fd> = OnceLock::new();
 
@@ -42,7 +42,7 @@ impl Message {
     /// Sends the message to the runner.
     pub fn send(&self) {
         let text = self.to_string().replace('\n', " ");
-        let line = format!("{}\n", &text[..text.floor_char_boundary(LONGEST_TEXT)]);
+        let line = format!("{}\n", &text[..text.floor_char_boundary(MAX_TEXT_LEN)]);
         if let Some(pipe) = PIPE.get() {
             // With the runner gone there is nobody left to tell.
             let _ = sys::retry(|| pipe.write(&line));

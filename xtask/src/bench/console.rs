@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 
-use super::{PATIENCE, await_tag};
+use super::{TIMEOUT, await_tag};
 use crate::redox::guest::{Guest, Machine, wait_until};
 use crate::redox::image::{Image, Parts};
 use crate::redox::sysroot::Sysroot;
@@ -37,7 +37,7 @@ pub(super) fn boot(parts: &Parts, machine: &Machine, load: &str) -> Result<Guest
         "{load}\nnowait getty /scheme/debug/no-preserve -J"
     ));
     let logs = parts.output_directory().join("logs/bench-console");
-    let mut guest = Guest::boot(&image, machine, &logs, PATIENCE)?;
+    let mut guest = Guest::boot(&image, machine, &logs, TIMEOUT)?;
     guest.com1.shell()?;
     guest.press("alt-f2")?;
     Ok(guest)

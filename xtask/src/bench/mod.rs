@@ -28,7 +28,7 @@ const PROFILE: &str = "profile";
 /// The console's part of those two.
 const CONSOLE_ON_REDOX: &str = "redox-console";
 const CONSOLE_PROFILE: &str = "profile-console";
-const PATIENCE: Duration = Duration::from_secs(30 * 60);
+const TIMEOUT: Duration = Duration::from_secs(30 * 60);
 
 /// Runs the benchmarks with these names, or all of them.
 pub fn run(options: &Options, names: &[&str]) -> Result<()> {
@@ -97,7 +97,7 @@ fn on_redox(options: &Options) -> Result<String> {
     )?;
     image.startup("nowait pty-bench /usr/bin/stock-ptyd");
     let logs = parts.output_directory().join("logs/bench");
-    let mut guest = Guest::boot(&image, &Machine::new(options.cpus), &logs, PATIENCE)?;
+    let mut guest = Guest::boot(&image, &Machine::new(options.cpus), &logs, TIMEOUT)?;
     await_tag(&mut guest, "<report>")?;
     Ok(guest
         .com1
@@ -117,7 +117,7 @@ fn profile_loads() -> Result<()> {
     for load in ["echo", "flood", "both"] {
         let mut image = Image::with(&parts, &["ptyd"])?;
         image.startup(&format!("nowait pty-bench --load {load}"));
-        let mut guest = Guest::boot(&image, &Machine::new(NonZeroU8::MIN), &logs, PATIENCE)?;
+        let mut guest = Guest::boot(&image, &Machine::new(NonZeroU8::MIN), &logs, TIMEOUT)?;
         await_tag(&mut guest, "<busy>")?;
         let report = profile::take(&mut guest, &kernel, &programs)?;
         println!("Profile: {load}\n{report}");

@@ -50,7 +50,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             cpus: NonZeroU8::MIN,
-            timeout: guest::PATIENCE,
+            timeout: guest::TIMEOUT,
             soak: Duration::from_secs(10),
             profile: Profile::Guest,
             configuration: Configuration::Text,

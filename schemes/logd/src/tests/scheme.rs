@@ -5,7 +5,7 @@ use tty_runtime::message::{Operation, Request};
 use super::*;
 use crate::Level;
 use crate::kernel::Intake;
-use crate::lines::{LONGEST_LINE, PATIENCE};
+use crate::lines::{MAX_LINE_LEN, TIMEOUT};
 
 #[test]
 fn a_record_says_when_who_and_how_urgent() {
@@ -61,7 +61,7 @@ fn services_share_the_streams_that_init_opens() {
         .write(ROOT, output, b"line\x1b[m\nlast words")
         .unwrap();
     assert_eq!(rig.texts(), ["other", "one line"]);
-    rig.0.advance(PATIENCE);
+    rig.0.advance(TIMEOUT);
     assert_eq!(rig.texts(), ["other", "one line", "last words"]);
     assert_eq!(rig.records()[0].level, Level::Info);
     assert_eq!(rig.0.read(ALICE, input, 100), Ok(vec![]));
@@ -71,10 +71,10 @@ fn services_share_the_streams_that_init_opens() {
 #[test]
 fn a_long_line_is_split_between_characters_and_keeps_its_level() {
     let mut rig = Rig::new();
-    let line = "€".repeat(LONGEST_LINE);
+    let line = "€".repeat(MAX_LINE_LEN);
     rig.log(ROOT, "", format!("<2>{line}\n"));
     assert_eq!(rig.texts().concat(), line);
-    let fits = |r: &Record| r.level == Level::Critical && r.text.len() <= LONGEST_LINE;
+    let fits = |r: &Record| r.level == Level::Critical && r.text.len() <= MAX_LINE_LEN;
     assert!(rig.records().iter().all(fits));
 }
 

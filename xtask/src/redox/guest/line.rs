@@ -14,7 +14,7 @@ const EXCERPT: usize = 1500;
 /// How the lines begin that may come on COM1 at any moment: the messages of the managers of
 /// processes and of namespaces, and the marks that logd sends after them.
 const INTERJECTIONS: [&[u8]; 3] = [b"[src/procmgr.rs:", b"[src/initnsmgr.rs:", b"logd: mark "];
-const LONGEST_INTERJECTION: usize = 200;
+const MAX_INTERJECTION_LEN: usize = 200;
 
 /// Sends bytes to the guest, and waits for what it sends back.
 pub struct Line {
@@ -81,7 +81,7 @@ impl Line {
             searched = self.unread.len().saturating_sub(longest);
             self.receive(deadline)
                 .with_context(|| format!("waiting for {texts:?}"))?;
-            if self.drop_interjections(searched.saturating_sub(LONGEST_INTERJECTION)) {
+            if self.drop_interjections(searched.saturating_sub(MAX_INTERJECTION_LEN)) {
                 searched = 0;
             }
         }
@@ -194,7 +194,7 @@ mod tests {
     fn line_that_got(bytes: &[u8]) -> Line {
         let (ours, mut theirs) = UnixStream::pair().unwrap();
         theirs.write_all(bytes).unwrap();
-        Line::new(ours, tempfile::tempfile().unwrap(), super::super::PATIENCE).unwrap()
+        Line::new(ours, tempfile::tempfile().unwrap(), super::super::TIMEOUT).unwrap()
     }
 
     #[test]

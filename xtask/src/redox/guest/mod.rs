@@ -25,14 +25,14 @@ pub use qemu::{Machine, Port};
 pub use screen::Screen;
 
 /// The limit of every wait: far more than a loaded machine needs.
-pub(super) const PATIENCE: Duration = Duration::from_secs(60);
+pub(super) const TIMEOUT: Duration = Duration::from_secs(60);
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// A typist's pace. The emulated keyboard buffers 16 bytes and drops the rest.
 const KEY_INTERVAL: Duration = Duration::from_millis(40);
 
 /// Asks `poll` again and again until it gives a value.
 pub fn wait_until<T>(what: &str, mut poll: impl FnMut() -> Result<Option<T>>) -> Result<T> {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     loop {
         if let Some(value) = poll()? {
             return Ok(value);

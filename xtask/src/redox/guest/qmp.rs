@@ -6,13 +6,13 @@ use std::os::unix::net::UnixStream;
 use anyhow::{Context, Result, bail, ensure};
 use serde_json::{Value, json};
 
-use super::PATIENCE;
+use super::TIMEOUT;
 
 pub(super) struct Qmp(BufReader<UnixStream>);
 
 impl Qmp {
     pub fn new(stream: UnixStream) -> Result<Self> {
-        stream.set_read_timeout(Some(PATIENCE))?;
+        stream.set_read_timeout(Some(TIMEOUT))?;
         let mut qmp = Self(BufReader::new(stream));
         qmp.execute("qmp_capabilities", json!({}))?;
         Ok(qmp)

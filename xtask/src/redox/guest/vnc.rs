@@ -13,7 +13,7 @@ const SET_DESKTOP_SIZE: u8 = 251;
 /// Returns the connection, which must stay open until QEMU has read the request.
 pub(super) fn request_size(socket: &Path, width: u16, height: u16) -> Result<UnixStream> {
     let mut stream = UnixStream::connect(socket)?;
-    stream.set_read_timeout(Some(super::PATIENCE))?;
+    stream.set_read_timeout(Some(super::TIMEOUT))?;
     // Each answer is to so many bytes: a version, a list of one kind of security, and a verdict.
     for (heard, answer) in [
         (12, &b"RFB 003.008\n"[..]),

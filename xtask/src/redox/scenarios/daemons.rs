@@ -60,9 +60,9 @@ fn crash(lab: &Lab) -> Result<()> {
     // The new ps2d may still be resetting the keyboard.
     crate::redox::guest::wait_until("a key to arrive", || {
         guest.press("k")?;
-        let patience = std::mem::replace(&mut guest.com1.timeout, lab.timeout / 60);
+        let timeout = std::mem::replace(&mut guest.com1.timeout, lab.timeout / 60);
         let done = guest.com1.expect("ps2d is killed").ok();
-        guest.com1.timeout = patience;
+        guest.com1.timeout = timeout;
         Ok(done)
     })?;
     verdict(&mut guest)?;

@@ -13,7 +13,7 @@ use crate::redox::toolchain::Interface;
 
 pub(super) const SCENARIOS: &[Scenario] = &[
     Scenario::new("login/serial", serial),
-    Scenario::new("login/patience", patience),
+    Scenario::new("login/idle-prompt", idle_prompt),
     Scenario::new("login/consoles", consoles),
     Scenario::new("login/table", table),
     Scenario::new("login/stock-arguments", stock_arguments),
@@ -88,7 +88,7 @@ fn serial(lab: &Lab) -> Result<()> {
 }
 
 /// No time limit of getty's goes off in the login program that it has become.
-fn patience(lab: &Lab) -> Result<()> {
+fn idle_prompt(lab: &Lab) -> Result<()> {
     let mut guest = boot_with(lab, r#"tty02 vt220 "getty -L" "echo banner""#)?;
     let line = guest.line(Port::Com3)?;
     line.expect("login:")?;

@@ -72,10 +72,10 @@ pub fn echo(path: &str) -> ! {
 /// returns how many there were.
 fn soak_ptys(masters: &[File], noise: &mut Noise) -> usize {
     /// Few enough that a burst always fits in the two queues.
-    const LONGEST_BURST: usize = 16 * 1024;
+    const MAX_BURST: usize = 16 * 1024;
     let send_burst = |master| {
         let length = usize::from(u16::from_le_bytes([noise.byte(), noise.byte()]));
-        let burst: Vec<u8> = (0..=length % LONGEST_BURST).map(|_| noise.byte()).collect();
+        let burst: Vec<u8> = (0..=length % MAX_BURST).map(|_| noise.byte()).collect();
         send(master, &burst);
         burst
     };

@@ -89,7 +89,7 @@ fn read_across_stop(mut file: &File, stop: impl FnOnce(&Child), feed: impl FnOnc
         state(reader.pid).as_deref() == Some("X") || count_blocked(reader.pid) == 1
     });
     feed();
-    libc::WEXITSTATUS(reader.wait_for(PATIENCE).expect("the read hangs"))
+    libc::WEXITSTATUS(reader.wait_for(TIMEOUT).expect("the read hangs"))
 }
 
 fn stopped_reader() {

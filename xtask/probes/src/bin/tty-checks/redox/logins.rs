@@ -134,7 +134,7 @@ fn maker() {
                 nap();
             }
         });
-        let status = maker.wait_for(PATIENCE).expect("a SIGHUP");
+        let status = maker.wait_for(TIMEOUT).expect("a SIGHUP");
         assert_eq!(libc::WTERMSIG(status), libc::SIGHUP);
     }
 }

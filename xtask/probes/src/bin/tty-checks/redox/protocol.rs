@@ -123,7 +123,7 @@ fn stock_verbs(by: Generation) {
 #[track_caller]
 fn assert_interrupted(master: &File, mut job: sys::Child) {
     send(master, b"\x03");
-    let status = job.wait_for(PATIENCE).expect("^C ended nothing");
+    let status = job.wait_for(TIMEOUT).expect("^C ended nothing");
     assert_eq!(libc::WTERMSIG(status), libc::SIGINT);
 }
 

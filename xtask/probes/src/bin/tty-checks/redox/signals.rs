@@ -40,7 +40,7 @@ fn late_signal() {
             late += count_blocked(child.pid);
             // Any wake-up makes the read fail with EINTR, and relibc then finds the first signal.
             child.signal(libc::SIGCONT);
-            child.wait_for(PATIENCE)
+            child.wait_for(TIMEOUT)
         });
         assert_eq!(
             status.map(|status| libc::WTERMSIG(status)),

@@ -12,7 +12,7 @@ use libtermios::control::{Command, Verb, When};
 use super::sys::{self, Child};
 
 /// The limit of every wait.
-pub const PATIENCE: Duration = Duration::from_secs(20);
+pub const TIMEOUT: Duration = Duration::from_secs(20);
 pub const USER: u32 = 1000;
 pub const OTHER: u32 = 1001;
 pub const PTMX: &str = "/scheme/pty/ptmx";
@@ -146,7 +146,7 @@ pub fn nap() {
 
 #[track_caller]
 pub fn until(what: &str, mut holds: impl FnMut() -> bool) {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     while !holds() {
         assert!(Instant::now() < deadline, "timed out waiting for {what}");
         nap();

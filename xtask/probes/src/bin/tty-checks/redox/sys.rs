@@ -7,7 +7,7 @@ use std::io;
 use std::os::fd::{AsRawFd, FromRawFd};
 use std::time::{Duration, Instant};
 
-use super::support::{PATIENCE, nap};
+use super::support::{TIMEOUT, nap};
 
 unsafe extern "C" {
     // SAFETY: each of these takes and returns plain integers.
@@ -64,7 +64,7 @@ impl Child {
     /// Waits for the process to succeed.
     #[track_caller]
     pub fn join(mut self) {
-        assert_eq!(self.wait_for(PATIENCE), Some(0), "the child's status");
+        assert_eq!(self.wait_for(TIMEOUT), Some(0), "the child's status");
     }
 
     pub fn signal(&self, signal: c_int) {
@@ -80,7 +80,7 @@ impl Drop for Child {
     fn drop(&mut self) {
         if self.status.is_none() {
             kill(self.pid, libc::SIGKILL);
-            self.wait_for(PATIENCE);
+            self.wait_for(TIMEOUT);
         }
     }
 }
