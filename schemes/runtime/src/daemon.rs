@@ -51,9 +51,9 @@ bitflags! {
 }
 
 impl Ready {
-    /// The other end has gone. Redox has no such event, so this is no part of
-    /// [`all`](Self::all), and only hosted mode subscribes to it.
-    pub const HANGUP: Self = Self::from_bits_retain(1 << 31);
+    /// The other end has gone: redox_syscall 0.10's EVENT_HUP. Older kernels refuse it, so it is
+    /// no part of [`all`](Self::all), and is posted only to a client that has asked for it.
+    pub const HANGUP: Self = Self::from_bits_retain(4);
 }
 
 /// Who asks.

@@ -141,7 +141,7 @@ impl<D: Device> Terminals<D> {
                 ready.set(Ready::WRITE, terminal.discipline.can_write());
                 ready
             }
-            // Redox has no event for a hangup, so it shows as calls that would not block.
+            // Older kernels have no event for a hangup, so it also shows as calls that would not block.
             Side::Near(_) | Side::Named => Ready::all() | Ready::HANGUP,
         }
     }

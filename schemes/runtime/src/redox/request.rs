@@ -142,7 +142,8 @@ fn immediate<D: Daemon>(
             .and(Ok(0)),
         Op::Fcntl { .. } => Err(Errno::EINVAL),
         Op::Fevent { req_flags, .. } => {
-            let wanted = Ready::from_bits_truncate(req_flags.bits() as u32);
+            let asked = Ready::from_bits_retain(req_flags.bits() as u32);
+            let wanted = asked & (Ready::all() | Ready::HANGUP);
             Ok(server.subscribe(handle, wanted)?.bits() as usize)
         }
         Op::Fsize { .. } => Err(Errno(syscall::ESPIPE)),

@@ -287,3 +287,16 @@ fn a_master_that_never_reads_can_still_feed_its_slave() {
             .contains("dropped_echo 0")
     );
 }
+
+#[test]
+fn a_hangup_event_goes_only_to_a_client_that_asks_for_it() {
+    for wanted in [Ready::READ, Ready::READ | Ready::HANGUP] {
+        let mut daemon = redox();
+        let pty = Pty::open(&mut daemon, ANN);
+        daemon
+            .call(ANN, pty.slave, Operation::Subscribe(wanted))
+            .unwrap();
+        daemon.close(pty.master);
+        assert_eq!(daemon.events, [(pty.slave, wanted)]);
+    }
+}
