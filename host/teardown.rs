@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use libtermios::job::descends;
 use rustix::process::{Pid, Signal, getpid, kill_process, set_child_subreaper};
 use rustix::termios::{OptionalActions, Termios, tcgetattr, tcsetattr};
 use tty_runtime::linux::procfs;
@@ -69,11 +68,8 @@ fn has_children() -> bool {
 }
 
 fn signal_descendants(signals: &[Signal]) {
-    let (table, own) = (procfs::all(), tty_runtime::Pid(std::process::id()));
-    let descendants = table
-        .iter()
-        .filter(|process| process.pid != own && descends(&table, process.pid, own));
-    for pid in descendants.filter_map(|process| Pid::from_raw(process.pid.0 as i32)) {
+    let descendants = procfs::descendants().into_iter();
+    for pid in descendants.filter_map(|pid| Pid::from_raw(pid.0 as i32)) {
         for &signal in signals {
             let _ = kill_process(pid, signal);
         }

@@ -7,7 +7,6 @@ use std::os::unix::ffi::OsStringExt;
 
 use rustix::event::epoll::{self, EventData, EventFlags};
 use rustix::io::fcntl_dupfd_cloexec;
-use tty_runtime::Pid;
 use tty_runtime::linux::procfs;
 
 use super::{Inode, Mirror};
@@ -61,13 +60,9 @@ pub(in crate::intercept) fn descriptors(task: u32) -> impl Iterator<Item = Descr
 
 /// Those of all our descendants.
 pub(super) fn all_descriptors() -> impl Iterator<Item = Descriptor> {
-    let (table, own) = (procfs::all(), Pid(std::process::id()));
-    let descendants: Vec<_> = table
-        .iter()
-        .filter(|process| process.pid != own && libtermios::job::descends(&table, process.pid, own))
-        .map(|process| process.pid.0)
-        .collect();
-    descendants.into_iter().flat_map(descriptors)
+    procfs::descendants()
+        .into_iter()
+        .flat_map(|pid| descriptors(pid.0))
 }
 
 /// A socket's entry in an epoll set.

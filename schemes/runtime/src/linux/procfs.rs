@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use libtermios::process::{Group, Membership, Process, Session};
+use libtermios::process::{Group, Membership, Process, Session, Table};
 
 use crate::{Errno, Pid, User};
 
@@ -82,9 +82,13 @@ impl Status {
     }
 }
 
-/// Every living process, or none if they cannot all be read.
-pub fn all() -> Vec<Process> {
-    table().unwrap_or_default()
+/// This process's living descendants, or none if the processes cannot all be read.
+pub fn descendants() -> Vec<Pid> {
+    let table = Table::from(table().unwrap_or_default());
+    let own = Pid(std::process::id());
+    let pids = table.iter().map(|process| process.pid);
+    pids.filter(|&pid| pid != own && table.ancestry(pid).any(|ancestor| ancestor == own))
+        .collect()
 }
 
 pub(super) fn table() -> Result<Vec<Process>, Errno> {
