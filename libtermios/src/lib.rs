@@ -15,7 +15,6 @@ pub mod job;
 pub mod process;
 pub mod sgtty;
 mod time;
-mod width;
 
 pub use attributes::{Baud, Control, Termios, WindowSize};
 pub use discipline::Discipline;
@@ -23,4 +22,4 @@ pub use errno::Errno;
 pub use flags::{ControlFlags, InputFlags, LocalFlags, OutputFlags};
 pub use time::{Clock, Instant};
 #[doc(hidden)]
-pub use width::char_width;
+pub use tty_text::char_width;

@@ -1,11 +1,12 @@
-//! The ring of bytes under both queues.
+//! The ring buffer that both queues are built on.
 
 use alloc::collections::VecDeque;
 use core::ops::{Deref, DerefMut};
 
-const SMALLEST: usize = 256;
+const MIN_CAPACITY: usize = 256;
 
-/// A ring that doubles up to `LIMIT`, and past that grows by no more than it must.
+/// A ring buffer that allocates on demand. It doubles up to `LIMIT`, the most that it normally
+/// holds, and beyond that grows by an eighth at a time.
 #[derive(Debug, Default)]
 pub(super) struct Buffer<const LIMIT: usize>(VecDeque<u8>);
 
@@ -25,7 +26,7 @@ impl<const LIMIT: usize> Buffer<LIMIT> {
         } else if needed > LIMIT / 2 {
             LIMIT
         } else {
-            needed.next_power_of_two().max(SMALLEST)
+            needed.next_power_of_two().max(MIN_CAPACITY)
         };
         self.0.reserve_exact(wanted - self.0.len());
     }
@@ -47,14 +48,14 @@ impl<const LIMIT: usize> Buffer<LIMIT> {
         self.0.extend(core::iter::repeat_n(byte, count));
     }
 
-    /// The first `count` bytes, in the ring's two pieces.
+    /// The first `count` bytes, as two slices since they may wrap around.
     pub(super) fn first(&self, count: usize) -> (&[u8], &[u8]) {
         let (front, back) = self.0.as_slices();
         let split = front.len().min(count);
         (&front[..split], &back[..count - split])
     }
 
-    /// Fills `target` from the front, which must hold as much.
+    /// Moves bytes from the front into `target`. There must be enough to fill it.
     pub(super) fn pop_into(&mut self, target: &mut [u8]) {
         let (front, back) = self.first(target.len());
         target[..front.len()].copy_from_slice(front);
@@ -72,7 +73,7 @@ impl<const LIMIT: usize> Buffer<LIMIT> {
     }
 
     pub(super) fn trim(&mut self) {
-        self.0.shrink_to(SMALLEST.max(self.0.len() * 2));
+        self.0.shrink_to(MIN_CAPACITY.max(self.0.len() * 2));
     }
 }
 

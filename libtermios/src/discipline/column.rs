@@ -1,30 +1,16 @@
 //! Follows the cursor's column through the bytes that are sent.
 
-use super::plain::printable_run;
-use crate::char_width;
+use tty_text::ascii::printable_run;
+use tty_text::char_width;
+use tty_text::utf8::{Decoder, is_continuation};
 
 const TAB_WIDTH: usize = 8;
 
-pub(super) fn is_continuation(byte: u8) -> bool {
-    byte & 0xC0 == 0x80
-}
-
-/// The length of the UTF-8 character that `byte` starts, or 1 if it starts none.
-pub(super) fn sequence_length(byte: u8) -> usize {
-    match byte {
-        0xC2..=0xDF => 2,
-        0xE0..=0xEF => 3,
-        0xF0..=0xF4 => 4,
-        _ => 1,
-    }
-}
-
+/// The cursor's column, counted from 0. Tabs, ONOCR, delays and erasing all depend on it.
 #[derive(Debug, Default)]
 pub(super) struct Column {
     pub(super) position: usize,
-    /// The bits so far of an unfinished UTF-8 character, and how many bytes it lacks.
-    partial: u32,
-    missing: usize,
+    utf8: Decoder,
 }
 
 impl Column {
@@ -34,7 +20,7 @@ impl Column {
 
     pub(super) fn forward(&mut self, columns: usize) {
         self.position = self.position.wrapping_add(columns);
-        self.missing = 0;
+        self.utf8.reset();
     }
 
     pub(super) fn start_line(&mut self) {
@@ -49,7 +35,7 @@ impl Column {
     pub(super) fn advance(&mut self, byte: u8, utf8: bool) {
         // As on the screen, a control ends an unfinished character.
         if !is_continuation(byte) {
-            self.missing = 0;
+            self.utf8.reset();
         }
         match byte {
             b'\r' => self.start_line(),
@@ -57,11 +43,13 @@ impl Column {
             0x08 => self.back(1),
             0x00..=0x1F | 0x7F => {}
             0x80.. if utf8 => self.decode(byte),
+            // The C1 controls of an 8-bit character set.
             0x80..=0x9F => {}
-            _ => self.forward(1),
+            0x20..=0x7E | 0xA0.. => self.forward(1),
         }
     }
 
+    /// Moves over many bytes. Those before the last CR make no difference.
     pub(super) fn advance_over(&mut self, mut bytes: &[u8], utf8: bool) {
         if let Some(last_return) = memchr::memrchr(b'\r', bytes) {
             bytes = &bytes[last_return..];
@@ -76,20 +64,10 @@ impl Column {
         }
     }
 
-    /// A character's width lands on its last byte. A byte that fits none is shown as one mark.
+    /// The cursor moves when a character's last byte is sent. A stray byte takes one column.
     fn decode(&mut self, byte: u8) {
-        let length = sequence_length(byte);
-        if is_continuation(byte) && self.missing > 0 {
-            self.partial = self.partial << 6 | u32::from(byte & 0x3F);
-            self.missing -= 1;
-            if self.missing == 0 {
-                let width = char::from_u32(self.partial).map_or(Some(1), char_width);
-                self.forward(width.unwrap_or(0));
-            }
-        } else if length > 1 {
-            (self.partial, self.missing) = (u32::from(byte & (0x7F >> length)), length - 1);
-        } else {
-            self.forward(1);
+        if let Some(character) = self.utf8.push_lenient(byte) {
+            self.forward(char_width(character).unwrap_or(0));
         }
     }
 }

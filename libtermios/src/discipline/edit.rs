@@ -1,18 +1,20 @@
 //! Erasing in canonical mode.
 
+use tty_text::utf8::{MAX_SEQUENCE_LEN, is_continuation, sequence_length};
+
 use super::Discipline;
-use super::column::{is_continuation, sequence_length};
 use super::output::Erasure;
 use crate::{Control, LocalFlags as L};
 
+/// With none of these flags, ERASE is echoed like any other character.
 const ERASE_STYLES: L = L::ECHOE.union(L::ECHOBS).union(L::ECHOPRT);
 
 impl Discipline {
     /// ERASE.
     pub(super) fn erase_character(&mut self) {
-        let length = self.character_length(0);
+        let length = self.last_character_len();
         if self.mode.local.intersects(ERASE_STYLES) {
-            self.wipe(length);
+            self.erase_visibly(length);
         } else {
             self.erase_with_echo_of(Control::Erase, length, false);
         }
@@ -20,55 +22,62 @@ impl Discipline {
 
     /// WERASE: the blanks at the end, and the word before them.
     pub(super) fn erase_word(&mut self) {
-        let is_blank = |places| {
+        let is_blank = |offset| {
             self.input
-                .back(places)
+                .nth_from_end(offset)
                 .map(|(byte, _)| matches!(byte, b' ' | b'\t'))
         };
         let blanks = (0..)
-            .take_while(|&places| is_blank(places) == Some(true))
+            .take_while(|&offset| is_blank(offset) == Some(true))
             .count();
         let word = (blanks..)
-            .take_while(|&places| is_blank(places) == Some(false))
+            .take_while(|&offset| is_blank(offset) == Some(false))
             .count();
-        self.wipe(blanks + word);
+        self.erase_visibly(blanks + word);
     }
 
     /// KILL.
     pub(super) fn erase_line(&mut self) {
         let length = self.input.line_len();
         if self.has(L::ECHOKE) && self.mode.local.intersects(L::ECHOE | L::ECHOBS) {
-            self.wipe(length);
+            self.erase_visibly(length);
         } else {
             self.erase_with_echo_of(Control::Kill, length, self.has(L::ECHOK));
         }
     }
 
-    /// The bytes in the character that ends so many places from the line's end.
-    fn character_length(&self, places: usize) -> usize {
-        let byte = |back| self.input.back(places + back).map(|(byte, _)| byte);
-        if byte(0).is_none() || !self.is_utf8() {
-            return byte(0).map_or(0, |_| 1);
+    /// How many bytes the line's last character takes, or 0 if the line is empty.
+    fn last_character_len(&self) -> usize {
+        if self.input.line_len() == 0 {
+            return 0;
         }
-        let tail = (0..3)
-            .take_while(|&back| byte(back).is_some_and(is_continuation))
+        if !self.is_utf8() {
+            return 1;
+        }
+        let byte_at = |offset| self.input.nth_from_end(offset).map(|(byte, _)| byte);
+        let continuations = (0..MAX_SEQUENCE_LEN - 1)
+            .take_while(|&offset| byte_at(offset).is_some_and(is_continuation))
             .count();
-        if byte(tail).is_some_and(|lead| sequence_length(lead) > tail) {
-            tail + 1
-        } else {
-            1
+        match byte_at(continuations) {
+            Some(first) if sequence_length(first) > continuations => continuations + 1,
+            // Malformed UTF-8 is erased a byte at a time.
+            _ => 1,
         }
     }
 
-    /// Whether the erasure of these bytes may be echoed. What was shown is always taken back,
-    /// room or no room; that is bounded, because a full queue shows nothing more.
+    /// Whether to echo the erasure of the line's last `count` bytes.
+    ///
+    /// If any of them was echoed, so is the erasure, even into a full output queue. The queue still
+    /// cannot grow for ever, because bytes typed while it is full are not echoed.
     fn can_echo_erasure(&mut self, count: usize) -> bool {
-        let mut cells = (0..count).filter_map(|places| self.input.back(places));
+        let mut cells = (0..count).filter_map(|offset| self.input.nth_from_end(offset));
         count > 0
             && self.has(L::ECHO)
             && (cells.any(|(_, cell)| cell.is_shown()) || self.can_echo())
     }
 
+    /// Erases bytes from the line and leaves them on the screen. The ERASE or KILL character in
+    /// `slot` is echoed instead.
     fn erase_with_echo_of(&mut self, slot: Control, count: usize, newline: bool) {
         if self.can_echo_erasure(count) {
             self.end_printed_erasure();
@@ -81,31 +90,35 @@ impl Discipline {
     }
 
     /// Erases bytes from the line and from the screen.
-    fn wipe(&mut self, count: usize) {
+    fn erase_visibly(&mut self, count: usize) {
         if count == 0 || !self.has(L::ECHO) {
             self.input.erase(count);
         } else if self.has(L::ECHOPRT) {
             self.print_erasure(count);
         } else {
-            if self.disturbed && self.output.room_for_echo() > self.input.line_len() {
+            if self.needs_reprint && self.output.room_for_echo() > self.input.line_len() {
                 self.reprint();
             }
-            self.back_over(count);
+            self.rub_out(count);
         }
     }
 
-    fn back_over(&mut self, count: usize) {
+    /// Erases bytes, and moves the cursor back over as many columns as their echo took.
+    fn rub_out(&mut self, count: usize) {
         let backspace_only = self.has(L::ECHOBS) && !self.has(L::ECHOE);
-        let (mut run, mut columns) = (Erasure::Rubout, 0);
-        for (_, cell) in (0..count).filter_map(|places| self.input.back(places)) {
+        // Neighbouring columns that are erased in the same way are queued together.
+        let mut run = Erasure::Rubout;
+        let mut columns = 0;
+        for (_, cell) in (0..count).filter_map(|offset| self.input.nth_from_end(offset)) {
             let erasure = if backspace_only || cell.is_blank() {
                 Erasure::Backspace
             } else {
                 Erasure::Rubout
             };
             if erasure != run {
-                self.output.push_erasure(run, core::mem::take(&mut columns));
+                self.output.push_erasure(run, columns);
                 run = erasure;
+                columns = 0;
             }
             columns += cell.width();
             self.column.back(cell.width());
@@ -114,12 +127,15 @@ impl Discipline {
         self.input.erase(count);
     }
 
+    /// ECHOPRT, for printing terminals: erased characters are echoed again, last first, between `\`
+    /// and `/`.
     fn print_erasure(&mut self, mut count: usize) {
         while count > 0 {
-            let length = self.character_length(0).min(count);
+            let length = self.last_character_len().min(count);
             if self.can_echo_erasure(length) {
-                if !core::mem::replace(&mut self.printing_erasure, true) {
-                    self.send(b'\\');
+                if !self.printing_erasure {
+                    self.printing_erasure = true;
+                    self.put_raw(b'\\');
                 }
                 for index in self.input.len() - length..self.input.len() {
                     let (byte, cell) = self.input.at(index);

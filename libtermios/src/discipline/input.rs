@@ -1,29 +1,34 @@
-//! The input queue: what can be read, then the line being edited.
+//! The input queue: the bytes that can be read, followed by the line being edited.
 
 use super::INPUT_CAPACITY;
 use super::buffer::Buffer;
 
-/// Room for a full line and an end that PARMRK doubles.
+/// The most that the queue holds: a full line and its delimiter, which PARMRK may double.
 const LIMIT: usize = INPUT_CAPACITY + 2;
 
-/// What is known of one queued byte.
+/// What is kept beside each queued byte: how it was echoed, so that it can be erased, and whether
+/// it was quoted or ends a line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Cell(u8);
 
 impl Cell {
+    /// How many columns the echo took.
     const WIDTH: u8 = 0x0F;
+    /// The byte has no special meaning: it followed LNEXT, or stands for a receive error.
     const QUOTED: u8 = 0x10;
+    /// The byte was echoed.
     const SHOWN: u8 = 0x20;
+    /// The echo was a tab, which leaves nothing on the screen to rub out.
     const BLANK: u8 = 0x40;
 
     /// A byte that was not echoed.
     pub(super) const HIDDEN: Self = Self(0);
     /// The last byte of a line.
     pub(super) const LINE_END: Self = Self(0xFE);
-    /// Not a byte at all, but the place of an EOF.
+    /// Marks where EOF was typed. Its byte is a placeholder, which no reader gets.
     pub(super) const END_OF_FILE: Self = Self(0xFF);
 
-    /// A byte whose echo moved the cursor `width` columns, over nothing if it is `blank`.
+    /// A byte whose echo moved the cursor `width` columns. `blank` means that it drew nothing.
     pub(super) fn shown(width: usize, blank: bool) -> Self {
         let width = width.min(Self::WIDTH.into()) as u8;
         Self(Self::SHOWN | width | if blank { Self::BLANK } else { 0 })
@@ -53,16 +58,29 @@ impl Cell {
 #[derive(Debug, Default)]
 pub(super) struct InputQueue {
     bytes: Buffer<LIMIT>,
-    /// One for each byte, or none at all: raw input does without.
+    /// One cell for each byte if `has_cells`, and otherwise empty: raw input needs none.
     cells: Buffer<LIMIT>,
     has_cells: bool,
-    /// The bytes at the end that are still being edited.
+    /// The length of the line being edited, which is at the end of `bytes`.
     editing: usize,
-    /// Counts arrivals, so that a timed read can tell that one has happened.
+    /// Goes up whenever input becomes readable, so that a read can restart its TIME timer.
     pub(super) arrivals: u32,
 }
 
 impl InputQueue {
+    pub(super) fn check_invariants(&self) {
+        debug_assert!(self.len() <= LIMIT);
+        debug_assert!(self.editing <= self.len());
+        debug_assert_eq!(
+            self.cells.len(),
+            if self.has_cells { self.len() } else { 0 }
+        );
+    }
+
+    pub(super) fn has_cells(&self) -> bool {
+        self.has_cells
+    }
+
     pub(super) fn len(&self) -> usize {
         self.bytes.len()
     }
@@ -71,7 +89,7 @@ impl InputQueue {
         self.editing
     }
 
-    /// How far a reader may go. This counts the places of EOFs.
+    /// How many bytes come before the line being edited, EOF placeholders included.
     pub(super) fn readable(&self) -> usize {
         self.bytes.len() - self.editing
     }
@@ -93,7 +111,7 @@ impl InputQueue {
     }
 
     /// Lets readers have the line being edited.
-    pub(super) fn release(&mut self) {
+    pub(super) fn make_readable(&mut self) {
         self.editing = 0;
         self.arrivals = self.arrivals.wrapping_add(1);
     }
@@ -107,9 +125,9 @@ impl InputQueue {
         )
     }
 
-    /// The byte so many places from the end of the line being edited; 0 is its last.
-    pub(super) fn back(&self, places: usize) -> Option<(u8, Cell)> {
-        (places < self.editing).then(|| self.at(self.len() - 1 - places))
+    /// A byte of the line being edited, counted from its end: 0 is the last.
+    pub(super) fn nth_from_end(&self, offset: usize) -> Option<(u8, Cell)> {
+        (offset < self.editing).then(|| self.at(self.len() - 1 - offset))
     }
 
     pub(super) fn set_cell(&mut self, index: usize, cell: Cell) {
@@ -126,14 +144,14 @@ impl InputQueue {
         self.editing -= count;
     }
 
-    /// Where the first line ends, if that is among the first `count` places.
+    /// The index of the first line delimiter or EOF among the first `count` bytes.
     pub(super) fn find_line_end(&self, count: usize) -> Option<usize> {
         let find = |cells| memchr::memchr2(Cell::LINE_END.0, Cell::END_OF_FILE.0, cells);
         let (front, back) = self.cells.first(count.min(self.cells.len()));
         find(front).or_else(|| Some(front.len() + find(back)?))
     }
 
-    /// Where `byte` first stands unquoted among the first `count` places.
+    /// The index of the first unquoted `byte` among the first `count` bytes.
     pub(super) fn find_unquoted(&self, byte: u8, count: usize) -> Option<usize> {
         (0..count).find(
             |&index| matches!(self.at(index), (found, cell) if found == byte && !cell.is_quoted()),
@@ -151,6 +169,7 @@ impl InputQueue {
         self.editing = 0;
     }
 
+    /// Starts or stops keeping cells. Bytes that had none count as not echoed.
     pub(super) fn keep_cells(&mut self, keep: bool) {
         self.has_cells = keep;
         if keep {
@@ -168,9 +187,9 @@ impl InputQueue {
             .retain(|_| cells.next() != Some(&Cell::END_OF_FILE.0));
         self.cells.retain(|&cell| cell != Cell::END_OF_FILE.0);
         for cell in self.cells.iter_mut() {
-            *cell = Cell::HIDDEN
-                .quoted(Cell(*cell).is_quoted() && *cell != Cell::LINE_END.0)
-                .0;
+            // LINE_END has the QUOTED bit set, but does not mean it.
+            let quoted = Cell(*cell) != Cell::LINE_END && Cell(*cell).is_quoted();
+            *cell = Cell::HIDDEN.quoted(quoted).0;
         }
         self.editing = 0;
     }
@@ -181,7 +200,8 @@ impl InputQueue {
         for (&byte, cell) in self.bytes.iter().zip(self.cells.iter_mut()) {
             self.editing += 1;
             if ends_line(byte) && !Cell(*cell).is_quoted() {
-                (*cell, self.editing) = (Cell::LINE_END.0, 0);
+                *cell = Cell::LINE_END.0;
+                self.editing = 0;
             }
         }
     }

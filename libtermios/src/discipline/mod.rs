@@ -1,23 +1,15 @@
 //! The line discipline: what lies between a device's bytes and a program's reads and writes.
 //!
-//! ```
-//! use libtermios::{Discipline, Instant};
-//!
-//! let mut terminal = Discipline::default();
-//! terminal.receive(b"helo\x7flo\r", &Instant::default());
-//!
-//! let mut buffer = [0; 32];
-//! let count = terminal.read_now(&mut buffer).unwrap();
-//! assert_eq!(&buffer[..count], b"hello\n");
-//! let count = terminal.transmit(&mut buffer);
-//! assert_eq!(&buffer[..count], b"helo\x08 \x08lo\r\n");
-//! ```
+//! [`Discipline`] says what to call, and in which order.
 
+// Bytes from the device pass through `receive`, which uses `edit` and `echo`, into the `input`
+// queue, and leave it by `read`. A program's bytes pass through `write` into the `output` queue.
 mod buffer;
 mod column;
 mod echo;
 mod edit;
 mod input;
+mod mode;
 mod output;
 mod plain;
 mod read;
@@ -27,25 +19,24 @@ mod write;
 use bitflags::bitflags;
 
 use crate::control::{DisciplineKind, Flow, Queue};
-use crate::{
-    Clock, Control, ControlFlags as C, InputFlags as I, Instant, LocalFlags as L, OutputFlags as O,
-    Termios,
-};
+use crate::{Clock, Control, InputFlags as I, Instant, LocalFlags as L, Termios};
 use column::Column;
-use echo::{EchoReader, MAX_REPRINT_CREDIT};
+use echo::{EchoWait, MAX_REPRINT_CREDIT};
 use input::InputQueue;
+use mode::{effective, ends_line};
 use output::OutputQueue;
 use plain::PlainBytes;
 pub use read::ReadTimer;
 pub use receive::Fault;
 
-/// The bytes that a line, or unread raw input, may hold. A line's end comes on top.
+/// The most bytes in a line, not counting its delimiter, or in unread non-canonical input.
 pub const INPUT_CAPACITY: usize = 64 * 1024;
-/// The output at which writers must wait.
+/// With this many bytes of output queued, writers must wait.
 pub const OUTPUT_CAPACITY: usize = 64 * 1024;
 
-/// The sender is asked to stop with this much unread, and to go on with this little.
+/// With this much input unread, the sender is asked to pause.
 const THROTTLE_AT: usize = INPUT_CAPACITY / 2;
+/// With less than this unread, it is asked to go on.
 const UNTHROTTLE_AT: usize = INPUT_CAPACITY / 8;
 
 bitflags! {
@@ -77,34 +68,95 @@ pub struct Losses {
     pub dropped_echo: u64,
 }
 
-/// One terminal's attributes and queues.
+/// One terminal's attributes, input queue and output queue.
+///
+/// It does no I/O and never blocks. Its owner, a terminal daemon for example, moves the bytes:
+///
+/// | When | Call |
+/// |---|---|
+/// | bytes come from the device | [`receive`](Self::receive), or [`receive_fault`](Self::receive_fault) |
+/// | a program reads | [`read`](Self::read), or [`read_now`](Self::read_now) under O_NONBLOCK |
+/// | a program writes | [`write`](Self::write) |
+/// | a program calls `tcsetattr`, `tcflush` or `tcflow` | [`set_attributes`](Self::set_attributes), [`flush`](Self::flush), [`flow`](Self::flow) |
+/// | the [`deadline`](Self::deadline) comes | [`expire`](Self::expire) |
+///
+/// After any of these, do the following in order, and repeat until nothing more moves:
+///
+/// 1. Call [`take_notices`](Self::take_notices), and send the signals that it names.
+/// 2. Give the device [`take_urgent`](Self::take_urgent)'s byte, and then as much from
+///    [`transmit`](Self::transmit) as it has room for. Once it has sent everything, call
+///    [`device_is_idle`](Self::device_is_idle).
+/// 3. Try the reads and writes that had to wait again, and offer `receive` the bytes that it
+///    did not take.
+///
+/// Then set a timer for `deadline`, and for the [`ReadTimer`] of each read that still waits.
+///
+/// ```
+/// use libtermios::discipline::{Notices, ReadTimer};
+/// use libtermios::{Discipline, Instant};
+///
+/// let mut terminal = Discipline::default();
+/// let now = Instant::default();
+/// let mut buffer = [0; 32];
+///
+/// // A program reads before a line has been typed, so it must wait.
+/// let mut timer = ReadTimer::default();
+/// assert_eq!(terminal.read(&mut buffer, &mut timer, &now), None);
+///
+/// // The user types a line, and corrects it with DEL.
+/// assert_eq!(terminal.receive(b"helo\x7flo\r", &now), 8);
+/// assert_eq!(terminal.take_notices(), Notices::INPUT_READY);
+///
+/// // The device gets the echo.
+/// assert_eq!(terminal.take_urgent(), None);
+/// let count = terminal.transmit(&mut buffer);
+/// assert_eq!(&buffer[..count], b"helo\x08 \x08lo\r\n");
+/// terminal.device_is_idle(&now);
+///
+/// // The waiting read is tried again, and gets the corrected line.
+/// let count = terminal.read(&mut buffer, &mut timer, &now).unwrap();
+/// assert_eq!(&buffer[..count], b"hello\n");
+/// assert_eq!(terminal.deadline(), None);
+///
+/// // ^C asks the owner to send SIGINT.
+/// terminal.receive(b"\x03", &now);
+/// assert!(terminal.take_notices().contains(Notices::INTERRUPT));
+/// ```
 #[derive(Debug)]
 pub struct Discipline {
     /// The attributes as they were set.
     termios: Termios,
-    /// The attributes that count: those above, less what the kind of discipline lacks.
+    /// The attributes in effect: see [`effective`].
     mode: Termios,
     kind: DisciplineKind,
+    /// The input bytes that need no processing under `mode`.
     plain: PlainBytes,
     input: InputQueue,
     output: OutputQueue,
+    /// Where the cursor will be once all queued output has been sent.
     column: Column,
     /// The last character was LNEXT.
     literal_next: bool,
-    /// A printing terminal is between the `\` and the `/` of an erasure.
+    /// Under ECHOPRT, the `\` before erased characters has been echoed, and the `/` after them has
+    /// not.
     printing_erasure: bool,
-    /// Other output has come between the cursor and the echo of the line.
-    disturbed: bool,
-    /// The rest of a UTF-8 character that a full line refused is still to come.
+    /// The cursor is no longer at the end of the line's echo, for example because a program has
+    /// written since. The line must be reprinted before a character can be rubbed out.
+    needs_reprint: bool,
+    /// A full line refused the first byte of a UTF-8 character, so its other bytes are refused too.
     refusing_character: bool,
-    echo_reader: EchoReader,
-    /// How many more bytes reprints may go over. Output that is transmitted earns it back.
+    echo_wait: EchoWait,
+    /// How many more bytes may be reprinted: see [`MAX_REPRINT_CREDIT`].
     reprint_credit: usize,
+    /// Output was stopped by the STOP character.
     stopped_by_key: bool,
+    /// Output was stopped by `tcflow`.
     suspended: bool,
+    /// So much input is unread that the sender should pause.
     throttled: bool,
-    /// STOP has been sent, and START is owed.
+    /// Under IXOFF, STOP has been sent, so START must be sent when there is room again.
     sent_stop: bool,
+    /// A START or STOP character to be sent ahead of the output queue.
     urgent: Option<u8>,
     notices: Notices,
     losses: Losses,
@@ -129,9 +181,9 @@ impl Discipline {
             column: Column::default(),
             literal_next: false,
             printing_erasure: false,
-            disturbed: false,
+            needs_reprint: false,
             refusing_character: false,
-            echo_reader: EchoReader::KeepsUp,
+            echo_wait: EchoWait::NotWaiting,
             reprint_credit: MAX_REPRINT_CREDIT,
             stopped_by_key: false,
             suspended: false,
@@ -162,20 +214,25 @@ impl Discipline {
         self.mode = effective(termios, self.kind);
         self.plain = PlainBytes::of(&self.mode);
         if self.is_canonical() != was_canonical {
-            (self.literal_next, self.printing_erasure) = (false, false);
-            self.disturbed = true;
+            self.literal_next = false;
+            self.printing_erasure = false;
+            self.needs_reprint = true;
             if was_canonical {
                 self.input.forget_lines();
             } else {
-                let (mode, retype) = (self.mode, self.has(L::PENDIN));
+                // Under PENDIN all of it becomes one unfinished line, which is then typed again.
+                let retype = self.has(L::PENDIN);
                 self.input
-                    .find_lines(|byte| !retype && ends_line(&mode, byte));
+                    .find_lines(|byte| !retype && ends_line(&self.mode, byte));
             }
         }
-        self.input
-            .keep_cells(self.is_canonical() || self.delayed_suspend().is_some());
-        self.stopped_by_key &= self.mode.input.contains(I::IXON);
-        self.regulate_input();
+        self.input.keep_cells(self.needs_cells());
+        if !self.mode.input.contains(I::IXON) {
+            // No START character could restart output any more.
+            self.stopped_by_key = false;
+        }
+        self.update_throttle();
+        self.check_invariants();
     }
 
     /// Which discipline this is.
@@ -185,13 +242,14 @@ impl Discipline {
 
     /// Switches the discipline. A change discards unread input.
     pub fn set_kind(&mut self, kind: DisciplineKind) {
-        if core::mem::replace(&mut self.kind, kind) != kind {
+        if self.kind != kind {
             self.flush(Queue::Input);
+            self.kind = kind;
             self.set_attributes(self.termios);
         }
     }
 
-    /// Starts afresh with these attributes, and keeps only the count of losses.
+    /// Starts afresh with these attributes. Only the count of losses is kept.
     pub fn reset(&mut self, termios: Termios) {
         *self = Self {
             losses: self.losses,
@@ -203,24 +261,31 @@ impl Discipline {
     pub fn flush(&mut self, queue: Queue) {
         if queue != Queue::Output {
             self.input.clear();
-            (self.literal_next, self.printing_erasure) = (false, false);
-            self.set_state(L::PENDIN, false);
+            self.literal_next = false;
+            self.printing_erasure = false;
+            self.set_state_flag(L::PENDIN, false);
             self.notices |= Notices::INPUT_FLUSHED;
-            self.regulate_input();
+            self.update_throttle();
         }
         if queue != Queue::Input {
-            self.disturbed |= !self.output.is_empty();
+            if !self.output.is_empty() {
+                self.needs_reprint = true;
+            }
             self.output.clear();
-            self.echo_reader = EchoReader::KeepsUp;
+            self.echo_wait = EchoWait::NotWaiting;
             self.notices |= Notices::OUTPUT_FLUSHED;
         }
+        self.check_invariants();
     }
 
     /// Carries out `tcflow`.
     pub fn flow(&mut self, action: Flow) {
         match action {
             Flow::SuspendOutput => self.suspended = true,
-            Flow::ResumeOutput => (self.suspended, self.stopped_by_key) = (false, false),
+            Flow::ResumeOutput => {
+                self.suspended = false;
+                self.stopped_by_key = false;
+            }
             Flow::SendStop => self.send_urgently(Control::Stop),
             Flow::SendStart => self.send_urgently(Control::Start),
         }
@@ -261,22 +326,23 @@ impl Discipline {
         self.urgent.is_some() || (!self.is_stopped() && self.output.has_sendable())
     }
 
-    /// Takes output for the device, up to the next delay.
+    /// Moves queued output into `buffer` for the device, and returns how many bytes that was. It
+    /// stops at an output delay (NLDLY and the like), and gives nothing while output is stopped.
     pub fn transmit(&mut self, buffer: &mut [u8]) -> usize {
-        let count = if self.is_stopped() {
-            0
-        } else {
-            self.output.take(buffer)
-        };
+        if self.is_stopped() {
+            return 0;
+        }
+        let count = self.output.take(buffer);
         if count > 0 {
-            self.echo_reader = EchoReader::KeepsUp;
+            self.echo_wait = EchoWait::NotWaiting;
             self.reprint_credit = MAX_REPRINT_CREDIT.min(self.reprint_credit + count);
         }
+        self.check_invariants();
         count
     }
 
-    /// Starts the delay that output has come to, if any. Call it whenever the device has sent
-    /// all that it was given.
+    /// Call this whenever the device has sent all that it was given. If an output delay is next in
+    /// the queue, it starts now.
     pub fn device_is_idle(&mut self, clock: &dyn Clock) {
         self.output.start_delay(clock);
     }
@@ -293,7 +359,7 @@ impl Discipline {
 
     /// When [`expire`](Self::expire) is next needed.
     pub fn deadline(&self) -> Option<Instant> {
-        [self.echo_reader.deadline(), self.output.delay_end()]
+        [self.echo_wait.deadline(), self.output.delay_end()]
             .into_iter()
             .flatten()
             .min()
@@ -302,9 +368,10 @@ impl Discipline {
     /// Ends an output delay, or the wait for room to echo, if its time has come.
     pub fn expire(&mut self, now: Instant) {
         self.output.end_delay(now);
-        if self.echo_reader.deadline().is_some_and(|end| end <= now) {
-            self.echo_reader = EchoReader::Absent;
+        if self.echo_wait.deadline().is_some_and(|end| end <= now) {
+            self.echo_wait = EchoWait::TimedOut;
         }
+        self.check_invariants();
     }
 
     /// Whether a signal is among the notices.
@@ -329,6 +396,28 @@ impl Discipline {
         self.output.trim();
     }
 
+    /// What holds between any two public calls. Only debug builds check it.
+    fn check_invariants(&self) {
+        self.input.check_invariants();
+        self.output.check_invariants();
+        debug_assert_eq!(self.mode, effective(self.termios, self.kind));
+        debug_assert!(
+            self.is_canonical() || self.input.line_len() == 0,
+            "only canonical mode holds input back for editing"
+        );
+        debug_assert_eq!(self.input.has_cells(), self.needs_cells());
+        debug_assert_eq!(
+            self.sent_stop,
+            self.throttled && self.mode.input.contains(I::IXOFF)
+        );
+        debug_assert!(self.reprint_credit <= MAX_REPRINT_CREDIT);
+    }
+
+    /// Whether it matters which queued bytes end a line, were echoed or were quoted.
+    fn needs_cells(&self) -> bool {
+        self.is_canonical() || self.delayed_suspend().is_some()
+    }
+
     fn has(&self, flags: L) -> bool {
         self.mode.local.contains(flags)
     }
@@ -337,100 +426,41 @@ impl Discipline {
         self.has(L::ICANON)
     }
 
+    /// The DSUSP character, if it is in effect. It suspends a program when it is read.
     fn delayed_suspend(&self) -> Option<u8> {
         self.mode
             .character(Control::DelayedSuspend)
             .filter(|_| self.has(L::ISIG | L::IEXTEN))
     }
 
-    /// FLUSHO and PENDIN are state, which programs see among the attributes.
-    fn set_state(&mut self, flag: L, on: bool) {
+    /// Sets or clears FLUSHO or PENDIN. The discipline changes these two flags itself, and programs
+    /// see the change through `tcgetattr`.
+    fn set_state_flag(&mut self, flag: L, on: bool) {
         self.termios.local.set(flag, on);
         self.mode.local.set(flag, on);
     }
 
     fn send_urgently(&mut self, slot: Control) {
-        self.urgent = self.mode.character(slot).or(self.urgent);
+        if let Some(character) = self.mode.character(slot) {
+            self.urgent = Some(character);
+        }
     }
 
-    fn regulate_input(&mut self) {
-        // Only a reader can make room, and it cannot take an unfinished line.
-        let helpless = self.input.readable() == 0;
+    /// Decides whether the sender should pause, and under IXOFF tells it with STOP or START.
+    fn update_throttle(&mut self) {
+        // A reader cannot take an unfinished line. If that is all there is, the sender must go on,
+        // or the line would never end.
+        let reader_can_make_room = self.input.readable() > 0;
         let threshold = if self.throttled {
             UNTHROTTLE_AT
         } else {
             THROTTLE_AT
         };
-        self.throttled = !helpless && self.input.len() >= threshold;
+        self.throttled = reader_can_make_room && self.input.len() >= threshold;
         let stop = self.throttled && self.mode.input.contains(I::IXOFF);
-        if core::mem::replace(&mut self.sent_stop, stop) != stop {
+        if stop != self.sent_stop {
+            self.sent_stop = stop;
             self.send_urgently(if stop { Control::Stop } else { Control::Start });
         }
-    }
-}
-
-/// Whether `byte` is the special character in `slot`.
-fn is(mode: &Termios, slot: Control, byte: u8) -> bool {
-    byte != 0 && mode.get(slot) == byte
-}
-
-fn ends_line(mode: &Termios, byte: u8) -> bool {
-    byte == b'\n' || is(mode, Control::Eol, byte) || is(mode, Control::Eol2, byte)
-}
-
-/// Clears what has no effect, so that the code which handles bytes need not ask why.
-fn effective(mut mode: Termios, kind: DisciplineKind) -> Termios {
-    use Control::*;
-    if kind == DisciplineKind::Old {
-        mode.input |= I::IXANY;
-        mode.output -= O::OTILDE | O::OLITOUT;
-        mode.control -= C::MDMBUF | C::CDTR_IFLOW | C::CCTS_OFLOW;
-        mode.local -= L::ECHOE | L::ECHOBS | L::ECHOPRT | L::ECHOKE | L::ECHOCTL;
-        mode.local -= L::TOSTOP | L::FLUSHO | L::PENDIN | L::NOFLSH;
-        mode.local |= L::ECHOK;
-        disable(
-            &mut mode,
-            &[Suspend, DelayedSuspend, WordErase, Reprint, Discard],
-        );
-    }
-    if mode.local.contains(L::EXTPROC) {
-        mode.input -= I::IXON | I::ICRNL | I::INLCR | I::IGNCR;
-        mode.local -= L::ICANON | L::ISIG | L::ECHO | L::IEXTEN;
-        mode.set(Min, 1);
-        mode.set(Time, 0);
-    }
-    if !mode.output.contains(O::OPOST) || mode.output.contains(O::OLITOUT) {
-        mode.output = O::empty();
-    }
-    // GNU's `stty raw` leaves IEXTEN on, and whoever asks for raw wants every byte.
-    if is_raw(&mode) {
-        disable(&mut mode, &[Reprint, LiteralNext, Discard]);
-    }
-    if !mode.local.contains(L::IEXTEN) {
-        mode.input -= I::IUCLC;
-        disable(&mut mode, &[WordErase, Reprint, LiteralNext, Discard, Eol2]);
-    }
-    if !mode.local.contains(L::ICANON) {
-        mode.local -= L::XCASE | L::ECHONL;
-        disable(&mut mode, &[Eof, Eol, Eol2, Erase, WordErase, Kill]);
-    }
-    if !mode.local.contains(L::ISIG) {
-        disable(&mut mode, &[Interrupt, Quit, Suspend]);
-    }
-    if !mode.local.contains(L::ECHO) {
-        disable(&mut mode, &[Reprint]);
-    }
-    mode
-}
-
-fn is_raw(mode: &Termios) -> bool {
-    !mode.local.intersects(L::ICANON | L::ISIG)
-        && !mode.input.intersects(I::IXON | I::ICRNL)
-        && mode.output.is_empty()
-}
-
-fn disable(mode: &mut Termios, slots: &[Control]) {
-    for &slot in slots {
-        mode.set(slot, 0);
     }
 }

@@ -7,17 +7,20 @@ use super::OUTPUT_CAPACITY;
 use super::buffer::Buffer;
 use crate::{Clock, Instant};
 
-/// Echo may go this far past where writers stop, so that a flood does not hold up typing.
+/// Echo may fill the queue further than writers may, so that a flood of output does not hold up
+/// typing.
 pub(super) const ECHO_CAPACITY: usize = OUTPUT_CAPACITY + 8 * 1024;
-/// What a mark counts for, which bounds their number.
+/// How many bytes of the queue's capacity a mark uses up. This bounds the number of marks.
 const MARK_WEIGHT: usize = 64;
-/// Erasures of more columns than this are kept as a count.
+/// An erasure of more columns than this is queued as a mark, not as bytes.
 const MAX_LITERAL_COLUMNS: usize = 16;
 
 /// How columns are erased.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Erasure {
+    /// Move back, and leave the character on the screen.
     Backspace,
+    /// Move back, and overwrite the character with a space.
     Rubout,
 }
 
@@ -30,24 +33,39 @@ impl Erasure {
     }
 }
 
+/// Something that happens between two queued bytes.
 #[derive(Debug)]
 enum Mark {
+    /// A pause, for a terminal whose carriage or paper needs time to move.
     Delay(Duration),
-    /// So many bytes of an erasure's pattern.
+    /// An erasure, and how many bytes of its repeated pattern are still to be sent.
     Erase(Erasure, usize),
 }
 
 #[derive(Debug, Default)]
 pub(super) struct OutputQueue {
-    /// One byte may overshoot a limit by what it expands to.
+    /// Room is checked before a byte is processed, so the last may overshoot by its expansion.
     bytes: Buffer<{ ECHO_CAPACITY + 64 }>,
-    /// Each with the number of bytes that come before it, counted as `taken` is.
+    /// Each mark with its position in the stream: it is due when `taken` gets there.
     marks: VecDeque<(u64, Mark)>,
+    /// How many bytes have ever been taken from `bytes`.
     taken: u64,
+    /// When the delay at the front of the queue ends, once it has started.
     delay_end: Option<Instant>,
 }
 
 impl OutputQueue {
+    pub(super) fn check_invariants(&self) {
+        let (first, last) = (self.marks.front(), self.marks.back());
+        debug_assert!(first.is_none_or(|&(at, _)| at >= self.taken));
+        debug_assert!(last.is_none_or(|&(at, _)| at <= self.end()));
+        debug_assert!(
+            self.delay_end.is_none()
+                || matches!(first, Some(&(at, Mark::Delay(_))) if at == self.taken),
+            "a running delay is at the front of the queue"
+        );
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.bytes.is_empty() && self.marks.is_empty()
     }
@@ -96,21 +114,24 @@ impl OutputQueue {
 
     /// Always succeeds: in a full queue, erasures that follow each other share one mark.
     pub(super) fn push_erasure(&mut self, erasure: Erasure, columns: usize) {
-        let (end, full) = (self.end(), self.room_for_echo() == 0);
-        match self.marks.back_mut() {
-            _ if columns == 0 => {}
-            Some((at, Mark::Erase(last, count)))
-                if *at == end && (*last == erasure || (full && *last == Erasure::Rubout)) =>
-            {
-                // Rubbing out the blank that a tab left looks the same as backing over it.
-                *count += columns * last.pattern().len();
+        if columns == 0 {
+            return;
+        }
+        let end = self.end();
+        let full = self.room_for_echo() == 0;
+        // A backspace can join a rubout: rubbing out the blank that a tab left looks the same.
+        if let Some((at, Mark::Erase(last, count))) = self.marks.back_mut()
+            && *at == end
+            && (*last == erasure || (full && *last == Erasure::Rubout))
+        {
+            *count += columns * last.pattern().len();
+        } else if columns <= MAX_LITERAL_COLUMNS && !full {
+            for _ in 0..columns {
+                self.bytes.push_all(erasure.pattern());
             }
-            _ if columns <= MAX_LITERAL_COLUMNS && !full => {
-                (0..columns).for_each(|_| self.bytes.push_all(erasure.pattern()));
-            }
-            _ => self
-                .marks
-                .push_back((end, Mark::Erase(erasure, columns * erasure.pattern().len()))),
+        } else {
+            let count = columns * erasure.pattern().len();
+            self.marks.push_back((end, Mark::Erase(erasure, count)));
         }
     }
 
@@ -124,6 +145,7 @@ impl OutputQueue {
         self.bytes_before_mark() > 0 || matches!(self.marks.front(), Some((_, Mark::Erase(..))))
     }
 
+    /// Fills `buffer` with bytes and expanded erasures, up to the next delay. Returns how many.
     pub(super) fn take(&mut self, buffer: &mut [u8]) -> usize {
         let mut filled = 0;
         loop {
@@ -139,7 +161,7 @@ impl OutputQueue {
                 let Some(slot) = buffer.get_mut(filled) else {
                     return filled;
                 };
-                // Both patterns read the same backwards.
+                // Counting down walks the pattern backwards, but both are palindromes.
                 *left -= 1;
                 *slot = pattern[*left % pattern.len()];
                 filled += 1;

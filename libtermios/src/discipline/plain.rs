@@ -1,42 +1,17 @@
 //! Finds runs of bytes that need no processing, so that they can be copied whole.
 
+use tty_text::ascii::{CHUNK_LEN, all_printable, is_printable};
+
 use crate::{Control, InputFlags as I, LocalFlags as L, OutputFlags as O, Termios};
 
-/// The compiler turns a test of this many bytes into a few vector instructions.
-const LANES: usize = 16;
-
-fn is_printable(byte: u8) -> bool {
-    byte.wrapping_sub(b' ') <= b'~' - b' '
-}
-
-#[inline]
-fn all_printable(chunk: &[u8; LANES]) -> bool {
-    chunk
-        .iter()
-        .fold(true, |all, &byte| all & is_printable(byte))
-}
-
-/// The length of the printable ASCII that `bytes` starts with.
-pub(super) fn printable_run(bytes: &[u8]) -> usize {
-    let whole = bytes
-        .as_chunks()
-        .0
-        .iter()
-        .take_while(|chunk| all_printable(chunk))
-        .count()
-        * LANES;
-    whole
-        + bytes[whole..]
-            .iter()
-            .take_while(|&&byte| is_printable(byte))
-            .count()
-}
-
-/// The input bytes that are stored as they come and, if echoed, take one column as themselves.
+/// Which input bytes are plain under some attributes. A plain byte is queued unchanged, has no
+/// special meaning and, under ECHO, is echoed as itself in one column.
 #[derive(Debug)]
 pub(super) struct PlainBytes {
     plain: [bool; 256],
+    /// All printable ASCII is plain, so whole chunks can be tested at once.
     every_printable: bool,
+    /// All 256 bytes are plain, as in raw mode, so nothing needs testing.
     every_byte: bool,
 }
 
@@ -101,11 +76,11 @@ impl PlainBytes {
         for (index, chunk) in chunks.iter().enumerate() {
             if !(self.every_printable && all_printable(chunk)) {
                 let plain = count(chunk);
-                if plain < LANES {
-                    return index * LANES + plain;
+                if plain < CHUNK_LEN {
+                    return index * CHUNK_LEN + plain;
                 }
             }
         }
-        chunks.len() * LANES + count(rest)
+        chunks.len() * CHUNK_LEN + count(rest)
     }
 }

@@ -6,7 +6,8 @@ use super::input::Cell;
 use super::{Discipline, Notices};
 use crate::{Clock, Control, Instant};
 
-/// What a blocked read remembers. Each read starts with the default.
+/// The TIME timer of one blocking read. Start each read with the default, and pass the same timer
+/// to every retry.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ReadTimer {
     /// When to try the read again, even if no input has come.
@@ -16,7 +17,8 @@ pub struct ReadTimer {
 }
 
 impl Discipline {
-    /// A blocking read. `None` means that it must wait, for input or the timer's deadline.
+    /// A blocking read. `None` means that it must wait: try it again when input has come, or at the
+    /// timer's deadline.
     pub fn read(
         &mut self,
         buffer: &mut [u8],
@@ -34,22 +36,27 @@ impl Discipline {
             timer.deadline = None;
             return self.read_now(buffer);
         }
-        // With MIN the timer runs between bytes; without, from the start of the read.
+        // POSIX's four cases (11.1.7). With TIME 0 there is no timer: B waits for MIN bytes, and D
+        // returned above. Case A, MIN and TIME, times the gaps after the first byte. Case C, TIME
+        // alone, times the whole read.
         if time.is_zero() || (min > 0 && available == 0) {
             timer.deadline = None;
             return None;
         }
         let now = clock.now();
-        if core::mem::replace(&mut timer.arrivals, self.input.arrivals) != self.input.arrivals
-            && min > 0
-        {
+        let has_new_input = timer.arrivals != self.input.arrivals;
+        timer.arrivals = self.input.arrivals;
+        if has_new_input && min > 0 {
             timer.deadline = None;
         }
         if now < *timer.deadline.get_or_insert(now + time) {
             return None;
         }
         timer.deadline = None;
-        self.read_now(buffer).or((min == 0).then_some(0))
+        match self.read_now(buffer) {
+            None if min == 0 => Some(0),
+            result => result,
+        }
     }
 
     /// A non-blocking read. `None` means EAGAIN.
@@ -64,7 +71,8 @@ impl Discipline {
         }
         let mut count = buffer.len().min(self.input.readable());
         let mut eof = false;
-        // One place more than fits: an EOF that only ends these bytes must go with them.
+        // Look one byte further than fits. An EOF right after these bytes only ends them, and if it
+        // stayed queued the next read would take it for the end of the file.
         if let Some(end) = self
             .input
             .find_line_end(self.input.readable().min(count + 1))
@@ -78,13 +86,19 @@ impl Discipline {
         let count = suspend.unwrap_or(count);
         self.input.pop_into(&mut buffer[..count]);
         if eof || suspend.is_some() {
+            // The reader gets neither EOF nor DSUSP.
             self.input.pop_into(&mut [0]);
         }
-        self.regulate_input();
+        self.update_throttle();
+        self.check_invariants();
         if suspend.is_some() {
             self.notices |= Notices::SUSPEND;
+            if count == 0 {
+                // Returning 0 would mean the end of the file.
+                return None;
+            }
         }
-        (count > 0 || suspend.is_none()).then_some(count)
+        Some(count)
     }
 
     /// Whether `poll` should call the terminal readable.

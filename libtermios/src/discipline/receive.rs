@@ -2,15 +2,16 @@
 
 use alloc::vec::Vec;
 
-use super::column::{is_continuation, sequence_length};
+use tty_text::utf8::{MAX_SEQUENCE_LEN, is_continuation, sequence_length};
+
 use super::input::Cell;
+use super::mode::{ends_line, is_special};
 use super::write::CASE_ESCAPES;
-use super::{Discipline, INPUT_CAPACITY, Notices, ends_line, is};
+use super::{Discipline, INPUT_CAPACITY, Notices};
 use crate::control::Queue;
 use crate::{Clock, Control, InputFlags as I, LocalFlags as L};
 
 const BELL: u8 = 0x07;
-const MAX_CHARACTER_LEN: usize = 4;
 
 /// Something other than a good byte from a serial line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,10 +24,8 @@ pub enum Fault {
     Break,
 }
 
-/// The byte cannot be taken yet, and has changed nothing.
-struct NotYet;
-
-type Taken = Result<(), NotYet>;
+/// A queue is full, so the byte was not taken and must be offered again.
+struct WouldBlock;
 
 impl Discipline {
     /// Takes bytes from the device, and returns how many. Offer the rest again after a read, a
@@ -35,13 +34,17 @@ impl Discipline {
         self.retype_pending();
         let mut rest = bytes;
         while let [byte, others @ ..] = rest {
-            match self.receive_run(rest) {
-                0 if self.receive_byte(*byte, Some(clock)).is_err() => break,
-                0 => rest = others,
-                count => rest = &rest[count..],
+            let run = self.receive_run(rest);
+            if run > 0 {
+                rest = &rest[run..];
+            } else if self.receive_byte(*byte, Some(clock)).is_ok() {
+                rest = others;
+            } else {
+                break;
             }
         }
-        self.regulate_input();
+        self.update_throttle();
+        self.check_invariants();
         bytes.len() - rest.len()
     }
 
@@ -56,7 +59,7 @@ impl Discipline {
             Fault::Parity(byte) | Fault::Framing(byte) => byte,
             Fault::Break if flags.contains(I::IGNBRK) => return true,
             Fault::Break if flags.contains(I::BRKINT) => {
-                self.raise(Notices::INTERRUPT);
+                self.raise_signal(Notices::INTERRUPT);
                 return true;
             }
             Fault::Break => 0,
@@ -67,20 +70,21 @@ impl Discipline {
         } else {
             &[0]
         };
-        let Ok(fits) = self.make_room(bytes.len()) else {
+        let Ok(fits) = self.check_room(bytes.len()) else {
             return false;
         };
         if fits {
             self.store(bytes, Cell::HIDDEN.quoted(true));
         }
-        self.regulate_input();
+        self.update_throttle();
+        self.check_invariants();
         true
     }
 
     /// Whether [`receive`](Self::receive) would take an ordinary character.
     pub fn can_receive(&self) -> bool {
         let has_room =
-            self.input.len() + MAX_CHARACTER_LEN <= INPUT_CAPACITY || self.input.readable() == 0;
+            self.input.len() + MAX_SEQUENCE_LEN <= INPUT_CAPACITY || self.input.readable() == 0;
         has_room && !self.is_waiting_to_echo()
     }
 
@@ -89,32 +93,37 @@ impl Discipline {
         if !self.has(L::PENDIN) {
             return;
         }
-        self.set_state(L::PENDIN, false);
+        self.set_state_flag(L::PENDIN, false);
         let line = self.input.readable()..self.input.len();
         let pending: Vec<_> = line.map(|index| self.input.at(index)).collect();
         self.input.erase(pending.len());
         let literal_next = core::mem::take(&mut self.literal_next);
         for (byte, cell) in pending {
-            self.literal_next |= cell.is_quoted();
+            if cell.is_quoted() {
+                self.literal_next = true;
+            }
             // These bytes were in the queue a moment ago, so only PARMRK can make them too many.
-            let lost = self.receive_byte(byte, None).is_err();
-            self.losses.refused_input += u64::from(lost);
+            if self.receive_byte(byte, None).is_err() {
+                self.losses.refused_input += 1;
+            }
         }
         self.literal_next |= literal_next;
     }
 
-    /// Copies the plain bytes that `bytes` starts with, as far as they surely fit.
+    /// The fast path: copies the plain bytes that `bytes` starts with, as far as they are sure to
+    /// fit. Returns how many. After 0, the next byte needs [`receive_byte`](Self::receive_byte).
     fn receive_run(&mut self, bytes: &[u8]) -> usize {
-        let unusual = self.literal_next || self.printing_erasure || self.refusing_character;
-        if unusual
+        let next_byte_changes_state = self.literal_next
+            || self.printing_erasure
+            || self.refusing_character
             || self.has(L::FLUSHO)
-            || (self.stopped_by_key && self.mode.input.contains(I::IXANY))
-        {
+            || (self.stopped_by_key && self.mode.input.contains(I::IXANY));
+        if next_byte_changes_state {
             return 0;
         }
         // A line's last few bytes go one by one, so that no character is cut in two.
         let margin = if self.is_canonical() {
-            MAX_CHARACTER_LEN
+            MAX_SEQUENCE_LEN
         } else {
             0
         };
@@ -136,7 +145,9 @@ impl Discipline {
         run.len()
     }
 
-    fn receive_byte(&mut self, mut byte: u8, clock: Option<&dyn Clock>) -> Taken {
+    /// Processes one byte in full. The order of the tests is the precedence of the special
+    /// characters, should two of them have the same value.
+    fn receive_byte(&mut self, mut byte: u8, clock: Option<&dyn Clock>) -> Result<(), WouldBlock> {
         let flags = self.mode.input;
         if flags.contains(I::ISTRIP) {
             byte &= 0x7F;
@@ -161,7 +172,7 @@ impl Discipline {
             b'\n' if flags.contains(I::INLCR) => b'\r',
             byte => byte,
         };
-        let special = |slot| is(&self.mode, slot, byte);
+        let special = |slot| is_special(&self.mode, slot, byte);
         if special(Control::Erase) {
             self.erase_character();
         } else if special(Control::WordErase) {
@@ -185,19 +196,24 @@ impl Discipline {
         Ok(())
     }
 
+    /// Acts on START or STOP, and returns whether `byte` was one.
     fn receive_flow_control(&mut self, byte: u8) -> bool {
-        let (start, stop) = (
-            is(&self.mode, Control::Start, byte),
-            is(&self.mode, Control::Stop, byte),
-        );
-        let acts = self.mode.input.contains(I::IXON) && (start || stop);
-        if acts {
-            // One character for both toggles.
-            self.stopped_by_key = stop && !(start && self.stopped_by_key);
+        if !self.mode.input.contains(I::IXON) {
+            return false;
         }
-        acts
+        let is_start = is_special(&self.mode, Control::Start, byte);
+        let is_stop = is_special(&self.mode, Control::Stop, byte);
+        self.stopped_by_key = match (is_start, is_stop) {
+            (false, false) => return false,
+            (true, false) => false,
+            (false, true) => true,
+            // START and STOP are the same character, which then toggles.
+            (true, true) => !self.stopped_by_key,
+        };
+        true
     }
 
+    /// Acts on INTR, QUIT or SUSP, and returns whether `byte` was one.
     fn receive_signal(&mut self, byte: u8) -> bool {
         let signals = [
             (Control::Interrupt, Notices::INTERRUPT),
@@ -206,32 +222,35 @@ impl Discipline {
         ];
         let found = signals
             .into_iter()
-            .find(|&(slot, _)| is(&self.mode, slot, byte));
+            .find(|&(slot, _)| is_special(&self.mode, slot, byte));
         if let Some((_, signal)) = found {
-            self.raise(signal);
+            self.raise_signal(signal);
             self.echo(byte, false);
-            self.disturbed = true;
+            self.needs_reprint = true;
         }
         found.is_some()
     }
 
-    fn raise(&mut self, signal: Notices) {
+    fn raise_signal(&mut self, signal: Notices) {
         if !self.has(L::NOFLSH) {
             self.flush(Queue::Both);
         }
         self.stopped_by_key = false;
-        self.set_state(L::FLUSHO, false);
+        self.set_state_flag(L::FLUSHO, false);
         self.notices |= signal;
     }
 
-    /// Typing ends the discarding of output, and under IXANY its pause.
+    /// Any key ends FLUSHO, and under IXANY restarts stopped output.
     fn restart_output(&mut self) {
-        self.stopped_by_key &= !self.mode.input.contains(I::IXANY);
+        if self.mode.input.contains(I::IXANY) {
+            self.stopped_by_key = false;
+        }
         if self.has(L::FLUSHO) {
-            self.set_state(L::FLUSHO, false);
+            self.set_state_flag(L::FLUSHO, false);
         }
     }
 
+    /// DISCARD. If output was being discarded, `restart_output` has already ended that.
     fn toggle_discarding(&mut self, byte: u8, was_discarding: bool) {
         if was_discarding {
             return;
@@ -241,45 +260,47 @@ impl Discipline {
         if self.has(L::ECHO) && self.reprint_len() > 0 {
             self.reprint();
         }
-        self.set_state(L::FLUSHO, true);
+        self.set_state_flag(L::FLUSHO, true);
     }
 
+    /// LNEXT. Under ECHOCTL a `^` stands under the cursor until the next character comes.
     fn begin_literal(&mut self) {
         self.literal_next = true;
         if self.has(L::ECHO) && self.can_echo() {
             self.end_printed_erasure();
             if self.has(L::ECHOCTL) {
-                self.send(b'^');
-                self.send(0x08);
+                self.put_raw(b'^');
+                self.put_raw(0x08);
             }
         }
     }
 
-    fn wait_to_echo(&mut self, room: usize, clock: Option<&dyn Clock>) -> Taken {
+    fn wait_to_echo(&mut self, room: usize, clock: Option<&dyn Clock>) -> Result<(), WouldBlock> {
         if self.must_wait_to_echo(room, clock) {
-            Err(NotYet)
+            Err(WouldBlock)
         } else {
             Ok(())
         }
     }
 
-    /// Whether `count` more bytes fit. If a reader can make room, they must wait for it; if the
-    /// line is simply too long, they are refused.
-    fn make_room(&mut self, count: usize) -> Result<bool, NotYet> {
+    /// Whether `count` more bytes fit in the input queue. If not, and a reader can make room, they
+    /// must wait. If the line itself is too long, they are refused, which counts as a loss and
+    /// under IMAXBEL rings the bell.
+    fn check_room(&mut self, count: usize) -> Result<bool, WouldBlock> {
         if self.input.len() + count <= INPUT_CAPACITY {
             return Ok(true);
         }
         if self.input.line_len() + count <= INPUT_CAPACITY {
-            return Err(NotYet);
+            return Err(WouldBlock);
         }
         self.losses.refused_input += 1;
         if self.mode.input.contains(I::IMAXBEL) && self.output.room_for_echo() > 0 {
-            self.send(BELL);
+            self.put_raw(BELL);
         }
         Ok(false)
     }
 
-    /// How `byte` is queued: under PARMRK a true 0xFF is doubled.
+    /// How many times `byte` is queued. PARMRK doubles 0xFF, to tell it from an error's mark.
     fn copies(&self, byte: u8) -> usize {
         if byte == 0xFF && self.mode.input.contains(I::PARMRK) {
             2
@@ -288,7 +309,13 @@ impl Discipline {
         }
     }
 
-    fn receive_text(&mut self, byte: u8, quoted: bool, clock: Option<&dyn Clock>) -> Taken {
+    /// Queues and echoes a byte that has no special meaning.
+    fn receive_text(
+        &mut self,
+        byte: u8,
+        quoted: bool,
+        clock: Option<&dyn Clock>,
+    ) -> Result<(), WouldBlock> {
         if self.refusing_character && is_continuation(byte) {
             self.losses.refused_input += 1;
             return Ok(());
@@ -296,14 +323,15 @@ impl Discipline {
         if self.has(L::ECHO) {
             self.wait_to_echo(1, clock)?;
         }
-        let whole = if self.is_utf8() && self.is_canonical() {
+        // A character's first byte is taken only if all its bytes will fit.
+        let character_len = if self.is_utf8() && self.is_canonical() {
             sequence_length(byte)
         } else {
             1
         };
         let copies = self.copies(byte);
-        let fits = self.make_room(whole.max(copies))?;
-        self.refusing_character = !fits && whole > 1;
+        let fits = self.check_room(character_len.max(copies))?;
+        self.refusing_character = !fits && character_len > 1;
         if fits {
             let cell = self.echo(byte, quoted);
             let (byte, cell) = self.apply_case_escape(byte, cell);
@@ -319,43 +347,40 @@ impl Discipline {
         if !self.has(L::XCASE) || cell.is_quoted() {
             return (byte, cell);
         }
-        let escape = CASE_ESCAPES
-            .iter()
-            .find(|&&(typed, _)| typed == byte)
-            .map(|&(_, meant)| meant);
-        let meant = escape.or(byte
-            .is_ascii_alphabetic()
-            .then_some(byte.to_ascii_uppercase()));
-        match (self.input.back(0), meant) {
-            (Some((b'\\', before)), Some(meant)) if !before.is_quoted() => {
-                self.input.erase(1);
-                (
-                    meant,
-                    if cell.is_shown() {
-                        Cell::shown(before.width() + cell.width(), false)
-                    } else {
-                        cell
-                    },
-                )
-            }
-            _ => (byte, cell),
+        let meant = match CASE_ESCAPES.iter().find(|&&(typed, _)| typed == byte) {
+            Some(&(_, meant)) => meant,
+            None if byte.is_ascii_alphabetic() => byte.to_ascii_uppercase(),
+            None => return (byte, cell),
+        };
+        let backslash = match self.input.nth_from_end(0) {
+            Some((b'\\', before)) if !before.is_quoted() => before,
+            _ => return (byte, cell),
+        };
+        self.input.erase(1);
+        if cell.is_shown() {
+            (meant, Cell::shown(backslash.width() + cell.width(), false))
+        } else {
+            (meant, cell)
         }
     }
 
     fn store(&mut self, bytes: &[u8], cell: Cell) {
-        self.disturbed &= self.input.line_len() > 0;
+        if self.input.line_len() == 0 {
+            // A new line's echo starts wherever the cursor is.
+            self.needs_reprint = false;
+        }
         self.input.push(bytes, cell);
         if !self.is_canonical() {
-            self.release();
+            self.make_readable();
         }
     }
 
-    fn release(&mut self) {
-        self.input.release();
+    fn make_readable(&mut self) {
+        self.input.make_readable();
         self.notices |= Notices::INPUT_READY;
     }
 
-    fn receive_line_end(&mut self, byte: u8, clock: Option<&dyn Clock>) -> Taken {
+    fn receive_line_end(&mut self, byte: u8, clock: Option<&dyn Clock>) -> Result<(), WouldBlock> {
         let echoes = self.has(L::ECHO) || (byte == b'\n' && self.has(L::ECHONL));
         if echoes {
             self.wait_to_echo(1, clock)?;
@@ -368,20 +393,22 @@ impl Discipline {
         Ok(())
     }
 
-    /// A line can always be ended, once the lines before it have been read.
-    fn end_line(&mut self, bytes: &[u8], end: Cell) -> Taken {
+    /// Ends the line with the delimiter in `bytes`. Even a full line can be ended, but may have to
+    /// wait until the lines before it have been read.
+    fn end_line(&mut self, bytes: &[u8], end: Cell) -> Result<(), WouldBlock> {
         if self.input.readable() > 0 && self.input.len() + bytes.len() > INPUT_CAPACITY {
-            return Err(NotYet);
+            return Err(WouldBlock);
         }
         if self.input.len() > INPUT_CAPACITY {
-            // A change of attributes has reopened a full line. Its old end must serve again.
+            // A full line was ended, and a change of attributes made its delimiter ordinary text.
+            // There is no room for another, so the last byte becomes the delimiter again.
             self.losses.refused_input += 1;
         } else {
             self.input.push(bytes, Cell::HIDDEN);
         }
         self.input.set_cell(self.input.len() - 1, end);
         self.refusing_character = false;
-        self.release();
+        self.make_readable();
         Ok(())
     }
 }

@@ -2,11 +2,13 @@
 
 use core::time::Duration;
 
+use tty_text::ascii::printable_run;
+
 use super::Discipline;
-use super::plain::printable_run;
 use crate::{InputFlags as I, LocalFlags as L, OutputFlags as O};
 
-/// What a terminal with capitals only shows after a backslash, and what that stands for.
+/// XCASE, for terminals with capitals only: a character that follows a backslash, and the character
+/// that the pair stands for.
 pub(super) const CASE_ESCAPES: [(u8, u8); 5] = [
     (b'\'', b'`'),
     (b'!', b'|'),
@@ -33,7 +35,10 @@ impl Discipline {
         } else {
             self.write_processed(bytes)
         };
-        self.disturbed |= count > 0;
+        if count > 0 {
+            self.needs_reprint = true;
+        }
+        self.check_invariants();
         count
     }
 
@@ -42,14 +47,16 @@ impl Discipline {
         self.has(L::FLUSHO) || (!self.is_stopped() && self.output.room_for_writes() > 0)
     }
 
-    /// The usual case. Only NL changes, and only the last line decides the column.
+    /// The fast path for the usual flags, OPOST and ONLCR alone. Only NL needs translating, and
+    /// only the last line affects the column.
     fn write_lines(&mut self, bytes: &[u8]) -> usize {
-        let (mut stage, mut count) = ([0; 1024], 0);
+        let mut scratch = [0; 1024];
+        let mut count = 0;
         while let room @ 1.. = self.output.room_for_writes()
             && count < bytes.len()
         {
-            let (taken, staged) = add_returns(&bytes[count..], &mut stage, room);
-            self.output.push_all(&stage[..staged]);
+            let (taken, filled) = add_returns(&bytes[count..], &mut scratch, room);
+            self.output.push_all(&scratch[..filled]);
             count += taken;
         }
         let mut tail = &bytes[..count];
@@ -61,6 +68,7 @@ impl Discipline {
         count
     }
 
+    /// The general path, for any output flags.
     fn write_processed(&mut self, bytes: &[u8]) -> usize {
         let maps_text = self.mode.output.intersects(O::OLCUC | O::OTILDE) || self.has(L::XCASE);
         let mut rest = bytes;
@@ -91,7 +99,7 @@ impl Discipline {
     fn escape_case(&mut self, byte: u8) -> u8 {
         let escape = CASE_ESCAPES.iter().find(|&&(_, meant)| meant == byte);
         if escape.is_some() || byte.is_ascii_uppercase() {
-            self.send(b'\\');
+            self.put_raw(b'\\');
         }
         escape.map_or(byte, |&(shown, _)| shown)
     }
@@ -101,7 +109,7 @@ impl Discipline {
     }
 
     /// Queues a byte as it is.
-    pub(super) fn send(&mut self, byte: u8) {
+    pub(super) fn put_raw(&mut self, byte: u8) {
         self.output.push(byte);
         self.column.advance(byte, self.is_utf8());
     }
@@ -112,28 +120,28 @@ impl Discipline {
         match byte {
             b'\n' if flags.contains(O::ONLCR) => {
                 let column = self.column.position;
-                self.send_return();
-                self.send_newline(column);
+                self.put_return();
+                self.put_newline(column);
             }
-            b'\n' => self.send_newline(self.column.position),
+            b'\n' => self.put_newline(self.column.position),
             b'\r' if flags.contains(O::ONOCR) && self.column.position == 0 => {}
-            b'\r' if flags.contains(O::OCRNL) => self.send_newline(self.column.position),
-            b'\r' => self.send_return(),
-            b'\t' => self.send_tab(),
+            b'\r' if flags.contains(O::OCRNL) => self.put_newline(self.column.position),
+            b'\r' => self.put_return(),
+            b'\t' => self.put_tab(),
             0x04 if flags.contains(O::ONOEOT) => {}
-            0x08 if flags.contains(O::BS1) => self.send_slowly(byte, 50, Some(1)),
-            0x0B if flags.contains(O::VT1) => self.send_slowly(byte, 2000, None),
-            0x0C if flags.contains(O::FF1) => self.send_slowly(byte, 2000, None),
-            b'~' if flags.contains(O::OTILDE) => self.send(b'`'),
-            _ if flags.contains(O::OLCUC) => self.send(byte.to_ascii_uppercase()),
-            _ => self.send(byte),
+            0x08 if flags.contains(O::BS1) => self.put_with_delay(byte, 50, Some(1)),
+            0x0B if flags.contains(O::VT1) => self.put_with_delay(byte, 2000, None),
+            0x0C if flags.contains(O::FF1) => self.put_with_delay(byte, 2000, None),
+            b'~' if flags.contains(O::OTILDE) => self.put_raw(b'`'),
+            _ if flags.contains(O::OLCUC) => self.put_raw(byte.to_ascii_uppercase()),
+            _ => self.put_raw(byte),
         }
     }
 
-    /// `column` is where the line ended.
-    fn send_newline(&mut self, column: usize) {
+    /// Queues NL and its delay. `column` is where the line ended, on which the delay may depend.
+    fn put_newline(&mut self, column: usize) {
         let flags = self.mode.output;
-        self.send(b'\n');
+        self.put_raw(b'\n');
         if flags.contains(O::ONLRET) {
             self.delay_return();
             self.column.start_line();
@@ -144,7 +152,7 @@ impl Discipline {
         }
     }
 
-    fn send_return(&mut self) {
+    fn put_return(&mut self) {
         self.output.push(b'\r');
         self.delay_return();
         self.column.start_line();
@@ -162,36 +170,37 @@ impl Discipline {
         }
     }
 
-    fn send_tab(&mut self) {
+    fn put_tab(&mut self) {
         let (kind, distance) = (self.mode.output & O::TABDLY, self.column.to_next_tab());
         if kind == O::XTABS {
             self.output.push_repeated(b' ', distance);
             self.column.forward(distance);
         } else if kind == O::TAB1 {
-            self.send_slowly(b'\t', 12 * distance, Some(2));
+            self.put_with_delay(b'\t', 12 * distance, Some(2));
         } else if kind == O::TAB2 {
-            self.send_slowly(b'\t', 100, Some(2));
+            self.put_with_delay(b'\t', 100, Some(2));
         } else {
-            self.send(b'\t');
+            self.put_raw(b'\t');
         }
     }
 
-    fn send_slowly(&mut self, byte: u8, milliseconds: usize, fills: Option<usize>) {
-        self.send(byte);
+    fn put_with_delay(&mut self, byte: u8, milliseconds: usize, fills: Option<usize>) {
+        self.put_raw(byte);
         self.delay(milliseconds, fills);
     }
 
-    /// Delays that POSIX gives no number of fill characters for are timed even under OFILL.
+    /// Queues a pause or, under OFILL, `fills` fill characters in its place. `None` is for the
+    /// delays that POSIX gives no number of fill characters, which are pauses even under OFILL.
     fn delay(&mut self, milliseconds: usize, fills: Option<usize>) {
         let flags = self.mode.output;
-        match fills.filter(|_| flags.contains(O::OFILL)) {
-            Some(count) => self
-                .output
-                .push_repeated(if flags.contains(O::OFDEL) { 0x7F } else { 0 }, count),
-            None if milliseconds > 0 => self
-                .output
-                .push_delay(Duration::from_millis(milliseconds as u64)),
-            None => {}
+        if let Some(count) = fills
+            && flags.contains(O::OFILL)
+        {
+            let fill = if flags.contains(O::OFDEL) { 0x7F } else { 0 };
+            self.output.push_repeated(fill, count);
+        } else if milliseconds > 0 {
+            self.output
+                .push_delay(Duration::from_millis(milliseconds as u64));
         }
     }
 }
@@ -208,27 +217,30 @@ fn add_returns(text: &[u8], out: &mut [u8], room: usize) -> (usize, usize) {
     let limit = room.min(out.len() - 1);
     let (mut taken, mut filled) = (0, 0);
     while taken < text.len() && filled < limit {
-        let plain = match text[taken..].first_chunk::<WORD>() {
-            Some(word) if filled + WORD <= limit => {
-                out[filled..filled + WORD].copy_from_slice(word);
-                // Bytes that were NL are now zero, and the lowest of them gets the lowest mark.
-                let bytes = u64::from_le_bytes(*word) ^ (ONES * u64::from(b'\n'));
-                let marks = bytes.wrapping_sub(ONES) & !bytes & (ONES << 7);
-                if marks == 0 {
-                    (taken, filled) = (taken + WORD, filled + WORD);
-                    continue;
-                }
-                marks.trailing_zeros() as usize / 8
-            }
-            _ if text[taken] == b'\n' => 0,
-            _ => {
-                out[filled] = text[taken];
-                (taken, filled) = (taken + 1, filled + 1);
+        if let Some(word) = text[taken..].first_chunk::<WORD>()
+            && filled + WORD <= limit
+        {
+            out[filled..filled + WORD].copy_from_slice(word);
+            // The XOR turns each NL into zero. The lowest bit of `marks` is then in the first zero byte.
+            let bytes = u64::from_le_bytes(*word) ^ (ONES * u64::from(b'\n'));
+            let marks = bytes.wrapping_sub(ONES) & !bytes & (ONES << 7);
+            if marks == 0 {
+                taken += WORD;
+                filled += WORD;
                 continue;
             }
-        };
-        out[filled + plain..][..2].copy_from_slice(b"\r\n");
-        (taken, filled) = (taken + plain + 1, filled + plain + 2);
+            let before_newline = marks.trailing_zeros() as usize / 8;
+            taken += before_newline;
+            filled += before_newline;
+        } else if text[taken] != b'\n' {
+            out[filled] = text[taken];
+            taken += 1;
+            filled += 1;
+            continue;
+        }
+        out[filled..][..2].copy_from_slice(b"\r\n");
+        taken += 1;
+        filled += 2;
     }
     (taken, filled)
 }

@@ -41,8 +41,8 @@ pub enum Verdict {
 }
 
 impl Jobs {
-    /// Where `pid` stands. [`Access::Allowed`] is remembered until the foreground changes or
-    /// [`forget_lookups`](Self::forget_lookups) is called.
+    /// Whether `pid` may use the terminal. [`Access::Allowed`] is cached until the foreground group
+    /// changes or [`forget_lookups`](Self::forget_lookups) is called.
     pub fn access(&mut self, processes: &dyn Processes, pid: Pid) -> Result<Access, Errno> {
         if self.allowed.contains(&Some(pid)) || (self.foreground.is_none() && self.ended.is_empty())
         {
@@ -60,6 +60,7 @@ impl Jobs {
             return Ok(Access::Background(caller.group));
         }
         self.remember_allowed(pid);
+        self.check_invariants();
         Ok(Access::Allowed)
     }
 
@@ -68,7 +69,8 @@ impl Jobs {
         self.allowed[0] = Some(pid);
     }
 
-    /// A session that has a leader again is a new one with the same number.
+    /// Whether `session` ended on this terminal. If it has a leader again, its number has been
+    /// reused by a new session, and the old one is forgotten.
     fn has_ended(&mut self, processes: &dyn Processes, session: Session) -> Result<bool, Errno> {
         if !self.ended.contains(&session) {
             return Ok(false);
@@ -93,8 +95,11 @@ impl Jobs {
         self.check_background_as(processes, pid, group, intent, Disposition::Unknown)
     }
 
-    /// The same, for a caller that has `stated` what the signal would do to it. That counts only
-    /// where the system does not tell, and gains it nothing that it could not get by `sigaction`.
+    /// Like [`check_background`](Self::check_background), for a caller that has `stated` whether it
+    /// ignores or blocks the signal.
+    ///
+    /// The statement is used only where the system cannot tell. It is safe to believe, since the
+    /// caller could make it true with `sigaction`.
     pub fn check_background_as(
         &self,
         processes: &mut dyn Processes,
@@ -116,7 +121,8 @@ impl Jobs {
         let verdict = match disposition {
             Disposition::Withheld if intent == Intent::Read => return Ok(Verdict::Refuse),
             Disposition::Withheld => return Ok(Verdict::Proceed),
-            // Shells block these signals and count on getting through.
+            // Shells ignore or block these signals, and expect their calls to go ahead. A change of
+            // settings is taken to come from such a program too.
             Disposition::Unknown if intent == Intent::Configure || is_shell => {
                 return Ok(Verdict::Proceed);
             }
@@ -131,7 +137,8 @@ impl Jobs {
     }
 }
 
-/// Whether no member of `group` has a parent that could continue it.
+/// Whether `group` is an orphaned process group: no member has a parent in another group of the
+/// same session. If it were stopped, no shell would continue it.
 fn is_orphaned(table: &Table, group: Group) -> bool {
     let has_parent_outside = |member: &Process| {
         let parent = table.get(member.parent);

@@ -1,6 +1,6 @@
-//! Released names that the suite no longer uses, each a few lines over the present ones.
+//! Deprecated names, kept so that programs written against them still work.
 //!
-//! Most guess what a stock Redox program means, which is now the daemons' business.
+//! Most of them guess what a stock Redox program means. The daemons now do that themselves.
 
 use super::{Access, Intent, Jobs, Verdict, has_member_in};
 use crate::Errno;
@@ -44,8 +44,10 @@ impl Jobs {
         steal: bool,
     ) -> Result<(), Errno> {
         let session = processes.membership(pid).ok_or(Errno::ESRCH)?.session;
+        if session.leader() != pid {
+            return Err(Errno::EPERM);
+        }
         match &mut self.owner {
-            _ if session.leader() != pid => Err(Errno::EPERM),
             Some(owner) if owner.controller == pid && owner.session == session => {
                 if tie == Tie::Firm {
                     owner.tie = tie;
@@ -55,7 +57,7 @@ impl Jobs {
             Some(owner) if !steal && (owner.tie == Tie::Firm || tie == Tie::Loose) => {
                 Err(Errno::EPERM)
             }
-            _ => self.assign_with(processes, pid, tie),
+            Some(_) | None => self.assign_with(processes, pid, tie),
         }
     }
 

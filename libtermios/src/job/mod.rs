@@ -1,5 +1,7 @@
 //! Job control: the session that a terminal controls, and its foreground group.
 //!
+//! [`Jobs`] says what to call, and in which order.
+//!
 //! Section numbers are those of POSIX.1-2024, Base Definitions, chapter 11.
 
 mod background;
@@ -14,10 +16,13 @@ pub use deprecated::{Standing, Tie, descends};
 use crate::Errno;
 use crate::process::{Group, Membership, Pid, Process, Processes, Session, Signal, Table};
 
-/// How many processes may have left a session's terminal one by one.
+/// The most processes that may have given up one terminal by TIOCNOTTY and still be alive.
 const MAX_DETACHED: usize = 64;
 
-/// The login that a terminal controls: a whole session, or one process of it with its descendants.
+/// The processes whose controlling terminal this is, called its *login*.
+///
+/// In POSIX that is always a whole session. Here it may also be one process and its descendants,
+/// because stock Redox programs start a shell on a terminal without calling `setsid`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Owner {
@@ -44,21 +49,97 @@ impl Owner {
     }
 }
 
-/// One terminal's job-control state.
+/// One terminal's job-control state: its [login](Owner) and its foreground process group.
 ///
-/// A method that must look a process up returns the error of a lookup that fails, and then has
-/// changed nothing.
+/// It looks processes up, and signals them, through the [`Processes`] that it is given. A method
+/// returns the error of a lookup that fails, and has then changed nothing.
+///
+/// 1. When a process acquires the terminal, call [`assign`](Self::assign).
+/// 2. Before a read, a write under TOSTOP or a change of settings, call [`access`](Self::access).
+///    If the caller is in the background, [`check_background`](Self::check_background) decides
+///    what becomes of its call.
+/// 3. For `tcsetpgrp` call [`set_foreground`](Self::set_foreground), and for a signal from the
+///    line discipline [`signal_foreground`](Self::signal_foreground).
+/// 4. Nothing tells `Jobs` when processes exit or change groups. Call
+///    [`check_controller`](Self::check_controller), [`forget_lookups`](Self::forget_lookups) and
+///    [`reap`](Self::reap) whenever they may have.
+/// 5. The login ends with [`controller_exited`](Self::controller_exited), with
+///    [`hang_up`](Self::hang_up) when the line drops, or with [`release`](Self::release) for
+///    TIOCNOTTY.
+///
+/// ```
+/// use libtermios::job::{Access, Intent, Jobs, Verdict};
+/// use libtermios::process::*;
+///
+/// /// A shell that leads session 10, and its child in a group of its own.
+/// #[derive(Default)]
+/// struct System {
+///     sent: Vec<(Target, Signal)>,
+/// }
+///
+/// impl Processes for System {
+///     fn all(&self) -> Vec<Process> {
+///         let process = |pid, parent| Process {
+///             pid: Pid(pid),
+///             parent: Pid(parent),
+///             group: Group(pid),
+///             session: Session(10),
+///             user: User::ROOT,
+///             stopped: false,
+///         };
+///         vec![process(10, 1), process(11, 10)]
+///     }
+///
+///     fn membership(&self, pid: Pid) -> Option<Membership> {
+///         let Process { group, session, .. } = self.find(pid)?;
+///         Some(Membership { group, session })
+///     }
+///
+///     fn disposition(&self, _: Pid, _: Signal) -> Disposition {
+///         Disposition::Delivered
+///     }
+///
+///     fn signal(&mut self, target: Target, signal: Signal) {
+///         self.sent.push((target, signal));
+///     }
+/// }
+///
+/// let (shell, child, job) = (Pid(10), Pid(11), Group(11));
+/// let mut system = System::default();
+/// let mut jobs = Jobs::default();
+/// jobs.assign(&system, shell)?;
+///
+/// // The child reads from the background, and its group gets SIGTTIN.
+/// assert_eq!(jobs.access(&system, child)?, Access::Background(job));
+/// let verdict = jobs.check_background(&mut system, child, job, Intent::Read)?;
+/// assert_eq!(verdict, Verdict::Signalled);
+/// assert_eq!(system.sent.pop(), Some((Target::Group(job), Signal::BackgroundRead)));
+///
+/// // After the shell's `fg` it may read, and ^C goes to it.
+/// jobs.set_foreground(&system, shell, job)?;
+/// assert_eq!(jobs.access(&system, child)?, Access::Allowed);
+/// jobs.signal_foreground(&mut system, Signal::Interrupt);
+/// assert_eq!(system.sent.pop(), Some((Target::Group(job), Signal::Interrupt)));
+///
+/// jobs.hang_up(&mut system);
+/// assert!(system.sent.contains(&(Target::Process(shell), Signal::Hangup)));
+/// assert_eq!(jobs.owner(), None);
+/// # Ok::<(), libtermios::Errno>(())
+/// ```
 #[derive(Debug, Default)]
 pub struct Jobs {
     owner: Option<Owner>,
     foreground: Option<Group>,
-    /// The sessions that ended here and may have left processes behind.
+    /// Sessions whose leader exited while it had this terminal. Their remaining processes may not
+    /// use it any more.
     ended: Vec<Session>,
-    /// The last process that gave the terminal to a group other than its own.
+    /// The last process that put a group other than its own in the foreground. It is taken to be a
+    /// job-control shell.
     shell: Option<Pid>,
-    /// The processes that have left by TIOCNOTTY, taking their descendants along.
+    /// Processes that gave the terminal up by TIOCNOTTY. Their descendants have lost it too.
     detached: Vec<Pid>,
-    /// Processes lately found [allowed](Access::Allowed). A lookup can cost as much as a read.
+    /// A cache of the processes last found [allowed](Access::Allowed), since a lookup can cost as
+    /// much as the read itself.
     allowed: [Option<Pid>; 4],
 }
 
@@ -79,12 +160,14 @@ impl Jobs {
         !self.ended.is_empty()
     }
 
-    /// Forgets what was looked up, since processes can change their groups unseen.
+    /// Empties the cache of [`access`](Self::access). A process can change its group without the
+    /// terminal hearing of it.
     pub fn forget_lookups(&mut self) {
         self.allowed = Default::default();
     }
 
-    /// Forgets the ended sessions and the detached processes of which nothing is left.
+    /// Forgets the ended sessions that have no process left, and the detached processes that have
+    /// exited.
     pub fn reap(&mut self, processes: &dyn Processes) {
         if self.ended.is_empty() && self.detached.is_empty() {
             return;
@@ -138,10 +221,11 @@ impl Jobs {
             // Its leader lives, so an ended session with this number was another one.
             self.ended.retain(|&ended| ended != session);
         }
+        self.check_invariants();
         Ok(())
     }
 
-    /// Takes the terminal from its login, and tells nobody.
+    /// Takes the terminal from its login, and sends no signal.
     pub fn disown(&mut self) {
         *self = Self {
             ended: core::mem::take(&mut self.ended),
@@ -149,7 +233,8 @@ impl Jobs {
         };
     }
 
-    /// TIOCNOTTY. The controlling process gives the terminal up for its whole login.
+    /// TIOCNOTTY: `pid` and its descendants give the terminal up. If it is the controlling process,
+    /// the whole login does, and the foreground group gets SIGHUP and SIGCONT.
     pub fn release(&mut self, processes: &mut dyn Processes, pid: Pid) -> Result<(), Errno> {
         if !self.includes(processes, pid)? {
             return Err(Errno::ENOTTY);
@@ -165,6 +250,7 @@ impl Jobs {
             return Err(Errno::ENOSPC);
         }
         self.detached.push(pid);
+        self.check_invariants();
         Ok(())
     }
 
@@ -187,6 +273,7 @@ impl Jobs {
         }
         self.disown();
         self.reap(processes);
+        self.check_invariants();
     }
 
     /// `tcsetpgrp`: the caller must be in the login, and the group in its session.
@@ -208,10 +295,27 @@ impl Jobs {
         }
         self.foreground = Some(group);
         self.forget_lookups();
+        self.check_invariants();
         Ok(())
+    }
+
+    /// What holds between any two public calls. Only debug builds check it.
+    fn check_invariants(&self) {
+        debug_assert!(self.detached.len() <= MAX_DETACHED);
+        match self.owner {
+            Some(owner) => debug_assert!(
+                !(owner.is_whole_session() && self.ended.contains(&owner.session)),
+                "a session that has the terminal has not ended"
+            ),
+            None => debug_assert!(
+                self.foreground.is_none() && self.shell.is_none() && self.detached.is_empty(),
+                "only a login has a foreground group, a shell or detached processes"
+            ),
+        }
     }
 }
 
+/// Whether some process of `session` is in `group`.
 fn has_member_in(processes: &dyn Processes, group: Group, session: Session) -> Result<bool, Errno> {
     // The leader is cheap to ask about, and counts even if it has exited and is not yet reaped.
     if processes.try_membership(Pid(group.0))? == Some(Membership { group, session }) {

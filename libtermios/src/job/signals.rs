@@ -20,12 +20,15 @@ impl Jobs {
         let Some(owner) = self.owner else {
             return;
         };
-        let controller = processes.membership(owner.controller);
-        let controller = controller.filter(|found| found.session == owner.session);
-        let hears_with_its_group =
+        let controller = processes
+            .membership(owner.controller)
+            .filter(|found| found.session == owner.session);
+        // The controlling process must not get each signal twice. Without the process table,
+        // though, the foreground group gets none.
+        let signalled_with_group =
             controller.map(|found| found.group) == self.foreground && processes.table().is_ok();
         for signal in [Signal::Hangup, Signal::Continue] {
-            if controller.is_some() && !hears_with_its_group {
+            if controller.is_some() && !signalled_with_group {
                 processes.signal(Target::Process(owner.controller), signal);
             }
             self.signal_foreground(processes, signal);
@@ -33,8 +36,8 @@ impl Jobs {
         self.disown();
     }
 
-    /// Signals those members of `group` that are in the login. The group's number may have been
-    /// reused since it was named, and a group may hold strangers too.
+    /// Signals those members of `group` that are in the login. Others may be in it too: its number
+    /// may have been reused, or the login may be only a part of its session.
     pub(super) fn signal_group(&self, processes: &mut dyn Processes, group: Group, signal: Signal) {
         let (Some(owner), Ok(table)) = (self.owner, processes.table()) else {
             return;
@@ -47,9 +50,12 @@ impl Jobs {
             return;
         }
         if outside.is_empty() {
-            return processes.signal(Target::Group(group), signal);
+            processes.signal(Target::Group(group), signal);
+            return;
         }
-        // A process whose parent has exited descends from nobody, but its user can signal it anyway.
+        // Once its parent has exited, a process can no longer be traced to the login. It is
+        // signalled all the same if it has the same user as a member that can, since that user
+        // could signal it anyway. Root's processes are left out.
         let is_orphan_of_the_job = |process: &&Process| {
             process.session == owner.session
                 && !process.user.is_root()

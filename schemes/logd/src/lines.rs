@@ -139,7 +139,8 @@ impl Lines {
         }
         line.bytes.extend(bytes);
         let record = if line.bytes.len() > MAX_LINE_LEN {
-            let starts_character = |&index: &usize| line.bytes[index] & 0xc0 != 0x80;
+            let starts_character =
+                |&index: &usize| !tty_text::utf8::is_continuation(line.bytes[index]);
             let end = (MAX_LINE_LEN - 3..=MAX_LINE_LEN).rfind(starts_character);
             line.cut(end.unwrap_or(MAX_LINE_LEN), now)
         } else {

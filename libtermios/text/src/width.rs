@@ -5,8 +5,7 @@ use unicode_width::UnicodeWidthChar;
 /// The columns, from 0 to 2, that programs expect a character to take. `None` for a control.
 ///
 /// unicode-width measures clusters, and so gives no width to some characters that `wcwidth` and
-/// xterm give a column of their own. Not a stable interface.
-#[doc(hidden)]
+/// xterm give a column of their own.
 #[inline]
 pub fn char_width(character: char) -> Option<usize> {
     Some(match (character.width()?, u32::from(character)) {
