@@ -1,7 +1,7 @@
-//! The front's process group, which the user's terminal has in the foreground.
+//! The launcher's process group, which the user's terminal has in the foreground.
 //!
 //! A group or session has the number 0 if it began outside our PID namespace, or is the one that
-//! the kernel gave init. rustix's `getpgid` and `getsid` panic on that, so we ask `/proc`.
+//! the kernel gave PID 1. rustix's `getpgid` and `getsid` panic on that, so we ask `/proc`.
 
 use std::io;
 use std::os::unix::process::CommandExt;
@@ -14,21 +14,21 @@ use tty_runtime::linux::procfs::Status;
 /// How a process that we start gets to use the user's terminal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Foreground {
-    /// It joins this group, which the warden has left.
+    /// It joins this group, which init has left.
     Joined(Pid),
-    /// The group has no number to join it by, so the warden stays in it and passes it on.
+    /// The group has no number to join it by, so init stays in it and passes it on.
     Inherited,
 }
 
 impl Foreground {
-    /// For the group that `front` is in.
-    pub(crate) fn of(front: Pid) -> io::Result<Self> {
-        let group = Pid::from_raw(look_up(front)?.group.0 as i32);
+    /// For the group that `launcher` is in.
+    pub(crate) fn of(launcher: Pid) -> io::Result<Self> {
+        let group = Pid::from_raw(look_up(launcher)?.group.0 as i32);
         Ok(group.map_or(Self::Inherited, Self::Joined))
     }
 
-    /// Puts a child of the warden's in the group.
-    pub(crate) fn admit(self, command: &mut Command) {
+    /// Puts a child of init's in the group.
+    pub(crate) fn apply_to(self, command: &mut Command) {
         if let Self::Joined(group) = self {
             command.process_group(group.as_raw_nonzero().get());
         }

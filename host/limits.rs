@@ -1,5 +1,5 @@
-//! The warden's limit on descriptors. It needs one for each file of ours that any program has
-//! open, and a few more to follow any program's path.
+//! Init's limit on open descriptors. It needs one for each terminal file that any program has open,
+//! and a few more to resolve paths.
 #![allow(unsafe_code)]
 
 use std::os::unix::process::CommandExt;
@@ -19,12 +19,12 @@ impl DescriptorLimit {
             current: original.maximum,
             ..original
         };
-        // The original serves, for fewer terminals.
+        // If this fails, fewer terminals can be open at once.
         let _ = setrlimit(Resource::Nofile, raised);
         Self(original)
     }
 
-    /// Has a child start with the original, which may be all that its `select` can take.
+    /// Gives a child the original limit, since its `select` may not cope with higher numbers.
     pub(crate) fn restore_in(self, command: &mut Command) {
         // SAFETY: the closure makes one system call, and neither allocates nor locks.
         unsafe { command.pre_exec(move || Ok(setrlimit(Resource::Nofile, self.0)?)) };

@@ -1,27 +1,34 @@
 //! Runs ttysuite's daemons, and unmodified programs on them, on Linux.
 //!
-//! This stands in for the Redox kernel and relibc, and holds no terminal logic. The process that
-//! the user starts is the [front](front). It starts itself again as the [warden](warden), which
-//! starts itself once for each daemon, and once as the [stage](stage) that becomes the program.
+//! This stands in for the Redox kernel and relibc, and holds no terminal logic. The one program
+//! starts itself in several roles:
+//!
+//! ```text
+//! launcher            what the user started; forwards signals, and cleans up if init is killed
+//!   init              starts the rest, and carries the program's terminal calls to the daemons
+//!     logd, ptyd, ... one process for each daemon
+//!     trampoline      installs the seccomp filter, and execs the user's program
+//! ```
 
 mod client;
 mod foreground;
-mod front;
+mod init;
 mod intercept;
+mod launcher;
 mod limits;
-mod notice;
+mod messages;
 mod pc;
 mod signals;
-mod stage;
 mod stdio_line;
 mod teardown;
-mod warden;
+mod trampoline;
 
 use std::ffi::OsString;
 use std::io;
 use std::process::ExitCode;
 
-use warden::Warden;
+use init::Init;
+use messages::{VERSION, print};
 
 const USAGE: &str = "\
 Runs the ttysuite terminal stack on Linux.
@@ -43,9 +50,7 @@ Options:
   --help           print this text
   --version        print the version";
 
-const VERSION: &str = concat!("ttysuite ", env!("CARGO_PKG_VERSION"));
-
-/// The status for a failure of ours, as opposed to the program's. `env` uses it too.
+/// The exit status when ttysuite itself fails, and not the program. `env` uses the same.
 const OWN_FAILURE: u8 = 125;
 
 /// A program that is built into this one. It gets its arguments without its name.
@@ -73,7 +78,7 @@ const DAEMONS: &[(&str, Main)] = &[
 fn main() -> ExitCode {
     let args: Vec<_> = std::env::args_os().skip(1).collect();
     run(&args).unwrap_or_else(|error| {
-        notice::say(format_args!("ttysuite: {error}"));
+        messages::say(format_args!("ttysuite: {error}"));
         ExitCode::from(OWN_FAILURE)
     })
 }
@@ -89,7 +94,7 @@ fn run(args: &[OsString]) -> io::Result<ExitCode> {
     if let Some(utility) = find(UTILITIES, word(0)) {
         let status = utility(args[1..].into());
         if status != ExitCode::SUCCESS {
-            notice::explain_missing_line(&args[1..]);
+            messages::explain_missing_line(&args[1..]);
         }
         return Ok(status);
     }
@@ -99,11 +104,12 @@ fn run(args: &[OsString]) -> io::Result<ExitCode> {
             Some(name) if name == "pc" || find(UTILITIES, word(1)).is_some() => {
                 run(&[name.into(), "--help".into()])
             }
-            _ => print(USAGE),
+            Some(_) | None => print(USAGE),
         },
-        (Some("stage"), _) => stage::main(&args[1..]),
+        (Some("trampoline"), _) => trampoline::main(&args[1..]),
         (Some("pc"), _) => pc::main(&args[1..]),
         (Some("exec"), _) => session(&args[1..], true),
+        // Anything else must be an option of plain `ttysuite`.
         _ => session(args, false),
     }
 }
@@ -130,19 +136,14 @@ fn session(args: &[OsString], has_program: bool) -> io::Result<ExitCode> {
     if has_program && program.is_empty() {
         return Err(usage_error(&"exec needs a program"));
     }
-    front::supervise(!has_program, |warden: &mut Warden| {
-        warden.start_daemon("logd", &[])?;
-        warden.start_daemon("ptyd", &terminal_options)?;
-        warden.start_daemon("ttyd", &terminal_options)?;
+    launcher::with_init(!has_program, |init: &mut Init| {
+        init.start_daemon("logd", &[])?;
+        init.start_daemon("ptyd", &terminal_options)?;
+        init.start_daemon("ttyd", &terminal_options)?;
         if has_program {
-            warden.run_program(&program)
+            init.run_program(&program)
         } else {
-            warden.run_shell()
+            init.run_shell()
         }
     })
-}
-
-fn print(text: &str) -> io::Result<ExitCode> {
-    io::Write::write_all(&mut io::stdout(), format!("{text}\n").as_bytes())?;
-    Ok(ExitCode::SUCCESS)
 }

@@ -1,19 +1,29 @@
-//! Taking signals synchronously.
+//! Waiting for signals, and setting them up for children.
 //!
-//! They are blocked and waited for, not handled, so that the program inherits the dispositions
-//! that we were started with.
+//! Signals are blocked and waited for, not handled, so that the user's program inherits the
+//! dispositions that ttysuite was started with.
 #![allow(unsafe_code)]
 
 use std::mem::MaybeUninit;
 use std::os::unix::process::CommandExt;
-use std::process::Command;
+use std::process::{Command, ExitCode};
 
-use rustix::process::{Signal, set_parent_process_death_signal};
+use rustix::process::{Signal, WaitStatus, set_parent_process_death_signal};
+
+/// The signals that the launcher and init pass on to the user's program.
+pub(crate) const FORWARDED: [Signal; 6] = [
+    Signal::HUP,
+    Signal::INT,
+    Signal::QUIT,
+    Signal::TERM,
+    Signal::USR1,
+    Signal::USR2,
+];
 
 /// A signal that has arrived.
-pub(crate) struct Arrival {
+pub(crate) struct Received {
     pub(crate) signal: Signal,
-    /// The kernel made it, as for a key. The whole foreground group has it already.
+    /// The kernel sent it, for ^C for example, so the whole foreground group has got it.
     pub(crate) from_kernel: bool,
 }
 
@@ -45,7 +55,7 @@ impl Blocked {
         Self(set)
     }
 
-    pub(crate) fn wait(&self) -> Arrival {
+    pub(crate) fn wait(&self) -> Received {
         loop {
             let mut info = MaybeUninit::<libc::siginfo_t>::zeroed();
             // SAFETY: both pointers are to live values, and a zeroed `siginfo_t` is a valid one.
@@ -56,7 +66,7 @@ impl Blocked {
                 )
             };
             if let Some(signal) = Signal::from_named_raw(number) {
-                return Arrival {
+                return Received {
                     signal,
                     from_kernel: info.si_code == libc::SI_KERNEL,
                 };
@@ -66,7 +76,7 @@ impl Blocked {
 }
 
 /// Stops ignoring the signals that a terminal sends, as a login on a new terminal expects.
-pub(crate) fn heed_terminal_signals() {
+pub(crate) fn reset_terminal_signals() {
     for signal in [
         Signal::HUP,
         Signal::INT,
@@ -80,8 +90,8 @@ pub(crate) fn heed_terminal_signals() {
     }
 }
 
-/// Has a child get `signal` when this thread ends, and start with nothing else blocked.
-pub(crate) fn tie_to_parent(command: &mut Command, signal: Signal) {
+/// Makes the child start with no signal blocked, and get `signal` when this thread ends.
+pub(crate) fn set_parent_death_signal(command: &mut Command, signal: Signal) {
     let none = set_of(&[]);
     let prepare = move || {
         change_mask(libc::SIG_SETMASK, &none);
@@ -89,4 +99,10 @@ pub(crate) fn tie_to_parent(command: &mut Command, signal: Signal) {
     };
     // SAFETY: the closure makes two system calls, and neither allocates nor locks.
     unsafe { command.pre_exec(prepare) };
+}
+
+/// A child's status as a shell would report it.
+pub(crate) fn exit_code(status: WaitStatus) -> ExitCode {
+    let by_signal = status.terminating_signal().map(|signal| 128 + signal);
+    ExitCode::from(status.exit_status().or(by_signal).unwrap_or(1) as u8)
 }

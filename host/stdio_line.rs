@@ -20,7 +20,8 @@ use crate::client::Client;
 use crate::signals::Blocked;
 
 pub(crate) const PATH: &str = "/scheme/tty/console";
-/// Small, because STOP and a flush do not reach what the terminal has been given.
+/// How much output may be on its way to the terminal. It is small, because STOP and a flush cannot
+/// hold back what has already been passed on.
 const OUTPUT_WINDOW: u32 = 8192;
 
 #[derive(Clone)]
@@ -66,7 +67,7 @@ impl Line {
 }
 
 pub(crate) fn main(_: Vec<OsString>) -> ExitCode {
-    // Once the line is up, any end of it is a hangup, which needs no words.
+    // Once the line is attached, any failure is a hangup, and needs no message.
     match attach() {
         Ok(ended) => drop(ended.recv()),
         Err(error) => eprintln!("{error}"),
@@ -74,7 +75,7 @@ pub(crate) fn main(_: Vec<OsString>) -> ExitCode {
     ExitCode::FAILURE
 }
 
-/// Starts the threads, and returns what tells that one has ended.
+/// Attaches the line and starts the threads. The channel gets a message when one of them ends.
 fn attach() -> io::Result<Receiver<io::Result<()>>> {
     let resizes = Blocked::new(&[Signal::WINCH]);
     let ttyd = Client::connect("tty")?;
@@ -118,7 +119,7 @@ fn attach() -> io::Result<Receiver<io::Result<()>>> {
     Ok(ended)
 }
 
-/// The windows bound both channels.
+/// Hands ttyd's frames to the other threads. The protocol's windows bound both channels.
 fn read_frames(
     line: &Line,
     output: &mpsc::Sender<(Vec<u8>, u32)>,
@@ -127,19 +128,20 @@ fn read_frames(
     loop {
         let bytes = line.call(Operation::Read(MAX_PAYLOAD, OpenFlags::empty()))?;
         let mut rest = bytes.as_slice();
-        while let Some(frame) = Down::decode(&mut rest).or(Err(io::ErrorKind::InvalidData))? {
+        while let Some(frame) = Down::decode(&mut rest).map_err(|_| io::ErrorKind::InvalidData)? {
             // A thread that has stopped listening has ended the process, or has no more to do.
             match frame {
                 Down::Data(bytes) => drop(output.send((bytes.into(), bytes.len() as u32))),
                 Down::Urgent(byte) => drop(output.send((vec![byte], 0))),
                 Down::Taken(count) => drop(credit.send(count as usize)),
+                // Speed, breaks and modem lines mean nothing on the user's terminal.
                 _ => {}
             }
         }
     }
 }
 
-/// Each piece of output comes with how much of the window it takes.
+/// Writes output to the terminal. Each piece comes with its share of the output window.
 fn show_output(line: &Line, outputs: Receiver<(Vec<u8>, u32)>) -> io::Result<()> {
     for (bytes, counted) in outputs {
         io::stdout().write_all(&bytes)?;

@@ -1,4 +1,5 @@
-//! Leaves nothing behind. The front and the warden each do this, in case the other is killed.
+//! Ends all descendants, restores the terminal and removes the private directory. Both the launcher
+//! and init do this, in case the other is killed.
 
 use std::io;
 use std::path::PathBuf;
@@ -10,10 +11,10 @@ use rustix::termios::{OptionalActions, Termios, tcgetattr, tcsetattr};
 use tty_runtime::linux::procfs;
 
 /// How long processes have to save their work after SIGHUP.
-const GRACE: Duration = Duration::from_millis(500);
+const GRACE_PERIOD: Duration = Duration::from_millis(500);
 /// How long to go on killing. A process of another user's cannot be killed at all.
-const PERSISTENCE: Duration = Duration::from_secs(5);
-const NAP: Duration = Duration::from_millis(2);
+const KILL_TIMEOUT: Duration = Duration::from_secs(5);
+const POLL_INTERVAL: Duration = Duration::from_millis(2);
 
 #[derive(Clone)]
 pub(crate) struct Teardown {
@@ -33,16 +34,16 @@ impl Teardown {
 
     /// The caller has blocked SIGTTOU, as it may be in the background by now.
     pub(crate) fn run(&self) {
-        // First, so that a shell which has seen the front die finds the terminal as it left it.
+        // First, so that a shell which has seen the launcher die finds the terminal as it left it.
         self.restore_terminal();
         if has_children() {
             let start = Instant::now();
             signal_descendants(&[Signal::HUP, Signal::TERM, Signal::CONT]);
-            while has_children() && start.elapsed() < PERSISTENCE {
-                if start.elapsed() > GRACE {
+            while has_children() && start.elapsed() < KILL_TIMEOUT {
+                if start.elapsed() > GRACE_PERIOD {
                     signal_descendants(&[Signal::KILL]);
                 }
-                sleep(NAP);
+                sleep(POLL_INTERVAL);
             }
         }
         let _ = std::fs::remove_dir_all(&self.directory);
@@ -56,12 +57,13 @@ impl Teardown {
     }
 }
 
-/// Reaps the dead, and returns whether any child lives.
+/// Reaps the children that have exited, and returns whether any is left.
 fn has_children() -> bool {
     loop {
         match crate::intercept::tracer::wait() {
             Ok(Some(_)) => {}
             Ok(None) => return true,
+            // ECHILD.
             Err(_) => return false,
         }
     }

@@ -6,10 +6,11 @@ use rustix::fs::ResolveFlags;
 use tty_runtime::{Errno, OpenFlags};
 
 use super::files::Files;
-use super::paths::{self, Last, Location, Status, Subject};
+use super::paths::{self, Location, Status, Subject};
 use super::seccomp::Answer;
 use super::syscalls::{self, Action, Call, Operand};
 use super::task::Task;
+use super::walk::FinalLink;
 use super::{ioctl, syslog, tracer, transfer};
 
 pub(super) async fn perform(files: &Rc<Files>, task: &Rc<Task>) -> Result<Answer, Errno> {
@@ -64,9 +65,9 @@ async fn open(
 ) -> Result<Answer, Errno> {
     let exclusive = libc::O_CREAT | libc::O_EXCL;
     location.last = if flags & libc::O_NOFOLLOW != 0 || flags & exclusive == exclusive {
-        Last::Keep
+        FinalLink::Keep
     } else {
-        Last::Open
+        FinalLink::Open
     };
     match paths::resolve(files, task, location, limits).await {
         Some(subject) => paths::open_subject(files, task, subject, flags).await,

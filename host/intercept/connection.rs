@@ -21,13 +21,13 @@ use tty_runtime::{Caller, Errno, Handle, Ready};
 
 use super::task::{State, Task};
 
-/// Linux does not say when a waiting caller gets a signal, so it is looked at: soon at first,
+/// Linux does not say when a waiting caller gets a signal, so its state is polled: often at first,
 /// and then less often. Signals that the daemons send are seen at once.
-const MIN_LOOK_INTERVAL: Duration = Duration::from_millis(4);
-const MAX_LOOK_INTERVAL: Duration = Duration::from_millis(32);
+const MIN_CHECK_INTERVAL: Duration = Duration::from_millis(4);
+const MAX_CHECK_INTERVAL: Duration = Duration::from_millis(32);
 
-/// What a daemon says unasked.
-pub(super) enum News {
+/// A message from a daemon that is not a reply.
+pub(super) enum Event {
     Readiness(Handle, Ready),
     Arrival(Handle),
     /// The daemon has died.
@@ -38,7 +38,7 @@ pub(super) enum News {
 struct Waiter {
     task: Rc<Task>,
     since: Instant,
-    next_look: Instant,
+    next_check: Instant,
 }
 
 struct Pending {
@@ -50,7 +50,7 @@ pub(super) struct Connection {
     pub(super) scheme: String,
     socket: UnixStream,
     process: Pid,
-    /// The one that the daemon has been put on.
+    /// The processor that the daemon is pinned to.
     processor: Cell<Option<usize>>,
     incoming: RefCell<Vec<u8>>,
     outgoing: RefCell<Vec<u8>>,
@@ -83,7 +83,7 @@ impl Connection {
     }
 
     /// Makes a request whose answer does not matter, and returns its tag.
-    pub(super) fn tell(&self, caller: Caller, request: Request) -> u64 {
+    pub(super) fn post(&self, caller: Caller, request: Request) -> u64 {
         self.share_processor();
         let tag = self.next_tag.replace(self.next_tag.get() + 1);
         self.send(&ToDaemon::Request(tag, caller, request));
@@ -102,13 +102,13 @@ impl Connection {
         }
         // A reader that was killed before this call must not get its bytes.
         self.cancel(|waiter| waiter.task.is_gone());
-        let tag = self.tell(caller, request);
+        let tag = self.post(caller, request);
         let waiter = task.map(|task| {
             let since = Instant::now();
             Waiter {
                 task: task.clone(),
                 since,
-                next_look: since + MIN_LOOK_INTERVAL,
+                next_check: since + MIN_CHECK_INTERVAL,
             }
         });
         let (reply, replied) = oneshot::channel();
@@ -117,8 +117,19 @@ impl Connection {
         replied.await.unwrap_or(Err(Errno::EIO))
     }
 
-    /// Has the daemon run where we do, as we and the caller are about to wait for it. Linux would
-    /// wake an idle processor for it, which takes longer than most requests.
+    /// Makes a request on behalf of `task`, which a signal to it can interrupt.
+    pub(super) async fn call_for(&self, task: &Rc<Task>, request: Request) -> Result<Reply, Errno> {
+        loop {
+            match self.call(task.caller()?, request.clone(), Some(task)).await {
+                // It may have been cancelled for a thread that was only slow to go to sleep.
+                Err(Errno::EINTR) => task.check_signals().await?,
+                reply => return reply,
+            }
+        }
+    }
+
+    /// Pins the daemon to our processor, since we and the caller are about to wait for it.
+    /// Otherwise Linux would wake an idle processor for it, which takes longer than most requests.
     fn share_processor(&self) {
         let ours = sched_getcpu();
         if self.processor.replace(Some(ours)) != Some(ours)
@@ -158,23 +169,23 @@ impl Connection {
         }
     }
 
-    /// Looks at the waiting threads whose turn it is.
-    pub(super) fn look_for_signals(&self) {
+    /// Cancels the requests of threads that have got a signal, among those due for a check.
+    pub(super) fn check_for_signals(&self) {
         let now = Instant::now();
         self.cancel(|waiter| {
-            if waiter.next_look > now {
+            if waiter.next_check > now {
                 return false;
             }
-            waiter.next_look = now + (now - waiter.since).min(MAX_LOOK_INTERVAL);
+            waiter.next_check = now + (now - waiter.since).min(MAX_CHECK_INTERVAL);
             matches!(waiter.task.state(), State::Signalled | State::Gone)
         });
     }
 
-    /// How soon [`look_for_signals`](Self::look_for_signals) is due.
+    /// How soon [`check_for_signals`](Self::check_for_signals) is due.
     pub(super) fn timeout(&self) -> Option<Duration> {
         let pending = self.pending.borrow();
         let waiters = pending.values().filter_map(|call| call.waiter.as_ref());
-        let first = waiters.map(|waiter| waiter.next_look).min()?;
+        let first = waiters.map(|waiter| waiter.next_check).min()?;
         Some(first.saturating_duration_since(Instant::now()))
     }
 
@@ -187,17 +198,17 @@ impl Connection {
         }
     }
 
-    /// Sends and receives what it can. `hear` runs before any later reply is delivered.
-    pub(super) fn exchange(&self, hear: impl Fn(News)) {
+    /// Sends and receives what it can. `on_event` runs before any later reply is delivered.
+    pub(super) fn exchange(&self, on_event: impl Fn(Event)) {
         self.flush();
-        if self.receive(&hear).is_err() {
+        if self.receive(&on_event).is_err() {
             self.alive.set(false);
             self.pending.borrow_mut().clear();
-            hear(News::Gone);
+            on_event(Event::Gone);
         }
     }
 
-    fn receive(&self, hear: &impl Fn(News)) -> io::Result<()> {
+    fn receive(&self, on_event: &impl Fn(Event)) -> io::Result<()> {
         let mut space = [MaybeUninit::uninit(); 64 * 1024];
         let chunk = match recv(&self.socket, &mut space, RecvFlags::DONTWAIT) {
             Ok((_, 0)) => return Err(io::ErrorKind::UnexpectedEof.into()),
@@ -209,8 +220,8 @@ impl Connection {
         let mut rest = incoming.as_slice();
         while let Some(message) = ToClient::take(&mut rest)? {
             match message {
-                ToClient::Readiness(handle, ready) => hear(News::Readiness(handle, ready)),
-                ToClient::Arrival(handle) => hear(News::Arrival(handle)),
+                ToClient::Readiness(handle, ready) => on_event(Event::Readiness(handle, ready)),
+                ToClient::Arrival(handle) => on_event(Event::Arrival(handle)),
                 ToClient::Signalled => self.cancel(|waiter| waiter.task.state() != State::Asleep),
                 ToClient::Reply(tag, reply) => {
                     let pending = self.pending.borrow_mut().remove(&tag);

@@ -17,10 +17,11 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::connection::Connection;
 use super::files::Files;
-use super::seccomp::{Answer, Listener};
+use super::seccomp::{Answer, ERESTARTSYS, Listener};
+use super::sys::receive_fd;
 use super::task::{Task, Threads};
 use super::waits::Waits;
-use super::{calls, receive_fd, syslog, tracer};
+use super::{calls, syslog, tracer};
 
 /// How long a daemon that has stopped answering may keep new calls waiting.
 const BARRIER_TIMEOUT: Duration = Duration::from_secs(5);
@@ -28,7 +29,7 @@ const BARRIER_TIMEOUT: Duration = Duration::from_secs(5);
 /// What a descriptor in the poll set stands for.
 enum Source {
     Filter(Rc<Listener>),
-    Entrance,
+    NewFilter,
     Finished,
     Closes,
     Syslog,
@@ -39,12 +40,12 @@ pub(super) struct Dispatcher {
     files: Rc<Files>,
     waits: Rc<Waits>,
     threads: Rc<Threads>,
-    entrance: UnixListener,
+    filter_socket: UnixListener,
     syslog: syslog::Socket,
     filters: Vec<Rc<Listener>>,
     pool: LocalPool,
-    /// The closes and log messages that a daemon has yet to confirm. Programs made them without
-    /// waiting for us, so their next calls wait instead.
+    /// How many closes and log messages a daemon has yet to confirm. Programs do not wait for
+    /// those, so to keep the order of events no new call is taken until this is 0.
     unconfirmed: Rc<Cell<usize>>,
     barrier_ends: Instant,
 }
@@ -52,14 +53,14 @@ pub(super) struct Dispatcher {
 impl Dispatcher {
     pub(super) fn new(
         directory: &Path,
-        entrance: UnixListener,
+        filter_socket: UnixListener,
         shares_streams: bool,
     ) -> io::Result<Self> {
         Ok(Self {
             files: Rc::new(Files::new(directory, shares_streams)?),
             waits: Rc::new(Waits::new()?),
             threads: Rc::default(),
-            entrance,
+            filter_socket,
             syslog: syslog::Socket::bind(directory)?,
             filters: Vec::new(),
             pool: LocalPool::new(),
@@ -71,14 +72,15 @@ impl Dispatcher {
     pub(super) fn run(mut self) -> ! {
         loop {
             let ready = self.wait();
-            // Last first, so that what happened before a call counts before it.
+            // In reverse, so that closes and replies are handled before the calls that followed
+            // them.
             for (source, events) in ready.into_iter().rev() {
                 self.serve(source, events);
             }
             for daemon in self.files.daemons() {
-                daemon.look_for_signals();
+                daemon.check_for_signals();
             }
-            self.waits.end_naps();
+            self.waits.resume_yielded();
             self.pool.run_until_stalled();
         }
     }
@@ -106,7 +108,7 @@ impl Dispatcher {
                 PollFlags::IN,
             );
         }
-        watch(Source::Entrance, self.entrance.as_fd(), PollFlags::IN);
+        watch(Source::NewFilter, self.filter_socket.as_fd(), PollFlags::IN);
         watch(Source::Finished, self.waits.finished.as_fd(), PollFlags::IN);
         watch(Source::Closes, self.files.closes.as_fd(), PollFlags::IN);
         if barrier.is_none() && self.unconfirmed.get() < syslog::MAX_UNCONFIRMED {
@@ -141,8 +143,8 @@ impl Dispatcher {
                 self.take_call(filter);
             }
             Source::Filter(_) => {}
-            Source::Entrance => {
-                let stream = self.entrance.accept().ok();
+            Source::NewFilter => {
+                let stream = self.filter_socket.accept().ok();
                 let filter = stream.and_then(|(stream, _)| receive_fd(&stream));
                 self.filters.extend(filter.map(Listener::new).map(Rc::new));
             }
@@ -157,7 +159,9 @@ impl Dispatcher {
                     self.confirm(syslog::forward(self.files.clone(), message));
                 }
             }
-            Source::Daemon(daemon) => daemon.exchange(|news| self.files.hear(&daemon, news)),
+            Source::Daemon(daemon) => {
+                daemon.exchange(|event| self.files.handle_event(&daemon, event))
+            }
         }
     }
 
@@ -170,7 +174,11 @@ impl Dispatcher {
         let files = self.files.clone();
         self.spawn(async move {
             let answer = calls::perform(&files, &task).await;
-            task.answer(answer.unwrap_or_else(Answer::Error));
+            let answer = answer.unwrap_or_else(Answer::Error);
+            if matches!(answer, Answer::Error(ERESTARTSYS)) {
+                tracer::call_interrupted(task.call.thread);
+            }
+            task.answer(answer);
         });
     }
 

@@ -12,12 +12,13 @@ use rustix::event::{Timespec, epoll};
 use tty_runtime::message::{Operation, Request};
 use tty_runtime::{Errno, Handle, OpenFlags, Ready};
 
-use super::connection::{Connection, News};
-use super::errno;
-use super::paths::Tree;
+use super::connection::{Connection, Event};
+use super::descriptors;
 use super::proxy::{Proxy, Remote};
 use super::readiness::{Inode, Mirror, replace};
+use super::sys::errno;
 use super::task::Task;
+use super::tree::Tree;
 
 /// How a scheme says that a path is a link.
 const EXDEV: Errno = Errno(libc::EXDEV);
@@ -69,23 +70,23 @@ impl Files {
         Ok(daemon)
     }
 
-    pub(super) fn hear(&self, daemon: &Rc<Connection>, news: News) {
+    pub(super) fn handle_event(&self, daemon: &Rc<Connection>, event: Event) {
         let find = |handle| {
             let key = (daemon.scheme.clone(), handle);
             self.by_handle.borrow().get(&key).cloned()
         };
-        match news {
-            News::Readiness(handle, ready) => {
+        match event {
+            Event::Readiness(handle, ready) => {
                 if let Some(proxy) = find(handle) {
                     self.show(&proxy, ready);
                 }
             }
-            News::Arrival(handle) => {
+            Event::Arrival(handle) => {
                 if let Some(proxy) = find(handle) {
                     proxy.mirror.borrow_mut().show_arrival();
                 }
             }
-            News::Gone => {
+            Event::Gone => {
                 let mut daemons = self.daemons.borrow_mut();
                 daemons.retain(|other| !Rc::ptr_eq(other, daemon));
                 let mut by_handle = self.by_handle.borrow_mut();
@@ -96,6 +97,7 @@ impl Files {
         }
     }
 
+    /// Shows `ready` to programs. A mirror cannot take a hangup back, so that needs a new one.
     fn show(&self, proxy: &Rc<Proxy>, ready: Ready) {
         let mut mirror = proxy.mirror.borrow_mut();
         if mirror.is_hung_up()
@@ -118,12 +120,12 @@ impl Files {
         if self.retired.get() == 0 {
             return;
         }
-        for descriptor in replace::descriptors(task.call.thread) {
+        for descriptor in descriptors::of_task(task.call.thread) {
             if let Some(inode) = Inode::parse(&descriptor.target)
                 && let Some(proxy) = self.proxy(inode)
                 && proxy.mirror.borrow().inode != inode
             {
-                descriptor.replace(task, &proxy.mirror.borrow());
+                replace::in_descriptor(task, &descriptor, &proxy.mirror.borrow());
             }
         }
     }
@@ -138,8 +140,8 @@ impl Files {
     ) -> Result<Remote, Errno> {
         let open = async |scheme: &str, path: &str, flags| {
             let daemon = self.daemon(scheme)?;
-            let reply = task
-                .request(&daemon, Request::Open(path.into(), flags))
+            let reply = daemon
+                .call_for(task, Request::Open(path.into(), flags))
                 .await?;
             let handle = Handle(reply.value);
             Ok(Remote { daemon, handle })

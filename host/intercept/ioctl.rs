@@ -11,11 +11,12 @@ use tty_runtime::Errno;
 use tty_runtime::message::Operation;
 
 use super::files::Files;
-use super::linux_pid;
+use super::name::Name;
 use super::namespace::{Kind, Namespace};
-use super::paths::{self, Name};
+use super::paths;
 use super::proxy::Proxy;
 use super::seccomp::Answer;
+use super::sys::linux_pid;
 use super::task::Task;
 use super::termios::{Layout, LinuxTermios};
 
@@ -116,23 +117,23 @@ impl Terminal<'_> {
         self.task.read(self.argument).map(c_int::from_ne_bytes)
     }
 
-    fn give(&self, bytes: &[u8]) -> Result<(), Errno> {
+    fn copy_out(&self, bytes: &[u8]) -> Result<(), Errno> {
         self.task.write(self.argument, bytes)
     }
 
-    fn take(&self, size: usize) -> Result<Vec<u8>, Errno> {
+    fn copy_in(&self, size: usize) -> Result<Vec<u8>, Errno> {
         let mut bytes = vec![0; size];
         self.task.read_into(self.argument, &mut bytes)?;
         Ok(bytes)
     }
 
     async fn get_attributes(&self, layout: Layout) -> Result<(), Errno> {
-        self.give(&LinuxTermios::of(&self.attributes().await?).encode(layout))
+        self.copy_out(&LinuxTermios::of(&self.attributes().await?).encode(layout))
     }
 
     async fn set_attributes(&self, verb: Verb, layout: Layout) -> Result<(), Errno> {
         let old = self.attributes().await?;
-        let wanted = LinuxTermios::of(&old).decode(layout, &self.take(layout.size())?);
+        let wanted = LinuxTermios::of(&old).decode(layout, &self.copy_in(layout.size())?);
         self.command(verb, &wanted.applied_to(old).to_bytes()).await
     }
 
@@ -140,7 +141,7 @@ impl Terminal<'_> {
     async fn get_id(&self, verb: Verb, kind: Kind) -> Result<(), Errno> {
         let ours = self.number(verb).await?;
         let theirs = Namespace::of(self.task).map_or(ours, |inner| inner.import(kind, ours));
-        self.give(&theirs.to_ne_bytes())
+        self.copy_out(&theirs.to_ne_bytes())
     }
 
     async fn set_foreground(&self) -> Result<(), Errno> {
@@ -173,23 +174,23 @@ impl Terminal<'_> {
         let is_root = self.task.caller()?.user.is_root();
         match request {
             // To Linux programs there is one discipline, and its number is 0.
-            TIOCGETD => self.give(&[0; INT]),
+            TIOCGETD => self.copy_out(&[0; INT]),
             TIOCSETD if self.int()? == 0 => Ok(()),
             TIOCSETD => Err(Errno::EINVAL),
             TIOCGSOFTCAR => {
                 let local = termios.control.contains(ControlFlags::CLOCAL);
-                self.give(&c_int::from(local).to_ne_bytes())
+                self.copy_out(&c_int::from(local).to_ne_bytes())
             }
             TIOCSSOFTCAR => {
                 termios.control.set(ControlFlags::CLOCAL, self.int()? != 0);
                 self.command(Verb::Termios, &termios.to_bytes()).await
             }
-            TIOCGLCKTRMIOS => self.give(&vec![0; Layout::Termios.size()]),
+            TIOCGLCKTRMIOS => self.copy_out(&vec![0; Layout::Termios.size()]),
             TIOCSLCKTRMIOS | TIOCCONS if !is_root => Err(Errno::EPERM),
             TIOCSIG if self.proxy.is_master => self.signal_foreground().await,
             TIOCGDEV => {
                 let device = paths::device_number(self.task, &self.proxy.remote).await?;
-                self.give(&(device as u32).to_ne_bytes())
+                self.copy_out(&(device as u32).to_ne_bytes())
             }
             _ => Err(Errno::ENOTTY),
         }
@@ -213,12 +214,16 @@ impl Terminal<'_> {
             TIOCGPGRP => self.get_id(Verb::Foreground, Kind::Group).await,
             TIOCGSID => self.get_id(Verb::Session, Kind::Session).await,
             TIOCSPGRP => self.set_foreground().await,
-            _ => match plain(request, self.argument) {
-                Some((verb, Passing::Out(size))) => self.give(&self.query(verb, size).await?),
-                Some((verb, Passing::In(size))) => self.command(verb, &self.take(size)?).await,
-                Some((verb, Passing::Value(int))) => self.command(verb, &int.to_le_bytes()).await,
-                None => self.emulate(request).await,
-            },
+            request => self.perform_by_verb(request).await,
+        }
+    }
+
+    async fn perform_by_verb(&self, request: Ioctl) -> Result<(), Errno> {
+        match plain(request, self.argument) {
+            Some((verb, Passing::Out(size))) => self.copy_out(&self.query(verb, size).await?),
+            Some((verb, Passing::In(size))) => self.command(verb, &self.copy_in(size)?).await,
+            Some((verb, Passing::Value(int))) => self.command(verb, &int.to_le_bytes()).await,
+            None => self.emulate(request).await,
         }
     }
 }

@@ -1,54 +1,66 @@
 //! Carries programs' terminal calls to the daemons, by seccomp user notification.
 //!
-//! A filter stops every call that might concern a terminal. Most turn out not to, and Linux
-//! goes on with them. For the rest one thread talks to the daemons while the callers wait.
+//! A filter stops every system call that might concern a terminal. Most turn out not to, and Linux
+//! carries them out. For the rest, one thread talks to the daemons while the callers wait. A file
+//! is called "ours" if a daemon serves it.
+//!
+//! The modules, from the top down:
+//!
+//! - [`dispatch`] is the thread's loop, and [`calls`] decides what to do with each stopped call.
+//! - [`syslog`], [`ioctl`], [`tracer`], [`syscalls`], [`transfer`] and [`paths`] decode calls and
+//!   carry them out.
+//! - [`files`] holds the open files, each a [`proxy`] for a daemon's handle, with its
+//!   [`readiness`].
+//! - [`tree`], [`walk`] and [`name`] find out which paths are ours.
+//! - [`connection`] talks to a daemon, and [`task`] to the calling thread.
 
 mod calls;
 mod connection;
+mod descriptors;
 mod dispatch;
 mod files;
 mod ioctl;
+mod name;
 mod namespace;
 mod paths;
 mod proxy;
 mod ptrace;
 mod readiness;
 mod seccomp;
+mod sys;
 mod syscalls;
 mod syslog;
 mod task;
 mod termios;
 pub(crate) mod tracer;
 mod transfer;
+mod tree;
 mod waits;
+mod walk;
 
-use std::io::{self, IoSlice, IoSliceMut};
-use std::mem::MaybeUninit;
-use std::os::fd::{AsFd, OwnedFd};
+use std::io;
+use std::os::fd::OwnedFd;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::Path;
 use std::sync::mpsc;
 use std::thread;
 
-use rustix::net::{
-    RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendAncillaryBuffer,
-    SendAncillaryMessage, SendFlags, recvmsg, sendmsg,
-};
-use tty_runtime::Errno;
 use tty_runtime::linux::socket_path;
 
 use dispatch::Dispatcher;
+use sys::send_fd;
 
-/// Where a new program hands over its filter. No scheme's name has a dot.
-const SOCKET: &str = ".warden";
+/// The socket on which a new program hands its filter to init. No scheme's name has a dot.
+const SOCKET: &str = ".filters";
 
-/// Takes in the filters of programs that [`enter`], from now on. If they inherit our standard
-/// streams, the Linux ptys among those keep their names.
+/// Starts the thread that serves the programs which call [`enter`]. If they inherit our standard
+/// streams, the Linux ptys among those keep their names in `/dev/pts`.
 pub(crate) fn start(directory: &Path, shares_streams: bool) -> io::Result<()> {
-    let entrance = UnixListener::bind(directory.join(SOCKET))?;
-    let (directory, (report, outcome)) = (directory.to_owned(), mpsc::channel());
+    let filter_socket = UnixListener::bind(directory.join(SOCKET))?;
+    let directory = directory.to_owned();
+    let (report, outcome) = mpsc::channel();
     thread::Builder::new().spawn(move || {
-        match Dispatcher::new(&directory, entrance, shares_streams) {
+        match Dispatcher::new(&directory, filter_socket, shares_streams) {
             Ok(dispatcher) => {
                 let _ = report.send(Ok(()));
                 dispatcher.run()
@@ -59,15 +71,16 @@ pub(crate) fn start(directory: &Path, shares_streams: bool) -> io::Result<()> {
     outcome.recv().map_err(io::Error::other)?
 }
 
-/// Whether a warden serves this process. Linux has no `/scheme`.
+/// Whether this process's calls are being intercepted. Linux itself has no `/scheme`.
 pub(crate) fn is_entered() -> bool {
     Path::new("/scheme/pty/ptmx").exists()
 }
 
-/// Puts this thread, and all that it starts, under the warden.
+/// Has init intercept the calls of this thread, and of all that it starts.
 pub(crate) fn enter() -> io::Result<()> {
     let socket = socket_path(SOCKET)?;
-    // The filter stops `sendmsg`, so a thread from before it must send it.
+    // The filter stops `sendmsg`, and nobody answers until init has the filter. So a thread that
+    // was started before it was installed must send it.
     let (filters, filter) = mpsc::channel::<OwnedFd>();
     let sender = thread::Builder::new().spawn(move || {
         let filter = filter.recv().map_err(io::Error::other)?;
@@ -82,40 +95,4 @@ pub(crate) fn enter() -> io::Result<()> {
     })?;
     filters.send(filter).map_err(io::Error::other)?;
     sender.join().expect("sending a descriptor does not panic")
-}
-
-fn send_fd(stream: &UnixStream, fd: &OwnedFd) -> io::Result<()> {
-    let fds = [fd.as_fd()];
-    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
-    let mut control = SendAncillaryBuffer::new(&mut space);
-    control.push(SendAncillaryMessage::ScmRights(&fds));
-    let byte = [IoSlice::new(&[0])];
-    sendmsg(stream, &byte, &mut control, SendFlags::empty())?;
-    Ok(())
-}
-
-fn receive_fd(stream: &UnixStream) -> Option<OwnedFd> {
-    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
-    let mut control = RecvAncillaryBuffer::new(&mut space);
-    recvmsg(
-        stream,
-        &mut [IoSliceMut::new(&mut [0])],
-        &mut control,
-        RecvFlags::CMSG_CLOEXEC,
-    )
-    .ok()?;
-    match control.drain().next()? {
-        RecvAncillaryMessage::ScmRights(mut fds) => fds.next(),
-        _ => None,
-    }
-}
-
-/// An error of ours as the caller's.
-fn errno(error: rustix::io::Errno) -> Errno {
-    Errno(error.raw_os_error())
-}
-
-/// A process or thread's number as rustix takes it.
-fn linux_pid(number: u32) -> Option<rustix::process::Pid> {
-    rustix::process::Pid::from_raw(i32::try_from(number).ok()?)
 }

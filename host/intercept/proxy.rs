@@ -1,4 +1,4 @@
-//! An open file of a daemon's, and what a program holds in its place.
+//! A file that is open in a daemon, and the proxy for it that programs' descriptors lead to.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -8,7 +8,6 @@ use tty_runtime::message::{Operation, Reply, Request};
 use tty_runtime::{Caller, Errno, Handle, OpenFlags, Pid, Stat};
 
 use super::connection::Connection;
-use super::paths::open_flags;
 use super::readiness::Mirror;
 use super::seccomp::Answer;
 use super::task::Task;
@@ -16,7 +15,7 @@ use super::task::Task;
 /// The flags that F_SETFL changes.
 const CHANGEABLE: i32 = O_APPEND | O_ASYNC | O_NOATIME | O_NONBLOCK;
 /// The flags that matter only to `open`, and that F_GETFL does not show.
-const FORGOTTEN: i32 =
+const OPEN_ONLY: i32 =
     libc::O_CLOEXEC | libc::O_CREAT | libc::O_EXCL | libc::O_NOCTTY | libc::O_TRUNC;
 /// The kernel sets this on every file. The C library calls it 0.
 const O_LARGEFILE: i32 = rustix::fs::OFlags::LARGEFILE.bits() as i32;
@@ -28,7 +27,22 @@ pub(super) struct Remote {
     pub(super) handle: Handle,
 }
 
-fn warden() -> Caller {
+/// Linux's flags for `open` as a daemon takes them.
+pub(super) fn open_flags(linux: i32) -> OpenFlags {
+    let mut flags = match linux & libc::O_ACCMODE {
+        libc::O_RDONLY => OpenFlags::READ,
+        libc::O_WRONLY => OpenFlags::WRITE,
+        _ => OpenFlags::READ_WRITE,
+    };
+    flags.set(OpenFlags::NONBLOCK, linux & libc::O_NONBLOCK != 0);
+    flags.set(OpenFlags::NO_CTTY, linux & libc::O_NOCTTY != 0);
+    flags.set(OpenFlags::DIRECTORY, linux & libc::O_DIRECTORY != 0);
+    flags.set(OpenFlags::STAT, linux & O_PATH != 0);
+    flags
+}
+
+/// The caller for requests that no program waits for.
+fn own_caller() -> Caller {
     Caller {
         pid: Pid(std::process::id()),
         user: tty_runtime::own_user(),
@@ -38,7 +52,7 @@ fn warden() -> Caller {
 impl Remote {
     pub(super) async fn call(&self, task: &Rc<Task>, operation: Operation) -> Result<Reply, Errno> {
         let request = Request::On(self.handle, operation);
-        task.request(&self.daemon, request).await
+        self.daemon.call_for(task, request).await
     }
 
     pub(super) async fn stat(&self, task: &Rc<Task>) -> Result<Stat, Errno> {
@@ -55,12 +69,12 @@ impl Remote {
 
     pub(super) fn close(&self) {
         let close = Request::On(self.handle, Operation::Close);
-        self.daemon.tell(warden(), close);
+        self.daemon.post(own_caller(), close);
     }
 
     pub(super) async fn close_and_wait(&self) {
         let close = Request::On(self.handle, Operation::Close);
-        let _ = self.daemon.call(warden(), close, None).await;
+        let _ = self.daemon.call(own_caller(), close, None).await;
     }
 }
 
@@ -78,7 +92,7 @@ impl Proxy {
     /// `flags` are those that were given to `open`.
     pub(super) fn new(remote: Remote, is_master: bool, mirror: Mirror, flags: i32) -> Self {
         let status_flags = if flags & O_PATH == 0 {
-            flags & !FORGOTTEN | O_LARGEFILE
+            flags & !OPEN_ONLY | O_LARGEFILE
         } else {
             flags & (O_PATH | libc::O_NOFOLLOW)
         };

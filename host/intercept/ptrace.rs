@@ -74,7 +74,7 @@ impl Tracee {
         self.ask(libc::PTRACE_SEIZE as _, options as usize)
     }
 
-    /// Has it stop soon.
+    /// Makes it stop soon.
     pub(super) fn interrupt(self) -> io::Result<()> {
         self.ask(libc::PTRACE_INTERRUPT as _, 0)
     }
@@ -84,7 +84,7 @@ impl Tracee {
         self.ask(libc::PTRACE_CONT as _, signal as usize)
     }
 
-    /// The same, and no longer traced.
+    /// Like [`resume`](Self::resume), and stops tracing it.
     pub(super) fn detach(self, signal: i32) -> io::Result<()> {
         self.ask(libc::PTRACE_DETACH as _, signal as usize)
     }
@@ -132,7 +132,7 @@ impl Tracee {
     pub(super) fn interrupted_call(self) -> Option<(c_long, [u64; 6])> {
         // SAFETY: the request fills this structure of numbers.
         let r: libc::user_regs_struct = unsafe { self.get(libc::PTRACE_GETREGS as _, 0) }.ok()?;
-        let is_interrupted = r.rax as i64 == -i64::from(super::task::ERESTARTSYS.0);
+        let is_interrupted = r.rax as i64 == -i64::from(super::seccomp::ERESTARTSYS.0);
         is_interrupted.then_some((
             r.orig_rax as c_long,
             [r.rdi, r.rsi, r.rdx, r.r10, r.r8, r.r9],

@@ -16,6 +16,10 @@ const ARCHITECTURE: u32 = 0xC000_00B7;
 /// Runs the listener on the caller's processor, where Linux knows how (6.6).
 const SYNCHRONOUS_WAKE_UP: libc::c_ulong = 1;
 
+/// The kernel's own "restart this call, or fail it with EINTR, as the signal's action says".
+/// It may be returned only to a thread that has a signal to take.
+pub(super) const ERESTARTSYS: Errno = Errno(512);
+
 /// A system call to stop.
 pub(super) struct Trap {
     pub(super) number: c_long,

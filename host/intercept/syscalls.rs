@@ -3,9 +3,10 @@
 use libc::*;
 use tty_runtime::{Errno, User};
 
-use super::paths::{Last, Layout, Location, Status};
+use super::paths::{Layout, Location, Status};
 use super::seccomp::Trap;
 use super::transfer::Memory;
+use super::walk::FinalLink;
 
 /// Calls too new for the `libc` crate. They have these numbers on every architecture.
 const SYS_FCHMODAT2: c_long = 452;
@@ -36,11 +37,11 @@ pub(super) enum Action {
     Status(Status),
     /// Into this address and size.
     ReadLink(u64, i32),
-    /// The same, for `getdents64`.
+    /// `getdents64`, into this address and size.
     List(u64, u32),
 }
 
-/// What a call on a socket does besides.
+/// A socket call that names an address.
 #[derive(Clone, Copy)]
 pub(super) enum Addressed {
     /// To the address and its size.
@@ -48,7 +49,7 @@ pub(super) enum Addressed {
     SendTo(Memory, u64, u32),
     /// The address of a `msghdr`.
     SendMessage(u64),
-    /// The same, for `sendmmsg`.
+    /// `sendmmsg`, with the address of its first header.
     SendMessages(u64),
     Bind(u64, u32),
 }
@@ -148,7 +149,11 @@ fn location(directory: u64, address: u64, flags: u64) -> Location {
     Location {
         directory: directory as i32,
         address,
-        last: if follows { Last::Follow } else { Last::Keep },
+        last: if follows {
+            FinalLink::Follow
+        } else {
+            FinalLink::Keep
+        },
         may_be_empty: flags as i32 & AT_EMPTY_PATH != 0,
     }
 }
@@ -192,7 +197,7 @@ pub(super) fn decode(number: c_long, args: [u64; 6]) -> Option<Call> {
         SYS_openat2 => Call::OpenHow(location(a, b, 0), c),
         SYS_readlinkat => {
             let link = Location {
-                last: Last::Read,
+                last: FinalLink::Read,
                 ..location(a, b, 0)
             };
             on(Operand::Path(link), Action::ReadLink(c, d as i32))

@@ -14,13 +14,14 @@ use rustix::net::{
 use tty_runtime::message::{Operation, Request};
 use tty_runtime::{Caller, Errno, Handle, OpenFlags, Pid, User};
 
-use super::errno;
 use super::files::Files;
-use super::paths::{self, Last, Status, Subject};
+use super::paths::{self, Status, Subject};
 use super::seccomp::Answer;
+use super::sys::errno;
 use super::syscalls::Addressed;
 use super::task::Task;
 use super::transfer::{Memory, Pieces};
+use super::walk::FinalLink;
 
 const SOCKET: &str = ".syslog";
 /// The rest of a longer message is lost.
@@ -81,7 +82,7 @@ pub(super) async fn redirect(
         return Ok(Answer::Continue);
     };
     let limits = ResolveFlags::empty();
-    let found = paths::look_up(files, task, libc::AT_FDCWD, path, Last::Follow, limits).await;
+    let found = paths::look_up(files, task, libc::AT_FDCWD, path, FinalLink::Follow, limits).await;
     let Some(subject) = found else {
         return Ok(Answer::Continue);
     };
@@ -158,10 +159,10 @@ pub(super) async fn forward(files: Rc<Files>, Message { sender, bytes }: Message
         return;
     };
     let handle = Handle(reply.value);
-    // Short lines swell by their priorities.
+    // Each line has gained a priority, so many short ones may no longer fit.
     lines.truncate(tty_runtime::message::MAX_PAYLOAD);
     let write = Operation::Write(lines, OpenFlags::NONBLOCK);
-    logd.tell(sender, Request::On(handle, write));
+    logd.post(sender, Request::On(handle, write));
     let _ = logd
         .call(sender, Request::On(handle, Operation::Close), None)
         .await;

@@ -9,17 +9,12 @@ use std::rc::Rc;
 use rustix::fs::{Access, AtFlags, Mode, OFlags};
 use rustix::process::{PidfdFlags, PidfdGetfdFlags, pidfd_getfd, pidfd_open};
 use tty_runtime::linux::procfs::Status;
-use tty_runtime::message::{Reply, Request};
 use tty_runtime::{Caller, Errno, Pid, User};
 
-use super::connection::Connection;
-use super::seccomp::{self, Answer, Listener, Notification};
+use super::seccomp::{self, Answer, ERESTARTSYS, Listener, Notification};
+use super::sys::linux_pid;
 use super::waits::Waits;
-use super::{linux_pid, tracer};
 
-/// The kernel's own "restart this call, or fail it with EINTR, as the signal's action says".
-/// It may be returned only to a thread that has a signal to take.
-pub(super) const ERESTARTSYS: Errno = Errno(512);
 const PAGE: u64 = 4096;
 /// How many threads are remembered. Each costs two descriptors.
 const MAX_THREADS: usize = 32;
@@ -36,7 +31,7 @@ pub(super) enum State {
     Gone,
 }
 
-/// A thread, by handles that never come to mean another.
+/// A thread of a program. It is held by descriptors, which stay right if its number is reused.
 pub(super) struct Thread {
     /// Its directory in `/proc`.
     pub(super) directory: OwnedFd,
@@ -56,8 +51,8 @@ impl Thread {
         })
     }
 
-    /// Whom it acts for now, if it lives. Its directory's owner is much quicker to get than its
-    /// `status`.
+    /// Its process and effective user, if it lives. The user is read from the owner of its
+    /// directory in `/proc`, which is much quicker than reading `status`.
     fn caller(&self) -> Option<Caller> {
         let stat = rustix::fs::fstat(&self.directory).ok()?;
         // A dead thread's directory is root's, and empty.
@@ -97,6 +92,7 @@ impl Threads {
     }
 }
 
+/// One stopped system call, and the thread that waits in it.
 pub(super) struct Task {
     listener: Rc<Listener>,
     pub(super) call: Notification,
@@ -122,9 +118,6 @@ impl Task {
     }
 
     pub(super) fn answer(&self, answer: Answer) {
-        if matches!(answer, Answer::Error(ERESTARTSYS)) {
-            tracer::call_interrupted(self.call.thread);
-        }
         self.listener.answer(self.call.id, answer);
     }
 
@@ -206,8 +199,10 @@ impl Task {
     pub(super) fn state(&self) -> State {
         let stat = fs::read(self.proc_path("stat")).unwrap_or_default();
         let after_name = stat.iter().rposition(|&byte| byte == b')');
+        if self.is_gone() {
+            return State::Gone;
+        }
         match after_name.and_then(|end| stat.get(end + 2)) {
-            _ if self.is_gone() => State::Gone,
             Some(b'S') => State::Asleep,
             Some(b'D') => State::Signalled,
             Some(_) => State::Running,
@@ -222,25 +217,7 @@ impl Task {
                 State::Asleep => return Ok(()),
                 State::Signalled => return Err(ERESTARTSYS),
                 State::Gone => return Err(Errno::ESRCH),
-                State::Running => self.waits.nap().await,
-            }
-        }
-    }
-
-    /// Makes a request for this thread, which a signal can interrupt.
-    pub(super) async fn request(
-        self: &Rc<Self>,
-        daemon: &Connection,
-        request: Request,
-    ) -> Result<Reply, Errno> {
-        loop {
-            match daemon
-                .call(self.caller()?, request.clone(), Some(self))
-                .await
-            {
-                // It may have been cancelled for a thread that was only slow to go to sleep.
-                Err(Errno::EINTR) => self.check_signals().await?,
-                reply => return reply,
+                State::Running => self.waits.yield_now().await,
             }
         }
     }

@@ -5,9 +5,9 @@
 //! such a handler until its next `exec`, or until a debugger wants it.
 //!
 //! When a signal has ended a call that we stop, we hold the signal back, block the others, and
-//! let the call start again. Once we have taken it we send [`STAND_IN`], so that it runs with a
+//! let the call start again. Once we have taken it we send [`PLACEHOLDER`], so that it runs with a
 //! signal pending, and fails with EINTR only if it would wait. The held signal is then delivered
-//! in the stand-in's place.
+//! in the placeholder's place.
 //!
 //! The main thread is the tracer, since it is the one that [`wait`]s for children.
 
@@ -28,7 +28,7 @@ use super::waits::Promise;
 use crate::client::lock;
 
 /// A signal that Linux never sends.
-const STAND_IN: i32 = libc::SIGSTKFLT;
+const PLACEHOLDER: i32 = libc::SIGSTKFLT;
 /// The kernel's own "restart this call", for a thread that has a signal or a stop to take.
 const ERESTARTNOINTR: Errno = Errno(513);
 /// Signals that a thread brings on itself, outside any call. Every Rust program handles some.
@@ -61,7 +61,7 @@ struct Held {
     mask: u64,
 }
 
-/// All by thread number.
+/// The tracer's state. Its sets and maps are keyed by thread number.
 struct Tracer {
     requests: Vec<Request>,
     traced: BTreeSet<u32>,
@@ -95,7 +95,7 @@ pub(super) fn call_taken(thread: u32) {
     let mut tracer = lock(&TRACER);
     tracer.interrupted.remove(&thread);
     if tracer.held.contains_key(&thread) {
-        Tracee(thread).send(STAND_IN);
+        Tracee(thread).send(PLACEHOLDER);
     }
 }
 
@@ -134,7 +134,8 @@ pub(super) async fn before_ptrace(task: &Task, target: Option<u32>) -> Result<An
     let Some(thread) = thread else {
         return Ok(Answer::Continue);
     };
-    let (is_caller, (done, released)) = (thread == task.call.thread, task.waits.promise());
+    let is_caller = thread == task.call.thread;
+    let (done, released) = task.waits.promise();
     ask(Request::Release {
         thread,
         is_caller,
@@ -234,9 +235,10 @@ impl Tracer {
             self.held.remove(&thread);
             self.leaving.entry(thread).or_default();
         }
-        let delivered = match event {
-            0 => self.intercept(tracee, signal)?,
-            _ => 0,
+        let delivered = if event == 0 {
+            self.intercept(tracee, signal)?
+        } else {
+            0
         };
         if self.leaving.contains_key(&thread) && !self.held.contains_key(&thread) {
             tracee.detach(delivered)?;
@@ -255,11 +257,11 @@ impl Tracer {
     fn intercept(&mut self, tracee: Tracee, signal: i32) -> std::io::Result<i32> {
         let thread = tracee.0;
         let was_ours = self.interrupted.remove(&thread);
-        let is_stand_in = signal == STAND_IN && tracee.signal_info()?.is_ours();
+        let is_placeholder = signal == PLACEHOLDER && tracee.signal_info()?.is_ours();
         // A handler must not run under our mask, so it waits for a stop of its own.
-        if self.held.contains_key(&thread) && !is_stand_in && catches(thread, signal) {
+        if self.held.contains_key(&thread) && !is_placeholder && catches(thread, signal) {
             tracee.send(signal);
-        } else if self.held.contains_key(&thread) && !is_stand_in {
+        } else if self.held.contains_key(&thread) && !is_placeholder {
             return Ok(signal);
         }
         if let Some(Held { info, mask }) = self.held.remove(&thread) {
@@ -267,21 +269,21 @@ impl Tracer {
             tracee.set_signal_info(&info)?;
             return Ok(info.signal());
         }
-        if is_stand_in {
+        if is_placeholder {
             return Ok(0);
         }
         // Job control sends these two to end a call, and must see whether they are blocked.
         let job_control = bit(SIGTTIN) | bit(SIGTTOU);
-        let is_suspect = !was_ours
+        let may_cause_eintr = !was_ours
             && bit(signal) & job_control == 0
             && tracee
                 .interrupted_call()
                 .is_some_and(|(number, args)| can_be_retried(number, args));
-        if !is_suspect || !catches(thread, signal) {
+        if !may_cause_eintr || !catches(thread, signal) {
             return Ok(signal);
         }
         let (info, mask) = (tracee.signal_info()?, tracee.signal_mask()?);
-        tracee.set_signal_mask((mask | !job_control) & !bit(STAND_IN))?;
+        tracee.set_signal_mask((mask | !job_control) & !bit(PLACEHOLDER))?;
         self.held.insert(thread, Held { info, mask });
         Ok(0)
     }

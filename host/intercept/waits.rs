@@ -9,13 +9,13 @@ use std::time::Duration;
 use futures_channel::oneshot;
 use rustix::event::{EventfdFlags, eventfd};
 
-/// The longest that a [nap](Waits::nap) lasts.
-const NAP: Duration = Duration::from_micros(100);
+/// The longest that [`Waits::yield_now`] waits.
+const POLL_INTERVAL: Duration = Duration::from_micros(100);
 
 pub(super) struct Waits {
     /// Readable when another thread has finished something.
     pub(super) finished: Arc<OwnedFd>,
-    napping: RefCell<Vec<oneshot::Sender<()>>>,
+    yielded: RefCell<Vec<oneshot::Sender<()>>>,
 }
 
 /// Lets another thread end a wait.
@@ -33,7 +33,7 @@ impl Waits {
         let flags = EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK;
         Ok(Self {
             finished: Arc::new(eventfd(0, flags)?),
-            napping: RefCell::default(),
+            yielded: RefCell::default(),
         })
     }
 
@@ -47,17 +47,17 @@ impl Waits {
     }
 
     /// Waits for the dispatcher's next turn, which will come soon.
-    pub(super) async fn nap(&self) {
+    pub(super) async fn yield_now(&self) {
         let (sender, receiver) = oneshot::channel();
-        self.napping.borrow_mut().push(sender);
+        self.yielded.borrow_mut().push(sender);
         let _ = receiver.await;
     }
 
     pub(super) fn timeout(&self) -> Option<Duration> {
-        (!self.napping.borrow().is_empty()).then_some(NAP)
+        (!self.yielded.borrow().is_empty()).then_some(POLL_INTERVAL)
     }
 
-    pub(super) fn end_naps(&self) {
-        self.napping.borrow_mut().clear();
+    pub(super) fn resume_yielded(&self) {
+        self.yielded.borrow_mut().clear();
     }
 }

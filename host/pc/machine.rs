@@ -1,6 +1,7 @@
-//! The kernel's part: the scheme `machine`, as `tty_hardware::hosted` describes it.
+//! The scheme `machine`, which gives drivers the ports and interrupts that Redox's kernel would.
+//! `tty_hardware::hosted` describes it.
 //!
-//! QEMU takes one qtest connection, and each driver is a process, so this daemon shares it out.
+//! QEMU takes only one qtest connection, so this daemon shares it among the drivers.
 
 use std::collections::VecDeque;
 use std::ffi::OsString;
@@ -58,15 +59,12 @@ pub(crate) fn main(args: Vec<OsString>) -> ExitCode {
     };
     match UnixStream::connect(args.first().cloned().unwrap_or_default()) {
         Ok(socket) => {
-            let (qtest, (counts, serio)) = (Qtest::new(socket), Default::default());
-            tty_runtime::run(
-                service,
-                Machine {
-                    qtest,
-                    counts,
-                    serio,
-                },
-            )
+            let machine = Machine {
+                qtest: Qtest::new(socket),
+                counts: Default::default(),
+                serio: Default::default(),
+            };
+            tty_runtime::run(service, machine)
         }
         Err(error) => {
             eprintln!("machine: cannot reach QEMU: {error}");
@@ -78,8 +76,8 @@ pub(crate) fn main(args: Vec<OsString>) -> ExitCode {
 impl Machine {
     fn take_interrupts(&mut self, cx: &mut Context) -> io::Result<()> {
         loop {
-            if self.qtest.is_behind() {
-                self.qtest.catch_up()?;
+            if self.qtest.has_buffered() {
+                self.qtest.read_available()?;
             }
             let Some(irq) = self.qtest.raised.pop_front() else {
                 return Ok(());
@@ -109,7 +107,7 @@ impl Daemon for Machine {
     fn start(&mut self, cx: &mut Context) -> io::Result<()> {
         screen::switch_on(&mut self.qtest)?;
         self.qtest.post("irq_intercept_in ioapic\n")?;
-        self.qtest.settle()?;
+        self.qtest.wait_for_answers()?;
         cx.system
             .adopt(self.qtest.watcher()?)
             .map_err(tty_runtime::io_error)?;
@@ -162,7 +160,7 @@ impl Daemon for Machine {
             File::Serio(serio) => (irq_of(*serio), self.serio[*serio as usize].read(buffer)),
         };
         cx.wake(channel(irq));
-        Ok(result.or(Err(Errno::EIO))?)
+        Ok(result.map_err(|_| Errno::EIO)?)
     }
 
     /// Acknowledges an interrupt. None is ever masked here, so there is nothing to undo.
@@ -189,7 +187,7 @@ impl Daemon for Machine {
     ) -> Outcome<usize> {
         self.qtest
             .read_port(port(*file, verb)?, answer)
-            .or(Err(Errno::EIO))?;
+            .map_err(|_| Errno::EIO)?;
         Ok(answer.len())
     }
 
@@ -203,7 +201,7 @@ impl Daemon for Machine {
     ) -> Outcome<usize> {
         self.qtest
             .write_port(port(*file, verb)?, payload)
-            .or(Err(Errno::EIO))?;
+            .map_err(|_| Errno::EIO)?;
         Ok(payload.len())
     }
 
@@ -233,7 +231,7 @@ impl Daemon for Machine {
     }
 
     fn link_ready(&mut self, cx: &mut Context, link: Link) {
-        if let Err(error) = self.qtest.catch_up() {
+        if let Err(error) = self.qtest.read_available() {
             log::error!("{error}");
             cx.system.disconnect(link);
         }
@@ -247,7 +245,7 @@ impl Daemon for Machine {
 
 fn port(file: File, verb: u64) -> Result<u16, Errno> {
     match file {
-        File::Ports => u16::try_from(verb).or(Err(Errno::EINVAL)),
+        File::Ports => u16::try_from(verb).map_err(|_| Errno::EINVAL),
         _ => Err(Errno::ENOTTY),
     }
 }

@@ -16,8 +16,9 @@ use std::process::{ExitCode, Stdio};
 
 use lexopt::prelude::*;
 
-use crate::warden::Warden;
-use crate::{front, print};
+use crate::init::Init;
+use crate::launcher;
+use crate::messages::{VERSION, print};
 
 const USAGE: &str = "\
 Usage: ttysuite pc [--display DISPLAY] [--keymap NAME] [--login PROG]
@@ -52,7 +53,7 @@ enum Request {
 /// `args` are the arguments after `pc`.
 pub(crate) fn main(args: &[OsString]) -> io::Result<ExitCode> {
     match parse(args) {
-        Ok(Request::Run(options)) => front::supervise(true, |warden| run(warden, &options)),
+        Ok(Request::Run(options)) => launcher::with_init(true, |init| run(init, &options)),
         Ok(Request::Print(text)) => print(text),
         Err(error) => Err(io::Error::other(format!(
             "{error}; see `ttysuite pc --help`"
@@ -69,23 +70,23 @@ fn parse(args: &[OsString]) -> Result<Request, lexopt::Error> {
             Long("keymap") => options.keymap = Some(parser.value()?.string()?),
             Long("login") => options.login = Some(parser.value()?),
             Long("help") | Short('h') => return Ok(Request::Print(USAGE)),
-            Long("version") | Short('V') => return Ok(Request::Print(crate::VERSION)),
+            Long("version") | Short('V') => return Ok(Request::Print(VERSION)),
             _ => return Err(argument.unexpected()),
         }
     }
     Ok(Request::Run(options))
 }
 
-fn run(warden: &mut Warden, options: &Options) -> io::Result<ExitCode> {
-    let qemu = qemu::start(warden, options.display.as_deref())?;
+fn run(init: &mut Init, options: &Options) -> io::Result<ExitCode> {
+    let qemu = qemu::start(init, options.display.as_deref())?;
     for daemon in ["logd", "ptyd", "ttyd"] {
-        warden.start_daemon(daemon, &[])?;
+        init.start_daemon(daemon, &[])?;
     }
-    warden.start_daemon("machine", &[&format!("{}/qtest", qemu.sockets)])?;
-    warden.start_daemon_with("fbcond", &[], &screen::environment())?;
-    warden.start_daemon("seriald", &[])?;
+    init.start_daemon("machine", &[&format!("{}/qtest", qemu.sockets)])?;
+    init.start_daemon_with("fbcond", &[], &screen::environment())?;
+    init.start_daemon("seriald", &[])?;
     let keymap = options.keymap.iter().flat_map(|name| ["--keymap", name]);
-    warden.start_daemon("ps2d", &keymap.collect::<Vec<_>>())?;
+    init.start_daemon("ps2d", &keymap.collect::<Vec<_>>())?;
 
     // The terminal is raw by now.
     eprint!(
@@ -94,21 +95,21 @@ fn run(warden: &mut Warden, options: &Options) -> io::Result<ExitCode> {
     );
     eprint!("ttysuite pc: this is tty00; Ctrl-A X ends it all\r\n");
     for line in LINES {
-        let mut getty = warden.stage(None, &getty(line, options)?)?;
+        let mut getty = init.trampoline(None, &getty(line, options)?)?;
         getty
             .process_group(0)
             .stdin(Stdio::null())
             .stdout(Stdio::null())
             .spawn()?;
     }
-    warden.wait(qemu.pid, false)
+    init.wait(qemu.pid, false)
 }
 
 /// The command that keeps a login on `line`.
 fn getty(line: &str, options: &Options) -> io::Result<Vec<OsString>> {
     let mut command = vec![env::current_exe()?.into()];
     command.extend(["getty", "--respawn", line].map(OsString::from));
-    // A serial line's far end is somebody's own terminal, with things on it to keep.
+    // The far end of a serial line is someone's own terminal, whose screen should be kept.
     if line.starts_with("tty0") {
         command.push("--noclear".into());
     }
@@ -120,7 +121,7 @@ fn getty(line: &str, options: &Options) -> io::Result<Vec<OsString>> {
         options
             .login
             .clone()
-            .unwrap_or_else(crate::warden::user_shell),
+            .unwrap_or_else(crate::init::user_shell),
     ]);
     Ok(command)
 }

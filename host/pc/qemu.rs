@@ -9,7 +9,7 @@ use std::{env, fs, thread};
 use rustix::process::Pid;
 use tty_hardware::hosted::MEMORY_FILE;
 
-use crate::warden::Warden;
+use crate::init::Init;
 
 const PROGRAM: &str = "qemu-system-x86_64";
 const MEMORY: &str = "16M";
@@ -30,9 +30,9 @@ pub(super) struct Qemu {
 }
 
 /// Starts QEMU, with COM1 on the user's terminal, and waits until it runs.
-pub(super) fn start(warden: &Warden, display: Option<&str>) -> io::Result<Qemu> {
+pub(super) fn start(init: &Init, display: Option<&str>) -> io::Result<Qemu> {
     let not_text = || io::Error::other("QEMU needs a temporary directory whose name is UTF-8");
-    let directory = warden.directory().to_str().ok_or_else(not_text)?;
+    let directory = init.directory().to_str().ok_or_else(not_text)?;
     let sockets = format!("{directory}/qemu");
     fs::create_dir(&sockets)?;
     fs::write(format!("{directory}/rom"), ROM.as_slice())?;
@@ -43,7 +43,7 @@ pub(super) fn start(warden: &Warden, display: Option<&str>) -> io::Result<Qemu> 
     let memory = format!(
         "memory-backend-file,id=ram,size={MEMORY},mem-path={escaped}/{MEMORY_FILE},share=on"
     );
-    let mut command = warden.foreground_command(PROGRAM);
+    let mut command = init.foreground_command(PROGRAM);
     command
         .args([
             "-nodefaults",

@@ -41,14 +41,14 @@ impl Qtest {
     /// Sends commands, each with its newline, and does not wait for their answers.
     pub(super) fn post(&mut self, commands: &str) -> io::Result<()> {
         if self.unanswered >= PIPELINE {
-            self.settle()?;
+            self.wait_for_answers()?;
         }
         self.unanswered += commands.lines().count();
         self.socket.get_ref().write_all(commands.as_bytes())
     }
 
     /// Waits until every command has been carried out.
-    pub(super) fn settle(&mut self) -> io::Result<()> {
+    pub(super) fn wait_for_answers(&mut self) -> io::Result<()> {
         while self.unanswered > 0 {
             self.answer()?;
         }
@@ -81,7 +81,7 @@ impl Qtest {
     }
 
     /// Takes in what QEMU has said so far, without waiting for more.
-    pub(super) fn catch_up(&mut self) -> io::Result<()> {
+    pub(super) fn read_available(&mut self) -> io::Result<()> {
         self.socket.get_ref().set_nonblocking(true)?;
         let error = loop {
             if let Err(error) = self.answer() {
@@ -97,7 +97,7 @@ impl Qtest {
     }
 
     /// Whether lines have been read from the socket and not looked at.
-    pub(super) fn is_behind(&self) -> bool {
+    pub(super) fn has_buffered(&self) -> bool {
         !self.socket.buffer().is_empty()
     }
 

@@ -1,4 +1,4 @@
-//! The firmware's part: a framebuffer in the machine's memory, shown by QEMU's `ramfb`.
+//! Sets up a framebuffer in the machine's memory, as firmware would. QEMU's `ramfb` shows it.
 
 use std::io;
 
@@ -45,7 +45,7 @@ pub(super) fn switch_on(qtest: &mut Qtest) -> io::Result<()> {
     qtest.write_memory(PAYLOAD, mode)?;
     qtest.write_memory(REQUEST, request.map(u32::to_be_bytes).as_flattened())?;
     qtest.post(&format!("outl {DMA_PORT} {}\n", REQUEST.swap_bytes()))?;
-    qtest.settle()
+    qtest.wait_for_answers()
 }
 
 fn find_item(qtest: &mut Qtest, name: &[u8]) -> io::Result<u16> {

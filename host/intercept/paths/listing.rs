@@ -4,21 +4,20 @@
 //! private directory. We give the entries, and keep its position in the descriptor.
 
 use std::fs::{self, File};
-use std::io;
 use std::os::fd::AsFd;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::rc::Rc;
 
 use rustix::fs::{CWD, SeekFrom, seek};
 use tty_runtime::message::{MAX_PAYLOAD, Operation};
 use tty_runtime::{Errno, OpenFlags};
 
-use super::Name;
-use super::walk::{Landmarks, device, inspect};
-use crate::intercept::errno;
 use crate::intercept::files::Files;
+use crate::intercept::name::Name;
 use crate::intercept::seccomp::Answer;
+use crate::intercept::sys::errno;
 use crate::intercept::task::Task;
+use crate::intercept::walk::{KnownPlaces, device, inspect};
 
 /// Where the name begins in a `linux_dirent64`.
 const NAME_OFFSET: usize = 19;
@@ -31,21 +30,14 @@ pub(in crate::intercept) enum Directory {
     Pts,
 }
 
-/// Makes the directory that stands for `/scheme`, and returns its path as `/proc` will give it.
-pub(super) fn prepare(private: &Path) -> io::Result<PathBuf> {
-    let listings = private.join(".listings");
-    fs::create_dir(&listings)?;
-    fs::canonicalize(listings)
-}
-
 impl Directory {
     /// The one behind a `link` in `/proc/N/fd`, whose text is `target`.
-    pub(super) fn at(landmarks: &Landmarks, link: &str, target: &Path) -> Option<Self> {
-        match target.strip_prefix(&landmarks.listings).map(Path::to_str) {
+    pub(super) fn at(known: &KnownPlaces, link: &str, target: &Path) -> Option<Self> {
+        match target.strip_prefix(&known.listings).map(Path::to_str) {
             Ok(Some("")) => Some(Self::Schemes),
             Ok(scheme) => Some(Self::Scheme(scheme?.into())),
             Err(_) if !target.ends_with("pts") => None,
-            Err(_) => (device(&inspect(CWD, link).ok()?) == landmarks.devpts?).then_some(Self::Pts),
+            Err(_) => (device(&inspect(CWD, link).ok()?) == known.devpts?).then_some(Self::Pts),
         }
     }
 
@@ -62,7 +54,7 @@ impl Directory {
         if flags & libc::O_ACCMODE != libc::O_RDONLY || flags & libc::O_CREAT != 0 {
             return Err(Errno::EISDIR);
         }
-        let path = files.tree.landmarks.listings.join(self.scheme());
+        let path = files.tree.known.listings.join(self.scheme());
         let directory = fs::create_dir_all(&path).and_then(|()| File::open(path));
         let directory = directory.map_err(|error| tty_runtime::errno(&error))?;
         let added = task.add_fd(directory.as_fd(), None, flags & libc::O_CLOEXEC != 0);

@@ -2,29 +2,17 @@
 
 use std::rc::Rc;
 
-use libc::{O_CREAT, O_DIRECT, O_DIRECTORY, O_EXCL, O_PATH};
+use libc::{O_CREAT, O_DIRECT, O_EXCL, O_PATH};
 use libtermios::control::Verb;
 use tty_runtime::message::Operation;
 use tty_runtime::{Errno, FileKind, OpenFlags};
 
-use super::{Directory, Name, Status, Subject, status};
+use super::{Directory, Status, Subject, status};
 use crate::intercept::files::Files;
-use crate::intercept::proxy::Remote;
+use crate::intercept::name::Name;
+use crate::intercept::proxy::{Remote, open_flags};
 use crate::intercept::seccomp::Answer;
 use crate::intercept::task::Task;
-
-pub(in crate::intercept) fn open_flags(linux: i32) -> OpenFlags {
-    let mut flags = match linux & libc::O_ACCMODE {
-        libc::O_RDONLY => OpenFlags::READ,
-        libc::O_WRONLY => OpenFlags::WRITE,
-        _ => OpenFlags::READ_WRITE,
-    };
-    flags.set(OpenFlags::NONBLOCK, linux & libc::O_NONBLOCK != 0);
-    flags.set(OpenFlags::NO_CTTY, linux & libc::O_NOCTTY != 0);
-    flags.set(OpenFlags::DIRECTORY, linux & O_DIRECTORY != 0);
-    flags.set(OpenFlags::STAT, linux & O_PATH != 0);
-    flags
-}
 
 pub(in crate::intercept) async fn open_subject(
     files: &Files,
@@ -87,7 +75,8 @@ pub(in crate::intercept) async fn open(
     installed.map(Answer::Value)
 }
 
-/// Takes a new pty's name from Linux for good, lest a link that outlives it lead to the user's.
+/// Once we make a pty with the number of a shared Linux pty, that name is ours for good. Otherwise
+/// a link that outlived our pty would lead to the user's own terminal.
 async fn claim_number(files: &Files, task: &Rc<Task>, master: &Remote) {
     if files.tree.shared.borrow().is_empty() {
         return;

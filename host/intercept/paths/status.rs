@@ -8,12 +8,13 @@ use libc::{stat, statfs, statx};
 use tty_runtime::message::Operation;
 use tty_runtime::{Errno, FileKind, OpenFlags, Stat, User};
 
-use super::walk::{AUXILIARY_MAJOR, PTS_MAJOR};
-use super::{Directory, Subject, device_path, open_to_look};
+use super::{Directory, Subject, open_for_stat};
 use crate::intercept::files::Files;
+use crate::intercept::name::device_path;
 use crate::intercept::proxy::{Proxy, Remote};
 use crate::intercept::seccomp::Answer;
 use crate::intercept::task::Task;
+use crate::intercept::walk::{AUXILIARY_MAJOR, PTS_MAJOR};
 
 /// A device number that no file system has.
 const FILE_SYSTEM: (u32, u32) = (0, 0xF_7777);
@@ -76,7 +77,7 @@ pub(in crate::intercept) async fn status(
         Subject::Directory(directory) => act(File::Directory(directory)).await?,
         Subject::Open(proxy) if proxy.is_master => act(File::Master(&proxy.remote)).await?,
         Subject::Open(proxy) => act(File::Other(&proxy.remote)).await?,
-        Subject::Named(name) => match (open_to_look(files, task, name).await, action) {
+        Subject::Named(name) => match (open_for_stat(files, task, name).await, action) {
             (Err(Errno::ENOENT), Status::Create) => return Err(Errno::EACCES),
             (opened, _) => {
                 let remote = opened?;
@@ -143,11 +144,14 @@ async fn act(files: &Files, task: &Rc<Task>, file: File<'_>, action: Status) -> 
 /// A file's major and minor numbers. A master has its slave's.
 async fn device(task: &Rc<Task>, remote: &Remote, stat: &Stat) -> Result<(u32, u32), Errno> {
     let (is_pty, path) = (remote.daemon.scheme == "pty", remote.path(task).await?);
-    Ok(match path.parse() {
-        _ if stat.kind != FileKind::Device => (0, 0),
-        Ok(number) if is_pty => (PTS_MAJOR, number),
-        _ if is_pty && path == "ptmx" => PTMX,
-        _ => (OTHER_MAJOR + u32::from(is_pty), stat.inode as u32),
+    Ok(if stat.kind != FileKind::Device {
+        (0, 0)
+    } else if is_pty && let Ok(number) = path.parse() {
+        (PTS_MAJOR, number)
+    } else if is_pty && path == "ptmx" {
+        PTMX
+    } else {
+        (OTHER_MAJOR + u32::from(is_pty), stat.inode as u32)
     })
 }
 

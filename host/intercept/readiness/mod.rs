@@ -20,9 +20,10 @@ use rustix::net::{
 };
 use tty_runtime::Ready;
 
+use super::descriptors;
 use super::task::Thread;
 
-const QUIETLY: SendFlags = SendFlags::DONTWAIT.union(SendFlags::NOSIGNAL);
+const SEND_FLAGS: SendFlags = SendFlags::DONTWAIT.union(SendFlags::NOSIGNAL);
 /// How many bytes may wait in the program's end. Each takes much of our send buffer.
 const MAX_WAITING: usize = 32;
 
@@ -55,7 +56,8 @@ pub(super) struct Mirror {
 }
 
 impl Mirror {
-    /// Has `closes` report events that [`is_closed`](Self::is_closed) can judge, by inode.
+    /// Adds our end to the epoll set `closes`, under the inode. [`is_closed`](Self::is_closed)
+    /// interprets its events.
     pub(super) fn new(closes: &OwnedFd) -> rustix::io::Result<Self> {
         let (ours, theirs) = socketpair(
             AddressFamily::UNIX,
@@ -77,8 +79,9 @@ impl Mirror {
         })
     }
 
-    /// Whether these events mean that the program's end is closed. After our own shutdown the
-    /// only sign is the error for the byte that it left unread.
+    /// Whether these events mean that the program's end is closed. Once we have shut the socket
+    /// down to show a hangup, the only sign of a close is an error, caused by the byte that we left
+    /// unread in the program's end.
     pub(super) fn is_closed(&self, events: EventFlags) -> bool {
         !self.hung_up || events.contains(EventFlags::ERR)
     }
@@ -117,7 +120,7 @@ impl Mirror {
             (rustix::fs::fstat(&copy).ok()?.st_ino == inode.0).then_some(copy)
         };
         self.holder.as_ref().and_then(copy).or_else(|| {
-            let mut all = replace::all_descriptors();
+            let mut all = descriptors::of_descendants();
             let found = all.find(|found| Inode::parse(&found.target) == Some(inode))?;
             self.holder = Some((Rc::new(Thread::open(found.task)?), found.fd));
             copy(self.holder.as_ref()?)
@@ -146,7 +149,7 @@ impl Mirror {
             && !ready.contains(Ready::WRITE)
             && let Some(theirs) = self.borrow()
         {
-            while send(&theirs, &[0; 2048], QUIETLY).is_ok() {}
+            while send(&theirs, &[0; 2048], SEND_FLAGS).is_ok() {}
             self.full = true;
         }
     }
@@ -163,8 +166,10 @@ impl Mirror {
 
     /// Fails only once the program has closed its end.
     fn add_byte(&mut self) -> bool {
-        let sent = send(&self.ours, &[0], QUIETLY).is_ok();
-        self.waiting += usize::from(sent);
+        let sent = send(&self.ours, &[0], SEND_FLAGS).is_ok();
+        if sent {
+            self.waiting += 1;
+        }
         sent
     }
 

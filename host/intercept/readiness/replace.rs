@@ -1,68 +1,25 @@
 //! Puts a new mirror where programs have an old one: in their epoll sets at once, and in their
 //! descriptor tables when they next ask for readiness.
 
-use std::fs;
 use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
-use std::os::unix::ffi::OsStringExt;
 
 use rustix::event::epoll::{self, EventData, EventFlags};
 use rustix::io::fcntl_dupfd_cloexec;
-use tty_runtime::linux::procfs;
 
 use super::{Inode, Mirror};
+use crate::intercept::descriptors::{self, Descriptor, field};
 use crate::intercept::task::{Task, Thread};
 
-/// An entry of `/proc/N/fd`.
-pub(in crate::intercept) struct Descriptor {
-    pub(super) task: u32,
-    pub(super) fd: i32,
-    /// The link's text.
-    pub(in crate::intercept) target: Vec<u8>,
-}
-
-impl Descriptor {
-    fn info(&self) -> String {
-        fs::read_to_string(format!("/proc/{}/fdinfo/{}", self.task, self.fd)).unwrap_or_default()
+/// Makes `descriptor`, which is `task`'s, a copy of `mirror`'s socket.
+pub(in crate::intercept) fn in_descriptor(task: &Task, descriptor: &Descriptor, mirror: &Mirror) {
+    let flags = field(&descriptor.info(), "flags:", 8).unwrap_or(0);
+    if let Some(socket) = mirror.program_end() {
+        let _ = task.add_fd(
+            socket,
+            Some(descriptor.fd),
+            flags as i32 & libc::O_CLOEXEC != 0,
+        );
     }
-
-    /// Makes this descriptor of `task` a copy of `mirror`'s socket.
-    pub(in crate::intercept) fn replace(&self, task: &Task, mirror: &Mirror) {
-        let flags = field(&self.info(), "flags:", 8).unwrap_or(0);
-        if let Some(socket) = mirror.program_end() {
-            let _ = task.add_fd(socket, Some(self.fd), flags as i32 & libc::O_CLOEXEC != 0);
-        }
-    }
-}
-
-/// The number after `name` in text from `fdinfo`.
-fn field(text: &str, name: &str, radix: u32) -> Option<u64> {
-    let (_, rest) = text.split_once(name)?;
-    u64::from_str_radix(rest.split_whitespace().next()?, radix).ok()
-}
-
-pub(in crate::intercept) fn descriptors(task: u32) -> impl Iterator<Item = Descriptor> {
-    let entries = fs::read_dir(format!("/proc/{task}/fd"));
-    entries
-        .into_iter()
-        .flatten()
-        .flatten()
-        .filter_map(move |entry| {
-            Some(Descriptor {
-                task,
-                fd: entry.file_name().to_str()?.parse().ok()?,
-                target: fs::read_link(entry.path())
-                    .ok()?
-                    .into_os_string()
-                    .into_vec(),
-            })
-        })
-}
-
-/// Those of all our descendants.
-pub(super) fn all_descriptors() -> impl Iterator<Item = Descriptor> {
-    procfs::descendants()
-        .into_iter()
-        .flat_map(|pid| descriptors(pid.0))
 }
 
 /// A socket's entry in an epoll set.
@@ -128,7 +85,9 @@ pub(in crate::intercept) fn in_epoll_sets(old: &mut Mirror, new: &Mirror) {
     let (Some(old_end), Some(new_end)) = (old.borrow(), new.program_end()) else {
         return;
     };
-    for set in all_descriptors().filter(|found| found.target == b"anon_inode:[eventpoll]") {
+    for set in
+        descriptors::of_descendants().filter(|found| found.target == b"anon_inode:[eventpoll]")
+    {
         let info = set.info();
         for interest in info
             .lines()

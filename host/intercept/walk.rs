@@ -13,9 +13,9 @@ use std::sync::Arc;
 use rustix::fs::{self, AtFlags, CWD, FileType, Mode, OFlags, ResolveFlags, Statx, StatxFlags};
 use rustix::io::Errno;
 
-use super::Name;
-use crate::intercept::namespace::status_numbers;
-use crate::intercept::readiness::Inode;
+use super::name::Name;
+use super::namespace::status_numbers;
+use super::readiness::Inode;
 
 /// Linux's limit on the links in one path.
 const MAX_LINKS: usize = 40;
@@ -26,7 +26,7 @@ pub(super) const PTS_MAJOR: u32 = 136;
 
 /// What a call does if its path ends in a link.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::intercept) enum Last {
+pub(super) enum FinalLink {
     Follow,
     /// It follows it, and opens the device that it finds.
     Open,
@@ -36,7 +36,7 @@ pub(in crate::intercept) enum Last {
 }
 
 /// The places that a walk must recognise. File systems are given by their device numbers.
-pub(super) struct Landmarks {
+pub(super) struct KnownPlaces {
     /// The real directory that stands for `/scheme`.
     pub(super) listings: PathBuf,
     pub(super) devpts: Option<u64>,
@@ -64,9 +64,7 @@ impl From<Errno> for Stop {
     fn from(error: Errno) -> Self {
         match error {
             Errno::AGAIN => Self::WouldBlock,
-            Errno::MFILE | Errno::NFILE | Errno::NOMEM => {
-                Self::Exhausted(crate::intercept::errno(error))
-            }
+            Errno::MFILE | Errno::NFILE | Errno::NOMEM => Self::Exhausted(super::sys::errno(error)),
             _ => Self::NotOurs,
         }
     }
@@ -83,12 +81,12 @@ enum Place {
 type Components = VecDeque<Vec<u8>>;
 
 pub(super) struct Walk {
-    pub(super) landmarks: Arc<Landmarks>,
+    pub(super) known: Arc<KnownPlaces>,
     pub(super) thread: u32,
     /// The caller's descriptor for where a relative path starts.
     pub(super) directory: i32,
     pub(super) path: Vec<u8>,
-    pub(super) last: Last,
+    pub(super) last: FinalLink,
     /// Those of `openat2`.
     pub(super) limits: ResolveFlags,
     /// Without this the walk uses only what Linux has cached.
@@ -130,7 +128,7 @@ impl Walk {
         let mut place = if self.path.starts_with(b"/") {
             self.root()?
         } else {
-            self.jump(CWD, self.start().as_bytes())?
+            self.follow_magic_link(CWD, self.start().as_bytes())?
         };
         while let Some(part) = rest.pop_front() {
             place = match place {
@@ -165,7 +163,7 @@ impl Walk {
         }
     }
 
-    /// The same for an absolute path.
+    /// The link in `/proc` to where an absolute path starts.
     fn root_link(&self) -> String {
         if self.limits.contains(ResolveFlags::IN_ROOT) {
             self.start()
@@ -206,7 +204,7 @@ impl Walk {
 
     fn is_devpts(&self, directory: &OwnedFd) -> bool {
         let file_system = inspect(directory, "").ok().map(|file| device(&file));
-        (file_system.is_some() && file_system == self.landmarks.devpts)
+        (file_system.is_some() && file_system == self.known.devpts)
             || self.is_at(directory, "/dev/pts")
     }
 
@@ -265,7 +263,9 @@ impl Walk {
         let stat = inspect(&file, "")?;
         match FileType::from_raw_mode(stat.stx_mode.into()) {
             FileType::CharacterDevice => ours(self.alias(&stat).ok_or(Stop::NotOurs)?),
-            FileType::Symlink if rest.is_empty() && self.last == Last::Keep => Err(Stop::NotOurs),
+            FileType::Symlink if rest.is_empty() && self.last == FinalLink::Keep => {
+                Err(Stop::NotOurs)
+            }
             FileType::Symlink if *links < MAX_LINKS => {
                 *links += 1;
                 self.follow(directory, entry, &stat, rest)
@@ -277,11 +277,11 @@ impl Walk {
     /// What a device under some other name stands for, such as one that is mounted there.
     fn alias(&self, file: &Statx) -> Option<Name> {
         match (file.stx_rdev_major, file.stx_rdev_minor) {
-            (PTS_MAJOR, number) if Some(device(file)) == self.landmarks.devpts => {
+            (PTS_MAJOR, number) if Some(device(file)) == self.known.devpts => {
                 Some(Name::device("pty", number))
             }
             // Such a node is its owner's to look at, copy and remove.
-            _ if self.last != Last::Open => None,
+            _ if self.last != FinalLink::Open => None,
             (AUXILIARY_MAJOR, 0) => Name::in_dev(b"tty"),
             (AUXILIARY_MAJOR, 1) => Name::in_dev(b"console"),
             (AUXILIARY_MAJOR, 2) => Name::in_dev(b"ptmx"),
@@ -296,22 +296,25 @@ impl Walk {
         link: &Statx,
         rest: &mut Components,
     ) -> Result<Place, Stop> {
-        // File systems without a disk have major number 0, and FUSE's are among them.
-        let is_trusted = link.stx_dev_major != 0 || device(link) == self.landmarks.root;
+        // Reading a link on FUSE could block. FUSE, like every file system without a disk, has
+        // major number 0.
+        let is_trusted = link.stx_dev_major != 0 || device(link) == self.known.root;
         let is_in_proc = match device(link) {
-            device if device == self.landmarks.procfs => true,
+            device if device == self.known.procfs => true,
             _ if is_trusted => false,
             _ if !self.may_block => return Err(Stop::WouldBlock),
             _ => fs::fstatfs(&directory)?.f_type == fs::PROC_SUPER_MAGIC,
         };
         let is_magic = is_in_proc && inspect(&directory, "")?.stx_ino != PROC_ROOT_INODE;
-        if rest.is_empty() && self.last == Last::Read {
+        if rest.is_empty() && self.last == FinalLink::Read {
             let target = fs::readlinkat(&directory, entry, Vec::new())?;
             let socket = Inode::parse(target.as_bytes()).filter(|_| is_magic);
             return Ok(Place::End(Found::Socket(socket.ok_or(Stop::NotOurs)?)));
         }
+        if is_magic {
+            return self.follow_magic_link(&directory, entry);
+        }
         let target = match entry {
-            _ if is_magic => return self.jump(&directory, entry),
             b"self" if is_in_proc => self.own_number(link, "NStgid")?.into_bytes(),
             b"thread-self" if is_in_proc => {
                 let process = self.own_number(link, "NStgid")?;
@@ -330,7 +333,7 @@ impl Walk {
     /// The caller's number in the `/proc` that holds `link`: ours, or else the caller's own.
     fn own_number(&self, link: &Statx, field: &str) -> Result<String, Stop> {
         let numbers = status_numbers(self.thread, field);
-        let number = if device(link) == self.landmarks.procfs {
+        let number = if device(link) == self.known.procfs {
             numbers.first()
         } else {
             numbers.last()
@@ -339,13 +342,13 @@ impl Walk {
     }
 
     /// Follows one of the links in `/proc` that lead to an open file, whatever their text.
-    fn jump(&self, directory: impl AsFd, link: &[u8]) -> Result<Place, Stop> {
+    fn follow_magic_link(&self, directory: impl AsFd, link: &[u8]) -> Result<Place, Stop> {
         let target = fs::readlinkat(&directory, link, Vec::new()).unwrap_or_default();
         if let Some(inode) = Inode::parse(target.as_bytes()) {
             return Ok(Place::End(Found::Socket(inode)));
         }
         let target = Path::new(OsStr::from_bytes(target.as_bytes()));
-        if let Ok(inside) = target.strip_prefix(&self.landmarks.listings) {
+        if let Ok(inside) = target.strip_prefix(&self.known.listings) {
             let parts = inside.iter().map(|part| part.to_string_lossy().into());
             return Ok(Place::Scheme(parts.collect()));
         }

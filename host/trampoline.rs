@@ -1,4 +1,4 @@
-//! Puts this process on the suite, and then becomes the program.
+//! Installs the seccomp filter in this process, and then execs the user's program.
 
 use std::ffi::OsString;
 use std::fs::File;
@@ -6,10 +6,11 @@ use std::io;
 use std::os::unix::process::CommandExt;
 use std::process::{Command, ExitCode};
 
-/// The arguments are a line to lead a session on, which may be empty, and the program's.
+/// The arguments are a terminal line, the program and its arguments. Unless the line is empty, the
+/// program leads a new session on it.
 pub(crate) fn main(args: &[OsString]) -> io::Result<ExitCode> {
     let [line, program, args @ ..] = args else {
-        return Err(io::Error::other("`stage` is for ttysuite's own use"));
+        return Err(io::Error::other("`trampoline` is for ttysuite's own use"));
     };
     crate::intercept::enter()?;
     let mut command = Command::new(program);

@@ -1,4 +1,5 @@
-//! The ancestor of the daemons and the programs. It answers the programs' terminal calls.
+//! The init process of hosted mode. It starts the daemons and the user's program, reaps them, and
+//! runs the thread that [intercepts](crate::intercept) the program's terminal calls.
 
 use std::env;
 use std::ffi::OsString;
@@ -16,51 +17,65 @@ use tty_runtime::message::Operation;
 use tty_runtime::{OpenFlags, SchemeFile};
 
 use crate::foreground::Foreground;
-use crate::front::{FORWARDED, FRONT_DIED, FRONT_VARIABLE, exit_code};
 use crate::intercept::tracer;
 use crate::limits::DescriptorLimit;
-use crate::signals::{Blocked, heed_terminal_signals, tie_to_parent};
+use crate::signals::{
+    Blocked, FORWARDED, exit_code, reset_terminal_signals, set_parent_death_signal,
+};
 use crate::teardown::Teardown;
-use crate::{notice, stdio_line};
+use crate::{messages, stdio_line};
+
+/// The environment variable with the launcher's process number. It is set for init alone.
+pub(crate) const LAUNCHER_VARIABLE: &str = "TTYSUITE_LAUNCHER";
+/// The signal that init gets when the launcher dies.
+pub(crate) const LAUNCHER_DIED: Signal = Signal::ALARM;
 
 /// How long the shell's last output may take to reach the user.
-const LAST_WORDS: Duration = Duration::from_secs(2);
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// A stopped warden would hold up the terminal calls of a program that is about to stop.
-const STOPS: [Signal; 3] = [Signal::TSTP, Signal::TTIN, Signal::TTOU];
+/// Init blocks these. If it stopped with the program, the program's last terminal calls before its
+/// own stop would go unanswered.
+const STOP_SIGNALS: [Signal; 3] = [Signal::TSTP, Signal::TTIN, Signal::TTOU];
 
-pub(crate) struct Warden {
+pub(crate) struct Init {
     directory: PathBuf,
     foreground: Foreground,
     signals: Blocked,
     descriptor_limit: DescriptorLimit,
-    /// The children whose end is the end of everything.
+    /// If one of these children exits, everything is shut down.
     essential: Vec<Pid>,
 }
 
-impl Warden {
+impl Init {
+    /// Sets this process up as init, runs `work`, and then ends every process that is left.
     pub(crate) fn run(
-        front: Pid,
+        launcher: Pid,
         directory: PathBuf,
         uses_terminal: bool,
         work: impl FnOnce(&mut Self) -> io::Result<ExitCode>,
     ) -> io::Result<ExitCode> {
-        let signals =
-            Blocked::new(&[&FORWARDED[..], &STOPS, &[FRONT_DIED, Signal::CHILD]].concat());
+        let signals = Blocked::new(
+            &[
+                &FORWARDED[..],
+                &STOP_SIGNALS,
+                &[LAUNCHER_DIED, Signal::CHILD],
+            ]
+            .concat(),
+        );
         if uses_terminal {
-            heed_terminal_signals();
+            reset_terminal_signals();
         }
         let teardown = Teardown::prepare(directory.clone(), uses_terminal)?;
-        let result = Foreground::of(front).and_then(|foreground| {
-            let mut warden = Self {
+        let result = Foreground::of(launcher).and_then(|foreground| {
+            let mut init = Self {
                 directory,
                 foreground,
                 signals,
                 descriptor_limit: DescriptorLimit::raise(),
                 essential: Vec::new(),
             };
-            crate::intercept::start(warden.directory(), !uses_terminal)?;
-            work(&mut warden)
+            crate::intercept::start(init.directory(), !uses_terminal)?;
+            work(&mut init)
         });
         teardown.run();
         result
@@ -71,19 +86,19 @@ impl Warden {
         &self.directory
     }
 
-    /// A command whose process dies with the warden. Spawn it from the main thread.
+    /// A command whose process dies with init. Spawn it from the main thread.
     pub(crate) fn command(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
         let mut command = Command::new(program);
-        command.env_remove(FRONT_VARIABLE);
-        tie_to_parent(&mut command, Signal::KILL);
+        command.env_remove(LAUNCHER_VARIABLE);
+        set_parent_death_signal(&mut command, Signal::KILL);
         self.descriptor_limit.restore_in(&mut command);
         command
     }
 
-    /// The same, for a process that may use the user's terminal.
+    /// Like [`command`](Self::command), for a process that may use the user's terminal.
     pub(crate) fn foreground_command(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
         let mut command = self.command(program);
-        self.foreground.admit(&mut command);
+        self.foreground.apply_to(&mut command);
         command
     }
 
@@ -92,7 +107,7 @@ impl Warden {
         self.start_daemon_with(name, args, &[])
     }
 
-    /// The same, with more in its environment.
+    /// Like [`start_daemon`](Self::start_daemon), with extra environment variables.
     pub(crate) fn start_daemon_with(
         &mut self,
         name: &str,
@@ -104,7 +119,7 @@ impl Warden {
             .envs(environment.iter().cloned())
             .args(["daemon", name])
             .args(args)
-            // The warden's own group may be within reach of the user's ^C.
+            // Init's own process group may be the one that gets the user's ^C.
             .process_group(0)
             .stdin(Stdio::null())
             .stdout(Stdio::piped());
@@ -113,21 +128,25 @@ impl Warden {
 
     /// A command that runs `program` on the suite. With a `line`, the program leads a new
     /// session on it; without, it is in the user's foreground group.
-    pub(crate) fn stage(&self, line: Option<&str>, program: &[OsString]) -> io::Result<Command> {
+    pub(crate) fn trampoline(
+        &self,
+        line: Option<&str>,
+        program: &[OsString],
+    ) -> io::Result<Command> {
         let mut command = self.command(env::current_exe()?);
         command
-            .arg("stage")
+            .arg("trampoline")
             .arg(line.unwrap_or_default())
             .args(program);
         if line.is_none() {
-            self.foreground.admit(&mut command);
+            self.foreground.apply_to(&mut command);
         }
         Ok(command)
     }
 
     /// Runs `program` with our standard streams, and gives it the signals that we get.
     pub(crate) fn run_program(&mut self, program: &[OsString]) -> io::Result<ExitCode> {
-        let child = Pid::from_child(&self.stage(None, program)?.spawn()?);
+        let child = Pid::from_child(&self.trampoline(None, program)?.spawn()?);
         self.wait(child, true)
     }
 
@@ -137,8 +156,8 @@ impl Warden {
         driver.args(["daemon", "stdio-line"]);
         let driver = await_ready("the console", driver.stderr(Stdio::piped()))?;
         self.end_with(driver);
-        notice::greet();
-        let mut shell = self.stage(Some(stdio_line::PATH), &[user_shell()])?;
+        messages::greet();
+        let mut shell = self.trampoline(Some(stdio_line::PATH), &[user_shell()])?;
         shell.envs(self.path_with_ttysuite()?.map(|path| ("PATH", path)));
         let child = Pid::from_child(&shell.spawn()?);
         let status = self.wait(child, false);
@@ -146,7 +165,7 @@ impl Warden {
         status
     }
 
-    /// The user's PATH, with this program at its end for those who came by `cargo run`.
+    /// The user's PATH with this program added at its end, since `cargo run` does not install it.
     fn path_with_ttysuite(&self) -> io::Result<Option<OsString>> {
         let programs = self.directory.join(".bin");
         fs::create_dir(&programs)?;
@@ -172,13 +191,17 @@ impl Warden {
                     return killed_by(Signal::HUP);
                 }
             }
-            let arrival = self.signals.wait();
-            let child_has_it = arrival.from_kernel && self.foreground == Foreground::Inherited;
-            match arrival.signal {
-                signal if signal == Signal::CHILD || STOPS.contains(&signal) => {}
-                signal if !forward || signal == FRONT_DIED => return killed_by(signal),
-                _ if child_has_it => {}
-                signal => process::kill_process(child, signal)?,
+            let received = self.signals.wait();
+            let child_has_it = received.from_kernel && self.foreground == Foreground::Inherited;
+            let signal = received.signal;
+            if signal == Signal::CHILD || STOP_SIGNALS.contains(&signal) {
+                continue;
+            }
+            if !forward || signal == LAUNCHER_DIED {
+                return killed_by(signal);
+            }
+            if !child_has_it {
+                process::kill_process(child, signal)?;
             }
         }
     }
@@ -201,7 +224,7 @@ fn await_ready(name: &str, command: &mut Command) -> io::Result<Pid> {
         (None, None) => 0,
     };
     if said == "ready\n" {
-        // Its later complaints are rare, and must not fail or block for want of a reader.
+        // Keep reading its standard error, so that a later message neither fails nor blocks.
         std::thread::spawn(move || {
             errors.map(|mut errors| io::copy(&mut errors, &mut io::stderr()))
         });
@@ -216,6 +239,7 @@ fn await_ready(name: &str, command: &mut Command) -> io::Result<Pid> {
     )))
 }
 
+/// Waits, for a limited time, until the console's output has reached the user.
 fn drain_console() {
     let (done, finished) = mpsc::channel();
     std::thread::spawn(move || {
@@ -227,5 +251,5 @@ fn drain_console() {
         )
     });
     // Output that is stopped, or whose driver is gone, never drains.
-    let _ = finished.recv_timeout(LAST_WORDS);
+    let _ = finished.recv_timeout(DRAIN_TIMEOUT);
 }

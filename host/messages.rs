@@ -4,12 +4,21 @@ use std::ffi::OsString;
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
+use std::process::ExitCode;
 
 use rustix::termios::{OutputModes, tcgetattr};
+
+pub(crate) const VERSION: &str = concat!("ttysuite ", env!("CARGO_PKG_VERSION"));
 
 /// Fits 80 columns.
 const GREETING: &str =
     "You are in ttysuite; `exit` leaves. Try ^W, ^Z, vim, tmux or `ttysuite help`.";
+
+/// Writes a line to standard output, and gives the status to exit with.
+pub(crate) fn print(text: &str) -> io::Result<ExitCode> {
+    io::stdout().write_all(format!("{text}\n").as_bytes())?;
+    Ok(ExitCode::SUCCESS)
+}
 
 /// Writes a line to standard error, which may be a terminal that we have made raw.
 pub(crate) fn say(text: impl Display) {
@@ -19,7 +28,7 @@ pub(crate) fn say(text: impl Display) {
     let _ = io::stderr().write_all(format!("{text}{end}").as_bytes());
 }
 
-/// Shows that the shell which follows is not the one that the user had.
+/// Tells the user that the next prompt is from a new shell, inside ttysuite.
 pub(crate) fn greet() {
     if io::stderr().is_terminal() {
         say(GREETING);
