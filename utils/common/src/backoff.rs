@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-/// A run at least this long was no failure to start.
-const HEALTHY: Duration = Duration::from_secs(2);
-const FIRST: Duration = Duration::from_millis(100);
-const LONGEST: Duration = Duration::from_secs(30);
+/// A program that ran at least this long is restarted at once.
+const MIN_HEALTHY_RUN: Duration = Duration::from_secs(2);
+const MIN_PAUSE: Duration = Duration::from_millis(100);
+const MAX_PAUSE: Duration = Duration::from_secs(30);
 
 /// A pause that doubles with each short run in a row.
 #[derive(Clone, Copy, Debug, Default)]
@@ -14,10 +14,10 @@ pub struct Backoff(Duration);
 impl Backoff {
     /// The pause after a run of this length.
     pub fn after(&mut self, run: Duration) -> Duration {
-        self.0 = if run >= HEALTHY {
+        self.0 = if run >= MIN_HEALTHY_RUN {
             Duration::ZERO
         } else {
-            (self.0 * 2).clamp(FIRST, LONGEST)
+            (self.0 * 2).clamp(MIN_PAUSE, MAX_PAUSE)
         };
         self.0
     }

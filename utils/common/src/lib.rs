@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 mod backoff;
+mod fd;
 pub mod line;
 pub mod signals;
 pub mod sys;
@@ -32,7 +33,9 @@ impl<T> Context<T> for io::Result<T> {
 pub fn print(text: &str) -> io::Result<()> {
     let mut output = io::stdout().lock();
     let result = output.write_all(text.as_bytes());
-    result.and(output.flush()).context("standard output")
+    let flushed = output.flush();
+    result.context("standard output")?;
+    flushed.context("standard output")
 }
 
 /// Writes `program: message` to standard error as one line, with control characters escaped.

@@ -9,25 +9,25 @@ use libtermios::{ControlFlags, InputFlags, Termios};
 use termios_client::{attributes, command};
 pub use ttytab_format::path;
 
-use crate::{Context, sys};
+use crate::{Context, fd, sys};
 
 /// Opens a line for reading and writing, without waiting for its carrier. Reads and writes on
 /// the result do block.
 pub fn open(path: &str) -> io::Result<File> {
-    let line = sys::open_terminal(path, libc::O_RDWR | libc::O_NONBLOCK)?;
-    sys::set_blocking(&line, true)?;
+    let line = fd::open_terminal(path, libc::O_RDWR | libc::O_NONBLOCK)?;
+    fd::set_blocking(&line, true)?;
     Ok(line)
 }
 
 /// Opens a line once it has a carrier, or at once under CLOCAL.
 pub fn open_with_carrier(path: &str) -> io::Result<File> {
-    sys::open_terminal(path, libc::O_RDWR)
+    fd::open_terminal(path, libc::O_RDWR)
 }
 
 /// Opens a line only to read or change its settings.
 pub fn open_for_settings(path: &str) -> io::Result<File> {
-    let line = sys::open_terminal(path, libc::O_RDONLY | libc::O_NONBLOCK)?;
-    sys::set_blocking(&line, true)?;
+    let line = fd::open_terminal(path, libc::O_RDONLY | libc::O_NONBLOCK)?;
+    fd::set_blocking(&line, true)?;
     Ok(line)
 }
 
@@ -54,7 +54,7 @@ pub fn reset(line: &File, hardware: &Termios) -> io::Result<()> {
         control: hardware.control | ControlFlags::CREAD,
         ..Termios::default()
     };
-    // As ttyd has it on a line that nobody has changed.
+    // ttyd sets this on a new line too.
     settings.input |= InputFlags::BRKINT;
     if hardware.output_speed().0 == 0 {
         settings.set_output_speed(Termios::default().output_speed());

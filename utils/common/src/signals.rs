@@ -10,7 +10,8 @@ use std::time::Duration;
 
 pub use libc::{SIGCHLD, SIGHUP, SIGINT, SIGKILL, SIGTERM};
 
-use crate::sys;
+use crate::fd;
+use crate::wait::wait_readable;
 
 /// Sends `signal` to the group that `leader` leads. It may be gone already.
 pub fn send_to_group(leader: u32, signal: c_int) {
@@ -50,13 +51,19 @@ fn block_only(signals: &[c_int]) {
     }
 }
 
-/// The end of the pipe that [`note`] writes to.
-static NOTES: AtomicI32 = AtomicI32::new(-1);
+/// The write end of the pipe that carries signals out of their handler.
+static PIPE_WRITER: AtomicI32 = AtomicI32::new(-1);
 
-extern "C" fn note(signal: c_int) {
+extern "C" fn write_to_pipe(signal: c_int) {
     let byte = signal as u8;
     // SAFETY: `write` may be called in a handler, and the length is the buffer's.
-    unsafe { libc::write(NOTES.load(Ordering::Relaxed), (&raw const byte).cast(), 1) };
+    unsafe {
+        libc::write(
+            PIPE_WRITER.load(Ordering::Relaxed),
+            (&raw const byte).cast(),
+            1,
+        )
+    };
 }
 
 /// Signals that interrupt nothing, and are kept until they are asked for.
@@ -64,32 +71,32 @@ extern "C" fn note(signal: c_int) {
 /// They go through a pipe, because on Redox a signal does not end `sigtimedwait`.
 pub struct Held {
     signals: &'static [c_int],
-    notes: PipeReader,
+    pipe: PipeReader,
 }
 
 impl Held {
     /// Starts to hold these signals back. A process does this once.
     pub fn new(signals: &'static [c_int]) -> io::Result<Self> {
-        let (notes, writer) = io::pipe()?;
-        sys::set_blocking(&notes, false)?;
-        sys::set_blocking(&writer, false)?;
-        NOTES.store(writer.into_raw_fd(), Ordering::Relaxed);
+        let (pipe, writer) = io::pipe()?;
+        fd::set_blocking(&pipe, false)?;
+        fd::set_blocking(&writer, false)?;
+        PIPE_WRITER.store(writer.into_raw_fd(), Ordering::Relaxed);
         block_only(signals);
         for &signal in signals {
             // SAFETY: the handler makes one call, which is safe there.
-            unsafe { libc::signal(signal, note as *const () as libc::sighandler_t) };
+            unsafe { libc::signal(signal, write_to_pipe as *const () as libc::sighandler_t) };
         }
-        Ok(Self { signals, notes })
+        Ok(Self { signals, pipe })
     }
 
     /// Takes the next signal. It may return none before the time has run out.
     pub fn wait(&mut self, limit: Option<Duration>) -> Option<c_int> {
         block_only(&[]);
-        // An interruption is a signal too, and the pipe says which.
-        let _ = crate::wait_readable(&self.notes, limit);
+        // EINTR only means that a signal has come, and the pipe says which.
+        let _ = wait_readable(&self.pipe, limit);
         block_only(self.signals);
         let mut byte = [0];
-        self.notes.read_exact(&mut byte).ok()?;
+        self.pipe.read_exact(&mut byte).ok()?;
         Some(byte[0].into())
     }
 }

@@ -1,7 +1,7 @@
 //! The system calls that the standard library lacks.
 #![allow(unsafe_code)]
 
-use std::ffi::{CStr, c_char, c_int};
+use std::ffi::{CStr, c_char};
 use std::fs::File;
 use std::io;
 use std::mem::MaybeUninit;
@@ -10,48 +10,12 @@ use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Command, ExitStatus};
 use std::ptr::null_mut;
 
+use crate::fd::check;
+use crate::signals;
+
 // The libc crate does not declare this for Redox.
 unsafe extern "C" {
     safe fn getsid(pid: libc::pid_t) -> libc::pid_t;
-}
-
-pub(crate) fn check(status: c_int) -> io::Result<c_int> {
-    if status < 0 {
-        Err(io::Error::last_os_error())
-    } else {
-        Ok(status)
-    }
-}
-
-/// Opens `path` with O_NOCTTY and O_CLOEXEC.
-#[cfg(target_os = "redox")]
-pub(crate) fn open_terminal(path: &str, flags: c_int) -> io::Result<File> {
-    // relibc drops the low half of the flags, and sends the mode in its place.
-    const NOCTTY: u16 = 0x200;
-    let fd = libredox::call::open(path, flags | libc::O_CLOEXEC, NOCTTY)?;
-    // SAFETY: the descriptor is new, and nothing else owns it.
-    Ok(unsafe { std::os::fd::FromRawFd::from_raw_fd(fd as c_int) })
-}
-
-/// Opens `path` with O_NOCTTY and O_CLOEXEC.
-#[cfg(not(target_os = "redox"))]
-pub(crate) fn open_terminal(path: &str, flags: c_int) -> io::Result<File> {
-    use std::os::unix::fs::OpenOptionsExt;
-    File::options()
-        .read(true)
-        .write(flags & libc::O_ACCMODE == libc::O_RDWR)
-        .custom_flags(flags | libc::O_NOCTTY)
-        .open(path)
-}
-
-pub(crate) fn set_blocking(file: &impl AsRawFd, blocking: bool) -> io::Result<()> {
-    let fd = file.as_raw_fd();
-    // SAFETY: neither call takes a pointer.
-    unsafe {
-        let flags = check(libc::fcntl(fd, libc::F_GETFL))? & !libc::O_NONBLOCK;
-        let mode = if blocking { 0 } else { libc::O_NONBLOCK };
-        check(libc::fcntl(fd, libc::F_SETFL, flags | mode)).map(drop)
-    }
 }
 
 pub(crate) fn effective_user() -> u32 {
@@ -155,7 +119,7 @@ pub fn in_child(work: impl FnOnce() -> u8) -> io::Result<ExitStatus> {
 /// input becomes that session's terminal. The caller must have only one thread.
 pub fn in_new_session(command: &mut Command, control: bool) {
     let prepare = move || {
-        crate::signals::restore_defaults();
+        signals::restore_defaults();
         lead_session()?;
         if control {
             let acquire = libtermios::control::Command::Acquire { steal: false };

@@ -16,12 +16,13 @@ pub fn wait_readable(file: &impl AsRawFd, limit: Option<Duration>) -> io::Result
     let rounded_up = |limit: Duration| i32::try_from(limit.as_millis() + 1).unwrap_or(i32::MAX);
     // SAFETY: the array has the one element that the count says.
     let ready = unsafe { libc::poll(&mut watched, 1, limit.map_or(-1, rounded_up)) };
-    crate::sys::check(ready).map(|ready| ready > 0)
+    crate::fd::check(ready).map(|ready| ready > 0)
 }
 
 /// Waits until `file` can be read. False means that the time ran out.
 ///
-/// Neither input nor a signal ends a `poll` that has a time limit, so the limit is a timer's event.
+/// On Redox neither input nor a signal ends a `poll` that has a time limit, so this waits on an
+/// event queue that watches both the file and a timer.
 #[cfg(target_os = "redox")]
 pub fn wait_readable(file: &impl AsRawFd, limit: Option<Duration>) -> io::Result<bool> {
     use libredox::Fd;
@@ -42,7 +43,8 @@ pub fn wait_readable(file: &impl AsRawFd, limit: Option<Duration>) -> io::Result
         let mut time = TimeSpec::default();
         timer.read(&mut time)?;
         let end = Duration::new(time.tv_sec as u64, time.tv_nsec as u32) + limit;
-        (time.tv_sec, time.tv_nsec) = (end.as_secs() as _, end.subsec_nanos() as _);
+        time.tv_sec = end.as_secs() as _;
+        time.tv_nsec = end.subsec_nanos() as _;
         timer.write(&time)?;
     }
     let mut event = Event::default();
