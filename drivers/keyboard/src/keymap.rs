@@ -13,6 +13,7 @@ use kbvm::xkb::rmlvo::Group;
 use kbvm::xkb::{Context, ContextBuilder};
 
 use crate::Layout;
+use crate::empty_levels::{self, EmptyLevels};
 
 /// The longest text of a keymap or of a Compose table.
 const MAX_TEXT: usize = 1 << 20;
@@ -155,14 +156,21 @@ impl Names {
         }
         let mut builder = context();
         builder.append_path(&self.directory);
+        let context = builder.build();
         let mut faults = Vec::new();
-        let keymap = builder.build().keymap_from_names(
+        let includes = context.expand_names(
             &mut faults,
             Some("evdev"),
             Some(&self.model),
             Some(&groups),
             Some(&options),
         );
+        let mut empty = EmptyLevels::new(&self.directory);
+        for symbols in &includes.symbols {
+            empty.scan_include(&symbols.include, None);
+        }
+        let source = empty.add_placeholders(includes.format().to_string());
+        let keymap = context.keymap_from_bytes(&mut faults, None, source);
         // xkeyboard-config has slips of other kinds, which every XKB compiler passes over.
         faults
             .retain(|fault| matches!(fault.kind(), FileNotFound | FileOpenFailed | FileReadFailed));
@@ -172,7 +180,10 @@ impl Names {
                 self.directory.display()
             )
         })?;
-        Ok(keymap.format().to_string())
+        let keymap = keymap.map_err(|error| error.to_string())?;
+        Ok(empty_levels::remove_placeholders(
+            &keymap.format().to_string(),
+        ))
     }
 
     /// The rules would pass over a misspelt model or option in silence.

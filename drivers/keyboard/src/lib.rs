@@ -3,6 +3,7 @@
 //! fbcond runs the one [`Typing`]. ps2d shares only the [`Settings`]. Not a stable interface.
 
 mod compose;
+mod empty_levels;
 mod keymap;
 mod keys;
 mod layout;

@@ -197,20 +197,6 @@ fn listed(section: &str) -> Vec<(String, String)> {
     entries.collect()
 }
 
-/// Some of their keys end in levels with no symbol. libxkbcommon 1.5 types nothing there, while
-/// kbvm leaves those levels out, and so types a lower one.
-const WITH_EMPTY_LEVELS: [&str; 9] = [
-    "mn()",
-    "ma(tifinagh)",
-    "ma(tifinagh-phonetic)",
-    "ca(multi-2gr)",
-    "ch(fr_mac)",
-    "ch(de_mac)",
-    "tr(otk)",
-    "tr(otkf)",
-    "ie(UnicodeExpert)",
-];
-
 fn compare(all: Vec<Names>) {
     let Some(library) = Library::open() else {
         return;
@@ -223,11 +209,7 @@ fn compare(all: Vec<Names>) {
                 compared += 1;
                 let differences = differences(&mut load(&names), loaded, &cases, &theirs);
                 let name = format!("{}({}){}", names.layout, names.variant, names.options);
-                let is_excused = |difference: &&String| {
-                    WITH_EMPTY_LEVELS.contains(&&*name) && difference.ends_with("not NoSymbol")
-                };
-                let differences = differences.iter().filter(|one| !is_excused(one));
-                found.extend(differences.map(|one| format!("{name} {one}")));
+                found.extend(differences.iter().map(|one| format!("{name} {one}")));
             }
             // `custom` is listed for users to write.
             None => assert!(
@@ -307,6 +289,16 @@ fn the_built_in_layouts_match_xkb_on_every_level_and_with_each_lock() {
             "{}",
             layout.name
         );
+    }
+}
+
+#[test]
+fn an_empty_last_level_types_nothing_in_any_group() {
+    if is_installed(Path::new(XKB).exists(), XKB) {
+        let mut typing = load(&names("de,mn", "", "grp:caps_toggle"));
+        let keys: [&[u8]; 3] = [&[K_V], &[K_ALT_GR, K_V], &[K_CAPS]];
+        assert_eq!(text(&mut typing, &keys), "v„");
+        assert_eq!(text(&mut typing, &keys), "с");
     }
 }
 
