@@ -7,8 +7,8 @@ use unicode_normalization::char::{canonical_combining_class, compose, decompose_
 
 use super::picture::{OPAQUE, Picture};
 use super::psf::Psf;
-use super::unifont::LastResort;
-use super::{Face, Font, shapes};
+use super::unifont::Unifont;
+use super::{Face, Font, shapes, twemoji};
 use crate::cell::{self, Attrs, Cluster};
 
 /// The cache starts again when its pictures take this many bytes.
@@ -62,10 +62,10 @@ pub(crate) struct Glyph {
     pub(crate) is_bilevel: bool,
 }
 
-/// A font, with stand-ins for what it lacks.
+/// A font, with the built-in fallback for what it lacks.
 pub(crate) struct Glyphs {
     font: Font,
-    last_resort: LastResort,
+    unifont: Unifont,
     /// The row below the font's capitals.
     baseline: usize,
     ascii: Vec<Option<Rc<Glyph>>>,
@@ -79,7 +79,7 @@ impl Glyphs {
         let mut glyphs = Self {
             baseline: font.height,
             font,
-            last_resort: LastResort::new(),
+            unifont: Unifont::new(),
             ascii: vec![None; 128 * 4],
             cache: HashMap::new(),
             cached_bytes: 0,
@@ -130,9 +130,10 @@ impl Glyphs {
             picture,
             is_bilevel,
         });
-        match key.ascii_index() {
-            Some(index) => self.ascii[index] = Some(glyph.clone()),
-            None => drop(self.cache.insert(key, glyph.clone())),
+        if let Some(index) = key.ascii_index() {
+            self.ascii[index] = Some(glyph.clone());
+        } else {
+            self.cache.insert(key, glyph.clone());
         }
         Some(glyph)
     }
@@ -194,7 +195,7 @@ impl Glyphs {
         // Each picture comes with whether it is bold, and whether it is italic, already.
         let found = faces.into_iter().find_map(|face| match face {
             Face::Bitmap(psf) => {
-                let picture = bitmap(psf, character, &mut self.last_resort)?;
+                let picture = bitmap(psf, character, &mut self.unifont)?;
                 Some((picture.stretched(width, height), false, false))
             }
             Face::Outline(outline) => {
@@ -209,7 +210,7 @@ impl Glyphs {
         });
         let (mut picture, bold, italic) = match found {
             Some(found) => found,
-            None => (self.stand_in(character, cells)?, false, false),
+            None => (self.fallback(character, cells)?, false, false),
         };
         if key.bold && !bold && picture.colors.is_none() {
             picture = picture.bold();
@@ -220,9 +221,14 @@ impl Glyphs {
         Some(picture)
     }
 
-    /// Unifont's glyph. One that may stand in a word among the font's own is made to match them.
-    fn stand_in(&mut self, character: char, cells: usize) -> Option<Picture> {
-        let picture = self.last_resort.glyph(character, cells, self.cell_size())?;
+    /// Twemoji's or Unifont's glyph. A European letter is made to match the font's own letters,
+    /// since it may stand among them in a word.
+    fn fallback(&mut self, character: char, cells: usize) -> Option<Picture> {
+        if let Some(emoji) = twemoji::glyph(character, cells * self.font.width, self.font.height) {
+            self.work += COLOR_WORK;
+            return Some(emoji);
+        }
+        let picture = self.unifont.glyph(character, cells, self.cell_size())?;
         let is_european = matches!(character, '!'..='\u{2af}' | '\u{370}'..='\u{481}' | '\u{48a}'..='\u{52f}' | '\u{1e00}'..='\u{1fff}');
         if !is_european {
             return Some(picture);
@@ -248,7 +254,7 @@ fn style(face: &Face) -> (bool, bool) {
 
 /// Console fonts are short of room, and let one glyph stand for characters that only resemble it.
 /// A glyph is taken for its lowest character, and for those that are really written alike.
-fn bitmap(psf: &Psf, character: char, reference: &mut LastResort) -> Option<Picture> {
+fn bitmap(psf: &Psf, character: char, reference: &mut Unifont) -> Option<Picture> {
     let (picture, lowest) = psf.glyph(character)?;
     let is_true = character == lowest
         || is_same_letter_in_another_script(character, lowest)

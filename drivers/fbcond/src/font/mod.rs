@@ -7,6 +7,7 @@ mod outline;
 mod picture;
 mod psf;
 mod shapes;
+mod twemoji;
 mod unifont;
 
 use std::ops::RangeInclusive;

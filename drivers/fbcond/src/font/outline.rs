@@ -1,7 +1,6 @@
 //! TrueType and OpenType fonts: outlines, and colour bitmaps as emoji fonts have them.
 
 use std::cell::OnceCell;
-use std::io::Cursor;
 use std::sync::Arc;
 
 use skrifa::attribute::{Style, Weight};
@@ -16,8 +15,6 @@ use super::picture::Picture;
 pub(super) const MAX_FILE: usize = 32 << 20;
 /// A glyph of more lines and curves is not drawn.
 const MAX_COMMANDS: usize = 4096;
-/// Nor is a colour bitmap with a longer side.
-const MAX_BITMAP_SIDE: u32 = 256;
 /// Nor is an outline that reaches further from its origin, in heights of the cell.
 const MAX_REACH: f32 = 16.0;
 const SLANT: f32 = 0.2;
@@ -210,34 +207,7 @@ fn color_bitmap(font: &FontRef<'_>, id: GlyphId, width: usize, height: usize) ->
     let BitmapData::Png(file) = glyph.data else {
         return None;
     };
-    let mut decoder =
-        png::Decoder::new_with_limits(Cursor::new(file), png::Limits { bytes: 1 << 20 });
-    decoder.set_transformations(png::Transformations::ALPHA | png::Transformations::STRIP_16);
-    let mut reader = decoder.read_info().ok()?;
-    if reader.info().width.max(reader.info().height) > MAX_BITMAP_SIDE {
-        return None;
-    }
-    let mut samples = vec![0; reader.output_buffer_size()?];
-    let frame = reader.next_frame(&mut samples).ok()?;
-    let pixels = samples[..frame.buffer_size()].chunks_exact(frame.color_type.samples());
-    let pixels = pixels.map(|pixel| match *pixel {
-        [red, green, blue, alpha] => Some((alpha, u32::from_be_bytes([0, red, green, blue]))),
-        [grey, alpha] => Some((alpha, u32::from_be_bytes([0, grey, grey, grey]))),
-        _ => None,
-    });
-    let (coverage, colors) = pixels.collect::<Option<(Vec<_>, Vec<_>)>>()?;
-    let (wide, high) = (frame.width as usize, frame.height as usize);
-    let picture = Picture {
-        width: wide,
-        height: high,
-        coverage,
-        colors: Some(colors),
-    };
-    let fitted = (
-        width.min(wide * height / high.max(1)),
-        height.min(high * width / wide.max(1)),
-    );
-    Some(picture.scaled(fitted.0, fitted.1).centered(width, height))
+    Some(Picture::from_png(file)?.fitted(width, height))
 }
 
 struct Path(Vec<Command>);

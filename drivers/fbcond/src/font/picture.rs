@@ -1,8 +1,11 @@
 //! The picture of a character.
 
+use std::io::Cursor;
 use std::ops::Range;
 
 pub(super) const OPAQUE: u8 = 255;
+/// A PNG with a longer side is not decoded.
+const MAX_PNG_SIDE: u32 = 256;
 
 #[derive(Clone, PartialEq)]
 pub(crate) struct Picture {
@@ -59,6 +62,32 @@ impl Picture {
         let stride = width.div_ceil(8);
         Self::from_fn(width, height, |x, y| {
             bytes[y * stride + x / 8] & 0x80 >> (x % 8) != 0
+        })
+    }
+
+    /// A picture in colour. `None` if the file is damaged or too large.
+    pub(super) fn from_png(file: &[u8]) -> Option<Self> {
+        let mut decoder =
+            png::Decoder::new_with_limits(Cursor::new(file), png::Limits { bytes: 1 << 20 });
+        decoder.set_transformations(png::Transformations::ALPHA | png::Transformations::STRIP_16);
+        let mut reader = decoder.read_info().ok()?;
+        if reader.info().width.max(reader.info().height) > MAX_PNG_SIDE {
+            return None;
+        }
+        let mut samples = vec![0; reader.output_buffer_size()?];
+        let frame = reader.next_frame(&mut samples).ok()?;
+        let pixels = samples[..frame.buffer_size()].chunks_exact(frame.color_type.samples());
+        let pixels = pixels.map(|pixel| match *pixel {
+            [red, green, blue, alpha] => Some((alpha, u32::from_be_bytes([0, red, green, blue]))),
+            [grey, alpha] => Some((alpha, u32::from_be_bytes([0, grey, grey, grey]))),
+            _ => None,
+        });
+        let (coverage, colors) = pixels.collect::<Option<(Vec<_>, Vec<_>)>>()?;
+        Some(Self {
+            width: frame.width as usize,
+            height: frame.height as usize,
+            coverage,
+            colors: Some(colors),
         })
     }
 
@@ -148,8 +177,18 @@ impl Picture {
                 channels.map(|sum| (sum / ink.max(1)) as u8),
             ));
         }
-        scaled.colors = self.colors.and(Some(colors));
+        if self.colors.is_some() {
+            scaled.colors = Some(colors);
+        }
         scaled
+    }
+
+    /// Scales a picture to fit this size, keeping its proportions, and centres it.
+    pub(super) fn fitted(self, width: usize, height: usize) -> Self {
+        let inner_width = width.min(self.width * height / self.height.max(1));
+        let inner_height = height.min(self.height * width / self.width.max(1));
+        self.scaled(inner_width, inner_height)
+            .centered(width, height)
     }
 
     /// Scales a bitmap glyph, whose thin strokes would fade in shrinking.

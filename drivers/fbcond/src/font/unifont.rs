@@ -1,26 +1,40 @@
-//! GNU Unifont, the last resort for every script.
-
-use unifont_bitmap::Unifont;
+//! GNU Unifont, the fallback for every script.
+//!
+//! It comes from two crates, because the one with Unifont 17 has only the Basic Multilingual Plane.
+//! The planes above are those of Unifont 14.
 
 use super::picture::Picture;
 
-/// Its pages are unpacked as they are needed, and take 2.3 MB in all.
-pub(super) struct LastResort(Box<Unifont>);
+const HEIGHT: usize = 16;
 
-impl LastResort {
+pub(super) struct Unifont {
+    /// Its pages are unpacked as they are needed.
+    upper_planes: Box<unifont_bitmap::Unifont>,
+}
+
+impl Unifont {
     pub(super) fn new() -> Self {
-        Self(Box::new(Unifont::open()))
+        Self {
+            upper_planes: Box::new(unifont_bitmap::Unifont::open()),
+        }
     }
 
     /// The glyph at its own size, 8×16 or 16×16.
     pub(super) fn bitmap(&mut self, character: char) -> Option<Picture> {
-        let bytes = self.0.load_bitmap(character.into()).get_bytes();
-        let picture = Picture::from_bits(bytes.len() / 2, 16, bytes);
+        if character <= '\u{ffff}' {
+            let glyph = baremetal_unifont::get_glyph(character)?;
+            return Some(Picture::from_fn(glyph.width(), HEIGHT, |x, y| {
+                glyph.get(x, y)
+            }));
+        }
         // The crate answers with U+FFFD's own bytes for what it lacks.
-        let address = bytes.as_ptr();
-        let replacement = self.0.load_bitmap(char::REPLACEMENT_CHARACTER.into());
-        let is_missing = address == replacement.get_bytes().as_ptr();
-        (!is_missing || character == char::REPLACEMENT_CHARACTER).then_some(picture)
+        let replacement = self
+            .upper_planes
+            .load_bitmap(char::REPLACEMENT_CHARACTER.into());
+        let missing = replacement.get_bytes().as_ptr();
+        let bytes = self.upper_planes.load_bitmap(character.into()).get_bytes();
+        (bytes.as_ptr() != missing)
+            .then(|| Picture::from_bits(bytes.len() * 8 / HEIGHT, HEIGHT, bytes))
     }
 
     /// The glyph, fitted to so many cells of `width` by `height` pixels.
@@ -39,8 +53,8 @@ impl LastResort {
         if own_cells > cells && is_symbol {
             let ink = bitmap.inked_columns();
             bitmap = bitmap
-                .placed(ink.len(), 16, -(ink.start as isize), 0)
-                .centered(ink.len().max(8), 16);
+                .placed(ink.len(), HEIGHT, -(ink.start as isize), 0)
+                .centered(ink.len().max(8), HEIGHT);
         }
         Some(
             bitmap

@@ -8,9 +8,6 @@ use fbcond::internals::Font;
 use crate::drawing::first_cell;
 use crate::support::{Desk, installed};
 
-/// That of the built-in Unifont.
-const UNICODE_VERSION: f32 = 14.0;
-
 /// The characters that a file of Unicode's database gives a wanted value.
 fn property(file: &str, is_wanted: impl Fn(&str) -> bool) -> Option<BTreeSet<char>> {
     let text = fs::read_to_string(installed(&format!("/usr/share/unicode/{file}"))?).unwrap();
@@ -32,14 +29,21 @@ fn picture(desk: &mut Desk, text: &str) -> Vec<u32> {
     desk.pixels()
 }
 
+/// For a code point that it does not know, Unifont has the number in white on a black square.
+fn is_placeholder(character: char) -> bool {
+    baremetal_unifont::get_glyph(character).is_some_and(|glyph| {
+        let row = |y| (0..16).fold(0u16, |row, x| row << 1 | u16::from(glyph.get(x, y)));
+        [0, 1, 7, 8, 14, 15].map(row) == [0, 0x7ffe, 0x7ffe, 0x7ffe, 0x7ffe, 0] && row(2) != 0x7ffe
+    })
+}
+
 #[test]
 fn no_printable_character_of_the_basic_plane_and_no_emoji_is_a_box() {
-    let is_old = |version: &str| version.parse::<f32>().unwrap() <= UNICODE_VERSION;
-    let Some(assigned) = property("DerivedAge.txt", is_old) else {
+    // All but controls, format characters, private use, unassigned code points and spaces.
+    let category = "extracted/DerivedGeneralCategory.txt";
+    let Some(printable) = property(category, |value| !value.starts_with(['C', 'Z'])) else {
         return;
     };
-    let category = "extracted/DerivedGeneralCategory.txt";
-    let printable = property(category, |value| !value.starts_with(['C', 'Z'])).unwrap();
     let invisible = property("DerivedCoreProperties.txt", |value| {
         value.starts_with("Default_Ign")
     })
@@ -50,10 +54,12 @@ fn no_printable_character_of_the_basic_plane_and_no_emoji_is_a_box() {
     // Private use, and an unassigned wide character.
     let boxes = ["\u{f0000}", "\u{3fff0}"].map(|text| picture(&mut desk, text));
     assert!(boxes[0] != boxes[1] && boxes[0].contains(&0xcccccc));
+    assert!(is_placeholder('\u{378}'));
     let blank = picture(&mut desk, " ");
     let overflow = picture(&mut desk, "\u{f0000}\x08 \u{200d}\u{200d}\u{301}");
+    let mut placeholders = String::new();
     let (mut count, mut boxed, mut blanks) = (0, String::new(), String::new());
-    for &character in assigned.intersection(&printable) {
+    for &character in &printable {
         if (character <= '\u{ffff}' || emoji.contains(&character))
             && !invisible.contains(&character)
         {
@@ -61,6 +67,7 @@ fn no_printable_character_of_the_basic_plane_and_no_emoji_is_a_box() {
             match picture(&mut desk, &character.to_string()) {
                 drawn if boxes.contains(&drawn) || drawn == overflow => boxed.push(character),
                 drawn if drawn == blank => blanks.push(character),
+                _ if is_placeholder(character) => placeholders.push(character),
                 _ => {}
             }
         }
@@ -68,6 +75,7 @@ fn no_printable_character_of_the_basic_plane_and_no_emoji_is_a_box() {
     println!("{count} characters");
     assert!(count > 56_000, "{count}");
     assert_eq!(boxed, "");
+    assert_eq!(placeholders, "");
     assert_eq!(blanks, "\u{2800}", "only the Braille blank");
 }
 
