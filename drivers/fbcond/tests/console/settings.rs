@@ -47,6 +47,34 @@ fn the_file_reads_the_same_however_it_was_typed_or_saved() {
     }
 }
 
+/// Users have files like this one, so it is never changed. A new setting gets a new sample.
+const VERSION_1: &str = include_str!("../fbcond-1.conf");
+
+#[test]
+fn a_file_of_version_1_still_loads() {
+    let compose = "/usr/share/X11/locale/en_US.UTF-8/Compose";
+    if [DEJAVU, "/usr/share/X11/xkb", compose]
+        .map(installed)
+        .contains(&None)
+    {
+        return;
+    }
+    let expected = format!(
+        "font default\nfont {DEJAVU}\nfont a #1.psf\nfont-size 24\n\
+         xkb-directory /usr/share/X11/xkb\nxkb-model pc104\nxkb-layout us,ru\n\
+         xkb-variant ,phonetic\nxkb-options grp:alt_shift_toggle,compose:menu\n\
+         compose {compose}\nrepeat 400,25\n"
+    );
+    assert_eq!(check(VERSION_1.as_bytes(), &[]), Ok(expected));
+    // The one setting that cannot be in the same file.
+    for keymap in [
+        "us", "uk", "gb", "de", "fr", "azerty", "it", "dvorak", "bepo",
+    ] {
+        let file = format!("keymap {keymap}\n");
+        assert_eq!(check(file.as_bytes(), &[]), Ok(file));
+    }
+}
+
 #[test]
 fn options_go_before_the_file() {
     let file = b"font missing\nxkb-layout ru\nrepeat 500,15\n";
