@@ -205,10 +205,14 @@ impl Screen {
         self.fill(Rectangle::all(self.size), Cell::new('E', Style::default()));
     }
 
+    /// Side margins rule out double-size rows.
     pub(super) fn scale_row(&mut self, scale: Scale) {
-        if !self.modes.contains(Modes::SIDE_MARGINS) {
-            self.grid.row_mut(self.cursor.at.row).scale = scale;
-            self.go_to_column(self.cursor.at.column.min(self.row_width() - 1));
+        if self.modes.contains(Modes::SIDE_MARGINS) {
+            return;
+        }
+        self.grid.row_mut(self.cursor.at.row).scale = scale;
+        if self.cursor.at.column >= self.row_width() {
+            self.go_to_column(self.row_width() - 1);
         }
     }
 }

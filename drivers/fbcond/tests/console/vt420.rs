@@ -31,6 +31,8 @@ fn sequences_edit_the_page() {
             "─q£─qf|ghijkl|mnopqr",
         ),
         ("\x1b[2J\x1b#61234", "123|4"),
+        ("\x1b[2J\x1b#6123\x1b#34", "123|4"),
+        ("123456\x1b#57", "123456|7hijkl|mnopqr"),
         ("\x1b[?7s\x1b[?7l\x1b[?7r1234567", "123456|7hijkl|mnopqr"),
         ("\x1b[2H\x1bl\x1b[3H\n\x1bm", "abcdef|mnopqr"),
         ("\x1b[2;3r\x1b[3;3H\x1b#8X\x1b[S", "EEEEEE|EEEEEE"),

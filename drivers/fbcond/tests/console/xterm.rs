@@ -185,12 +185,31 @@ fn would_differ(before: &str, token: &str) -> bool {
             .take_reports()
             .starts_with(b"\x1bP1$r1")
     };
+    let double_rows = |more: &str| {
+        let is_double = |row| {
+            let probe = format!("{more}\x1b[?6l\x1b[?69l\x1b[{row}H\x1b[99C");
+            after(&probe).cursor().column < COLUMNS - 1
+        };
+        (1..=ROWS).filter(|&row| is_double(row)).collect::<Vec<_>>()
+    };
+    let has_double_rows = before.contains("\x1b#") && !double_rows("").is_empty();
+    // CUF brings back a cursor that is past the end of a double-size row.
+    if after(&format!("{token}\x1b[C")).cursor().column < after(token).cursor().column {
+        return true;
+    }
     match token.as_bytes() {
+        [b'\x1b', b'#', b'3'..=b'6'] => after(token).cursor() != after("").cursor(),
+        b"\x1b#8" | [b'\x1b', b'[', b'?', b'6', b'9', b'h', ..] => {
+            has_double_rows && double_rows("").contains(&ROWS)
+        }
+        [b'\x1b', b'[', b'?', _, b'J'] if has_double_rows => true,
+        [b'\x1b', b'[', _, b'J'] if has_double_rows && before.contains("\x1bV") => true,
         [b'\x1b', b'[', .., b'J' | b'K'] if is_protecting() => true,
         [b'\x1b', b'[', .., b'K' | b'Z'] => is_wrap_pending(),
         [.., b'$', b'{'] if before.contains("\x1bV") => true,
         [.., b'$', _] if is_set(6) && is_set(69) => true,
         [.., b'$', b'v'] if is_set(6) => true,
+        b"\x1b6" if is_set(45) && is_set(69) => after("").cursor().column == 0,
         [b'\t'] | [b'\x1b', b'[', .., b'I'] => {
             after("\x1b[99C").cursor().column > after("\x1b[H\x1b[99C").cursor().column
         }
@@ -202,31 +221,51 @@ fn would_differ(before: &str, token: &str) -> bool {
     }
 }
 
-#[test]
-fn random_streams_give_the_same_screen() {
+/// Asks for the cursor's place, and then for the last column of each row, which shows its size.
+fn cursor_and_row_widths() -> String {
+    let rows = (1..=ROWS).map(|row| format!("\x1b[{row}H\x1b[99C\x1b[6n"));
+    "\x1b[6n\x1b[?6l\x1b[?69l".to_owned() + &rows.collect::<String>()
+}
+
+fn compare_streams(token: impl Strategy<Value = String>) {
     let Some(xterm) = Xterm::start() else { return };
     let xterm = RefCell::new(xterm);
-    let result =
-        TestRunner::new(seeded(300)).run(&prop::collection::vec(token(), 1..25), |tokens| {
-            let mut output = start();
-            let mut ours = emulate(COLUMNS, ROWS, &output);
-            for token in tokens {
-                if would_differ(&output, &token) {
-                    continue;
-                }
-                ours.feed(token.as_bytes());
+    let result = TestRunner::new(seeded(300)).run(&prop::collection::vec(token, 1..25), |tokens| {
+        let mut output = start();
+        for token in tokens {
+            if !would_differ(&output, &token) {
                 output += &token;
             }
-            ours.feed(b"\x1b[6n");
-            let mut xterm = xterm.borrow_mut();
-            prop_assert_eq!(
-                String::from_utf8(ours.take_reports()).unwrap(),
-                xterm.ask(&(output + "\x1b[6n"))
-            );
-            prop_assert_eq!(cells(&ours), xterm.cells());
-            Ok(())
-        });
+        }
+        output += &cursor_and_row_widths();
+        let mut ours = emulate(COLUMNS, ROWS, &output);
+        let mut xterm = xterm.borrow_mut();
+        prop_assert_eq!(
+            String::from_utf8(ours.take_reports()).unwrap(),
+            xterm.ask(&output)
+        );
+        prop_assert_eq!(cells(&ours), xterm.cells());
+        Ok(())
+    });
     result.unwrap();
+}
+
+#[test]
+fn random_streams_give_the_same_screen() {
+    compare_streams(token());
+}
+
+#[test]
+fn random_streams_with_double_size_rows_give_the_same_screen() {
+    // xterm wraps a whole run of text at the width of the row where it began. NUL ends a run.
+    let in_short_runs = token().prop_map(|token| {
+        let (text, rest) = token.split_at(token.find(char::is_control).unwrap_or(token.len()));
+        text.chars()
+            .flat_map(|letter| ['\0', letter])
+            .collect::<String>()
+            + rest
+    });
+    compare_streams(prop_oneof![3 => in_short_runs, 1 => "\x1b#[3-6]"]);
 }
 
 #[test]
