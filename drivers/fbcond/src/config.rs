@@ -61,11 +61,15 @@ impl Config {
             {
                 return Err("the size must be from 8 to 128 pixels".into());
             }
-            "keymap" => drop(Layout::named(value)?),
-            "repeat" => drop(value.parse::<Repeat>()?),
+            "keymap" => {
+                Layout::named(value)?;
+            }
+            "repeat" => {
+                value.parse::<Repeat>()?;
+            }
             _ => {}
         }
-        if self.0.iter().any(|(other, _)| are_rivals(name, other)) {
+        if self.0.iter().any(|(other, _)| conflict(name, other)) {
             return Err("keymap cannot be used together with the xkb settings".into());
         }
         self.0.retain(|(other, _)| *other != name || name == "font");
@@ -74,14 +78,14 @@ impl Config {
     }
 
     /// Reads a settings file, or else the system's, which need not exist. Bad lines are left out.
-    pub(crate) fn read(path: Option<&Path>, faults: &mut Vec<String>) -> Self {
+    pub(crate) fn read(path: Option<&Path>, errors: &mut Vec<String>) -> Self {
         let file = path.unwrap_or(Path::new(PATH));
         let mut config = Self::default();
         let text = match read_at_most(file, MAX_FILE).and_then(|bytes| decode(&bytes)) {
             Ok(text) => text,
             Err(error) if error.kind() == ErrorKind::NotFound && path.is_none() => return config,
             Err(error) => {
-                faults.push(format!("cannot read {}: {error}", file.display()));
+                errors.push(format!("cannot read {}: {error}", file.display()));
                 return config;
             }
         };
@@ -89,7 +93,7 @@ impl Config {
             if let Some((name, value)) = split(line)
                 && let Err(cause) = config.set(name, value)
             {
-                faults.push(format!(
+                errors.push(format!(
                     "{}:{number}: {:?}: {cause}",
                     file.display(),
                     line.trim()
@@ -102,7 +106,7 @@ impl Config {
     /// Another layout does not inherit this one's variant.
     pub(crate) fn overridden_by(mut self, other: &Self) -> Self {
         let replaces = |new: &str, old: &str| {
-            new == old || are_rivals(new, old) || (new, old) == ("xkb-layout", "xkb-variant")
+            new == old || conflict(new, old) || (new, old) == ("xkb-layout", "xkb-variant")
         };
         self.0
             .retain(|(old, _)| !other.0.iter().any(|(new, _)| replaces(new, old)));
@@ -120,13 +124,13 @@ impl Config {
     }
 
     /// Reads what the settings name, and makes the message for the daemon of all that is usable.
-    pub fn pack(&self, faults: &mut Vec<String>) -> Vec<u8> {
+    pub fn pack(&self, errors: &mut Vec<String>) -> Vec<u8> {
         let mut parts = Vec::new();
         let mut add = |part, what: &str, bytes: Result<Vec<u8>, String>| match bytes
             .and_then(|bytes| Setup::default().add(part, &bytes).map(|()| bytes))
         {
             Ok(bytes) => parts.push((part, bytes)),
-            Err(cause) => faults.push(format!("cannot use {what}: {cause}")),
+            Err(cause) => errors.push(format!("cannot use {what}: {cause}")),
         };
         let mut room = MAX_PACKED - MAX_KEYBOARD;
         for path in self.values("font") {
@@ -180,7 +184,8 @@ impl fmt::Display for Config {
     }
 }
 
-fn are_rivals(one: &str, other: &str) -> bool {
+/// Whether two settings cannot be used together.
+fn conflict(one: &str, other: &str) -> bool {
     one == "keymap" && is_xkb(other) || other == "keymap" && is_xkb(one)
 }
 

@@ -7,9 +7,9 @@ use crate::grid::{Position, Size};
 use crate::selection::{Point, Selection};
 
 /// Keys are kept until this much input is waiting, not counting a paste.
-const KEY_BACKLOG: usize = 64 * 1024;
+const MAX_KEY_BACKLOG: usize = 64 * 1024;
 /// Reports and pastes give up sooner, so that they can't crowd out keys.
-const REPORT_BACKLOG: usize = 4096;
+const MAX_REPORT_BACKLOG: usize = 4096;
 
 pub(crate) struct Console {
     pub(crate) emulator: Emulator,
@@ -66,11 +66,11 @@ impl Console {
 
     pub(crate) fn send_key(&mut self, bytes: &[u8]) {
         self.view = None;
-        self.queue(bytes, KEY_BACKLOG + self.last_paste);
+        self.queue(bytes, MAX_KEY_BACKLOG + self.last_paste);
     }
 
     pub(crate) fn send_report(&mut self, bytes: &[u8]) {
-        self.queue(bytes, REPORT_BACKLOG);
+        self.queue(bytes, MAX_REPORT_BACKLOG);
     }
 
     /// The clipboard holds no ESC, so it can't end its own bracket.
@@ -78,7 +78,7 @@ impl Console {
         if text.is_empty() {
             return;
         }
-        if self.input.len() >= REPORT_BACKLOG {
+        if self.input.len() >= MAX_REPORT_BACKLOG {
             self.input_dropped += text.len() as u64;
             return;
         }
@@ -87,7 +87,7 @@ impl Console {
             text = format!("\x1b[200~{text}\x1b[201~");
         }
         self.view = None;
-        if self.queue(text.as_bytes(), REPORT_BACKLOG) {
+        if self.queue(text.as_bytes(), MAX_REPORT_BACKLOG) {
             self.last_paste = text.len();
         }
     }

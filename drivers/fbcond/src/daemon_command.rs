@@ -131,18 +131,18 @@ fn parse(args: Vec<OsString>) -> Result<Request, lexopt::Error> {
 
 /// The file's settings under those of the command line, and what is wrong with any.
 fn load(options: &Options) -> (Config, Vec<u8>, Vec<String>) {
-    let mut faults = Vec::new();
-    let config = Config::read(options.file.as_deref(), &mut faults).overridden_by(&options.config);
-    let packed = config.pack(&mut faults);
-    (config, packed, faults)
+    let mut errors = Vec::new();
+    let config = Config::read(options.file.as_deref(), &mut errors).overridden_by(&options.config);
+    let packed = config.pack(&mut errors);
+    (config, packed, errors)
 }
 
-/// The files are read here, so that the daemon waits for no disk and the user hears of faults.
+/// The files are read here, so that the daemon waits for no disk and the user hears of errors.
 fn configure(options: &Options) -> io::Result<ExitCode> {
     const PATH: &str = "/scheme/fbcon/setup";
-    let (config, packed, faults) = load(options);
-    if !faults.is_empty() {
-        faults.iter().for_each(|fault| eprintln!("fbcond: {fault}"));
+    let (config, packed, errors) = load(options);
+    if !errors.is_empty() {
+        errors.iter().for_each(|error| eprintln!("fbcond: {error}"));
         return Ok(ExitCode::FAILURE);
     }
     if let Action::Check = options.action {
@@ -173,9 +173,9 @@ fn start(options: &Options) -> io::Result<ExitCode> {
 fn serve(options: &Options, seat: impl Seat) -> ExitCode {
     let (width, height) = NO_SCREEN;
     let mut display = Display::new(width, height, Font::for_screen(width, height));
-    let (_, packed, mut faults) = load(options);
+    let (_, packed, mut errors) = load(options);
     let mut setup = Setup::unpack(&packed).unwrap_or_else(|cause| {
-        faults.push(cause);
+        errors.push(cause);
         Setup::default()
     });
     drop(packed);
@@ -183,8 +183,8 @@ fn serve(options: &Options, seat: impl Seat) -> ExitCode {
         setup.keyboard.push(Setting::Locks(Locks::empty()));
     }
     // Refusing to start would leave no console on which to mend the mistake.
-    for fault in faults {
-        let message = format!("fbcond: {fault}");
+    for error in errors {
+        let message = format!("fbcond: {error}");
         eprintln!("{message}");
         display.write_message(&message);
     }

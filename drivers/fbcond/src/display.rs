@@ -10,7 +10,7 @@ use crate::console::Console;
 use crate::emulator::{Emulator, Modes};
 use crate::font::Font;
 use crate::grid::{Position, Size};
-use crate::keys::{self, Keyboard, Modifiers};
+use crate::keys::{self, Keyboard, Shortcut};
 use crate::mouse::Mouse;
 use crate::pacer::{Frame, Pacer};
 use crate::renderer::{Area, Renderer, Surface};
@@ -29,7 +29,12 @@ pub(crate) fn numbered(name: &str) -> Option<usize> {
     (0..NAMES.len()).find(|index| (index + 1).to_string() == name)
 }
 
-/// All the consoles, indexed from 0 to 7. Times are measured from any fixed moment.
+/// All the consoles, indexed from 0 to 7. It does no I/O and reads no clock.
+///
+/// Give it programs' output with [`write`](Self::write), and keys and the mouse with
+/// [`handle_event`](Self::handle_event). After either, pass each console's [`input`](Self::input)
+/// to its program, and [`draw`](Self::draw) when [`next_frame`](Self::next_frame) says so. Times are
+/// measured from any fixed moment.
 pub struct Display {
     consoles: [Console; NAMES.len()],
     shown: usize,
@@ -182,7 +187,7 @@ impl Display {
         if console == self.shown {
             self.pacer.request();
             if screen.bells != bells {
-                self.pacer.ring();
+                self.pacer.request_bell();
             }
             if let Some(text) = copied {
                 self.mouse.clipboard = text;
@@ -330,8 +335,6 @@ impl Display {
     }
 
     fn handle_key(&mut self, key: KeyEvent) {
-        const SHIFT: Modifiers = Modifiers::SHIFT;
-        const ZOOM: Modifiers = Modifiers::CTRL.union(Modifiers::ALT);
         self.keyboard.track(key);
         if !key.pressed {
             return;
@@ -339,25 +342,16 @@ impl Display {
         let modifiers = self.keyboard.modifiers();
         let half_page = self.size().rows.div_ceil(2) as i64;
         let console = &mut self.consoles[self.shown];
-        let has_scrollback = !console.modes().contains(Modes::ALTERNATE_SCREEN);
         let before = (console.top_line(), self.pointer_visible);
-        match (keys::effective_scancode(key), modifiers) {
-            (function @ orb::K_F1..=orb::K_F8, _) if modifiers.contains(Modifiers::ALT) => {
-                return self.show(usize::from(function - orb::K_F1));
-            }
-            (orb::K_NUM_PLUS, ZOOM) => return self.zoom_one_step(true),
-            (orb::K_NUM_MINUS, ZOOM) => return self.zoom_one_step(false),
-            // Some layouts need Shift for these characters.
-            _ if modifiers.contains(ZOOM) && "+=-0".contains(key.character) => {
-                return match key.character {
-                    '0' => self.zoom(None),
-                    character => self.zoom_one_step(character != '-'),
-                };
-            }
-            (orb::K_PGUP, SHIFT) if has_scrollback => console.scroll_view(-half_page),
-            (orb::K_PGDN, SHIFT) if has_scrollback => console.scroll_view(half_page),
-            (orb::K_INS, SHIFT) => console.paste(&self.mouse.clipboard),
-            _ => {
+        match keys::shortcut(key, modifiers, console.modes()) {
+            Some(Shortcut::Show(index)) => return self.show(index),
+            Some(Shortcut::ZoomIn) => return self.zoom_one_step(true),
+            Some(Shortcut::ZoomOut) => return self.zoom_one_step(false),
+            Some(Shortcut::ZoomReset) => return self.zoom(None),
+            Some(Shortcut::ScrollBack) => console.scroll_view(-half_page),
+            Some(Shortcut::ScrollForward) => console.scroll_view(half_page),
+            Some(Shortcut::Paste) => console.paste(&self.mouse.clipboard),
+            None => {
                 if let Some(text) = keys::encode(key, modifiers, console.modes()) {
                     console.send_key(text.as_bytes());
                     self.pointer_visible = false;
@@ -378,7 +372,7 @@ impl Display {
         self.report_focus(index, true);
         self.shown = index;
         self.fit(index);
-        self.renderer.forget_scene();
+        self.renderer.invalidate();
         self.pacer.request();
     }
 

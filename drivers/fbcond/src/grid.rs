@@ -6,9 +6,9 @@ use std::ops::Range;
 use crate::cell::{Attrs, Cell, Style};
 use crate::row::Row;
 
-const HISTORY_LINES: usize = 2000;
+const MAX_HISTORY_LINES: usize = 2000;
 /// Shortens the scrollback of very wide screens, to keep it near 8 MiB.
-const HISTORY_CELLS: usize = 512 * 1024;
+const MAX_HISTORY_CELLS: usize = 512 * 1024;
 
 /// The size of a screen in cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -128,7 +128,7 @@ impl Grid {
         for _ in 0..count.min(rows.len()) {
             let mut row = self.screen.remove(rows.start).unwrap_or_default();
             if save && rows.start == 0 && self.keeps_history {
-                row = self.archive(row);
+                row = self.push_history(row);
             }
             row.clear(style);
             self.screen.insert(rows.end - 1, row);
@@ -146,9 +146,9 @@ impl Grid {
     }
 
     /// Adds a line to the scrollback, and returns a row to reuse.
-    fn archive(&mut self, row: Row) -> Row {
+    fn push_history(&mut self, row: Row) -> Row {
         let lines = self.history.len();
-        let full = lines >= HISTORY_LINES || lines * self.size.columns >= HISTORY_CELLS;
+        let full = lines >= MAX_HISTORY_LINES || lines * self.size.columns >= MAX_HISTORY_CELLS;
         let spare = if full { self.history.pop_front() } else { None };
         self.history.push_back(row);
         self.top_line += 1;
@@ -189,7 +189,7 @@ impl Grid {
         let above = rows.len().saturating_sub(size.rows).min(moved.row);
         for row in rows.drain(..above) {
             if self.keeps_history {
-                self.archive(row);
+                self.push_history(row);
             }
         }
         rows.resize(size.rows, Row::default());

@@ -1,4 +1,4 @@
-//! The bytes that keys send, as `xterm-256color` describes them.
+//! The console's own shortcuts, and the bytes that other keys send under `xterm-256color`.
 
 use bitflags::bitflags;
 use orbclient::{self as orb, KeyEvent};
@@ -15,7 +15,7 @@ bitflags! {
     }
 }
 
-/// Which modifier keys are down. AltGr is the layout's business, not the console's.
+/// Which modifier keys are down. AltGr is not among them, since the layout has applied it.
 #[derive(Default)]
 pub(crate) struct Keyboard {
     left_shift: bool,
@@ -44,8 +44,43 @@ impl Keyboard {
     }
 }
 
+/// A key that the console acts on itself, and does not send to the program.
+pub(crate) enum Shortcut {
+    /// Shows the console with this index.
+    Show(usize),
+    ZoomIn,
+    ZoomOut,
+    ZoomReset,
+    ScrollBack,
+    ScrollForward,
+    Paste,
+}
+
+/// The shortcut that a key press is, if it is one.
+pub(crate) fn shortcut(key: KeyEvent, modifiers: Modifiers, modes: Modes) -> Option<Shortcut> {
+    const SHIFT: Modifiers = Modifiers::SHIFT;
+    const CTRL_ALT: Modifiers = Modifiers::CTRL.union(Modifiers::ALT);
+    let has_scrollback = !modes.contains(Modes::ALTERNATE_SCREEN);
+    // Shift may be down too, since some layouts need it for the characters that zoom.
+    let zooms = modifiers.contains(CTRL_ALT);
+    Some(match (effective_scancode(key), key.character, modifiers) {
+        (function @ orb::K_F1..=orb::K_F8, ..) if modifiers.contains(Modifiers::ALT) => {
+            Shortcut::Show(usize::from(function - orb::K_F1))
+        }
+        (orb::K_NUM_PLUS, _, CTRL_ALT) => Shortcut::ZoomIn,
+        (orb::K_NUM_MINUS, _, CTRL_ALT) => Shortcut::ZoomOut,
+        (_, '+' | '=', _) if zooms => Shortcut::ZoomIn,
+        (_, '-', _) if zooms => Shortcut::ZoomOut,
+        (_, '0', _) if zooms => Shortcut::ZoomReset,
+        (orb::K_PGUP, _, SHIFT) if has_scrollback => Shortcut::ScrollBack,
+        (orb::K_PGDN, _, SHIFT) if has_scrollback => Shortcut::ScrollForward,
+        (orb::K_INS, _, SHIFT) => Shortcut::Paste,
+        _ => return None,
+    })
+}
+
 /// The key that a press stands for: without Num Lock, the keypad is the editing keys.
-pub(crate) fn effective_scancode(key: KeyEvent) -> u8 {
+fn effective_scancode(key: KeyEvent) -> u8 {
     match key.scancode {
         scancode if key.character != '\0' => scancode,
         orb::K_NUM_0 => orb::K_INS,

@@ -1,4 +1,4 @@
-//! The mouse: it selects and pastes, unless a program has asked to hear of it.
+//! The mouse: it selects and pastes, unless a program has asked for mouse reports.
 
 use std::time::Duration;
 
@@ -34,9 +34,10 @@ pub(crate) struct Mouse {
 
 impl Mouse {
     pub(crate) fn move_to(&mut self, at: Position, console: &mut Console, modifiers: Modifiers) {
-        if std::mem::replace(&mut self.at, at) == at {
+        if at == self.at {
             return;
         }
+        self.at = at;
         if is_reported(console, modifiers) {
             let held = self.buttons.iter().position(|&down| down);
             let wanted = match held {
@@ -61,16 +62,18 @@ impl Mouse {
     ) -> Option<String> {
         let mut copied = None;
         for (button, down) in (0..).zip([event.left, event.middle, event.right]) {
-            if std::mem::replace(&mut self.buttons[usize::from(button)], down) == down {
+            if down == self.buttons[usize::from(button)] {
+                continue;
+            }
+            self.buttons[usize::from(button)] = down;
+            if is_reported(console, modifiers) {
+                self.report(button, down, console, modifiers);
                 continue;
             }
             match (button, down) {
-                _ if is_reported(console, modifiers) => {
-                    self.report(button, down, console, modifiers)
-                }
                 (LEFT, true) => self.start_selection(console, now),
                 (LEFT, false) => copied = console.finish_selection(),
-                (_, true) => console.paste(&self.clipboard),
+                (_middle_or_right, true) => console.paste(&self.clipboard),
                 (_, false) => {}
             }
         }

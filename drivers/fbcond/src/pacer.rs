@@ -5,12 +5,12 @@ use std::time::Duration;
 
 const FRAME_INTERVAL: Duration = Duration::from_micros(16_667);
 /// However slow the framebuffer, the screen moves this often.
-const MAX_REST: Duration = Duration::from_millis(250);
-/// Resting three times as long as a frame took keeps drawing to a quarter of the time.
-const REST_PER_DRAW: u32 = 3;
+const MAX_PAUSE: Duration = Duration::from_millis(250);
+/// Pausing three times as long as a frame took keeps drawing to a quarter of the time.
+const PAUSE_PER_DRAW: u32 = 3;
 /// How long the screen stands still with the bell on it.
 const BELL: Duration = Duration::from_millis(80);
-/// How long a frame waits for a program to finish its picture.
+/// How long a frame waits for a program to finish a synchronized update.
 const SYNCHRONIZE_TIMEOUT: Duration = Duration::from_millis(200);
 
 /// What to do with a frame that is due.
@@ -19,7 +19,7 @@ pub(crate) enum Frame {
     #[default]
     Plain,
     WithBell,
-    /// Nothing is drawn, since the program is in the middle of a picture.
+    /// Nothing is drawn, since the program is in the middle of a synchronized update.
     Postponed,
 }
 
@@ -28,9 +28,9 @@ pub(crate) struct Pacer {
     wanted: bool,
     earliest: Duration,
     frame: Frame,
-    /// The bell has rung, and is still to be shown.
-    rung: bool,
-    /// When to stop waiting for the program's picture.
+    /// The bell has bell_pending, and is still to be shown.
+    bell_pending: bool,
+    /// When to stop waiting for the end of a synchronized update.
     timeout: Option<Duration>,
 }
 
@@ -39,8 +39,8 @@ impl Pacer {
         self.wanted = true;
     }
 
-    pub(crate) fn ring(&mut self) {
-        self.rung = true;
+    pub(crate) fn request_bell(&mut self) {
+        self.bell_pending = true;
     }
 
     /// When to draw next. After a quiet spell that is already past, so a key's echo shows at once.
@@ -51,7 +51,7 @@ impl Pacer {
         }
     }
 
-    /// Follow it with [`drew`](Self::drew).
+    /// Decides what the frame that is due will show. Follow it with [`drew`](Self::drew).
     pub(crate) fn begin(&mut self, synchronizing: bool) -> Frame {
         if synchronizing && self.timeout.is_none() {
             self.frame = Frame::Postponed;
@@ -59,9 +59,13 @@ impl Pacer {
         }
         self.timeout = None;
         // Bells that come while one shows are taken as part of it.
-        let rung = mem::take(&mut self.rung) && self.frame != Frame::WithBell;
-        self.wanted = rung;
-        self.frame = if rung { Frame::WithBell } else { Frame::Plain };
+        let bell_pending = mem::take(&mut self.bell_pending) && self.frame != Frame::WithBell;
+        self.wanted = bell_pending;
+        self.frame = if bell_pending {
+            Frame::WithBell
+        } else {
+            Frame::Plain
+        };
         self.frame
     }
 
@@ -70,8 +74,8 @@ impl Pacer {
             self.timeout = Some(finished + SYNCHRONIZE_TIMEOUT);
             return;
         }
-        let rest = (finished.saturating_sub(started) * REST_PER_DRAW).min(MAX_REST);
-        self.earliest = (started + FRAME_INTERVAL).max(finished + rest);
+        let pause = (finished.saturating_sub(started) * PAUSE_PER_DRAW).min(MAX_PAUSE);
+        self.earliest = (started + FRAME_INTERVAL).max(finished + pause);
         if self.frame == Frame::WithBell {
             self.earliest = self.earliest.max(finished + BELL);
         }

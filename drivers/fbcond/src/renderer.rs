@@ -95,7 +95,7 @@ impl Renderer {
     }
 
     /// Makes the next frame examine every row, as another console needs.
-    pub(crate) fn forget_scene(&mut self) {
+    pub(crate) fn invalidate(&mut self) {
         self.scene = None;
     }
 
@@ -196,7 +196,7 @@ impl Renderer {
                     drawn += 1;
                     continue;
                 }
-                self.forget_scene();
+                self.invalidate();
             }
             self.flush(row, run_start..column, surface);
             run_start = column + 1;

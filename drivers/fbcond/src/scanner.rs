@@ -5,10 +5,10 @@
 
 const ESC: u8 = 0x1b;
 const DEL: u8 = 0x7f;
-/// The longest control string obeyed. vte is not given the text of commands, since it would keep
+/// The longest control string that is executed. vte is not given the text of commands, since it would keep
 /// only sixteen of their fields.
 const MAX_STRING: usize = 128 * 1024;
-/// The most text that a sink gets before it is asked whether it has had enough.
+/// The most text that a sink gets before it is asked whether its turn is over.
 const MAX_RUN: usize = 256;
 
 /// What the scanner feeds.
@@ -22,13 +22,13 @@ pub(crate) trait Sink {
     /// `ESC`, intermediates and a final byte.
     fn escape(&mut self, _intermediates: &[u8], _action: u8) {}
     /// A control sequence.
-    fn sequence(&mut self, _params: &vte::Params, _intermediates: &[u8], _action: char) {}
+    fn csi(&mut self, _params: &vte::Params, _intermediates: &[u8], _action: char) {}
     /// An operating system command.
-    fn command(&mut self, _text: &[u8]) {}
+    fn osc(&mut self, _text: &[u8]) {}
     /// A device control string, from its intermediates on.
-    fn device_control(&mut self, _text: &[u8]) {}
+    fn dcs(&mut self, _text: &[u8]) {}
     /// Whether the rest of the output must wait for another call.
-    fn is_spent(&self) -> bool {
+    fn is_turn_over(&self) -> bool {
         false
     }
 }
@@ -39,8 +39,8 @@ enum State {
     #[default]
     Text,
     Escape,
-    ControlSequence,
-    Command,
+    Csi,
+    Osc,
     Other,
 }
 
@@ -54,14 +54,14 @@ pub(crate) struct Scanner {
 }
 
 impl Scanner {
-    /// Returns how many bytes the sink took before it was spent.
+    /// Returns how many bytes the sink took before its turn was over.
     pub(crate) fn feed(&mut self, sink: &mut impl Sink, bytes: &[u8]) -> usize {
         let mut at = 0;
-        while at < bytes.len() && !sink.is_spent() {
+        while at < bytes.len() && !sink.is_turn_over() {
             let run = &bytes[at..bytes.len().min(at + MAX_RUN)];
             at += match self.state {
                 State::Text => self.text(sink, run),
-                _ => self.sequence(sink, run),
+                State::Escape | State::Csi | State::Osc | State::Other => self.sequence(sink, run),
             };
         }
         at
@@ -86,11 +86,11 @@ impl Scanner {
                 ..b' ' => {
                     sink.control(byte);
                     at += 1;
-                    if sink.is_spent() {
+                    if sink.is_turn_over() {
                         break;
                     }
                 }
-                _ => {
+                b' '.. => {
                     let end = at + printable_run(&bytes[at..]);
                     sink.ascii(&bytes[at..end]);
                     at = end;
@@ -104,22 +104,22 @@ impl Scanner {
     fn sequence(&mut self, sink: &mut impl Sink, bytes: &[u8]) -> usize {
         let mut last = 0;
         if self.state == State::Escape && bytes[0] == b'[' && bytes.len() > 1 {
-            self.state = State::ControlSequence;
+            self.state = State::Csi;
             last = 1;
         }
-        if self.state == State::ControlSequence {
+        if self.state == State::Csi {
             while last + 1 < bytes.len() && matches!(bytes[last], b' '..=b'?') {
                 last += 1;
             }
         }
         let next = match (self.state, bytes[last]) {
             (_, ESC) => State::Escape,
-            (State::Escape, b'[') => State::ControlSequence,
-            (State::Escape, b']') => State::Command,
+            (State::Escape, b'[') => State::Csi,
+            (State::Escape, b']') => State::Osc,
             (State::Escape, b' '..=b'~') => State::Other,
             // vte reports nothing when a malformed sequence ends.
-            (State::ControlSequence, b'@'..=b'~') => State::Text,
-            (State::Command, byte @ b' '..) => {
+            (State::Csi, b'@'..=b'~') => State::Text,
+            (State::Osc, byte @ b' '..) => {
                 collect(&mut self.string, byte);
                 return 1;
             }
@@ -135,13 +135,13 @@ impl Scanner {
     }
 
     fn advance(&mut self, sink: &mut impl Sink, bytes: &[u8]) -> bool {
-        let mut relay = Relay {
+        let mut performer = Performer {
             sink,
             string: &mut self.string,
             ended: false,
         };
-        self.parser.advance(&mut relay, bytes);
-        relay.ended
+        self.parser.advance(&mut performer, bytes);
+        performer.ended
     }
 }
 
@@ -170,20 +170,20 @@ fn printable_run(bytes: &[u8]) -> usize {
 }
 
 /// Passes vte's findings on, and notes whether the sequence is over.
-struct Relay<'a, S> {
+struct Performer<'a, S> {
     sink: &'a mut S,
     string: &'a mut Vec<u8>,
     ended: bool,
 }
 
-impl<S> Relay<'_, S> {
+impl<S> Performer<'_, S> {
     fn end_string(&mut self) -> Option<Vec<u8>> {
         self.ended = true;
         Some(std::mem::take(self.string)).filter(|string| string.len() <= MAX_STRING)
     }
 }
 
-impl<S: Sink> vte::Perform for Relay<'_, S> {
+impl<S: Sink> vte::Perform for Performer<'_, S> {
     fn execute(&mut self, byte: u8) {
         const CAN: u8 = 0x18;
         const SUB: u8 = 0x1a;
@@ -201,19 +201,19 @@ impl<S: Sink> vte::Perform for Relay<'_, S> {
 
     fn unhook(&mut self) {
         if let Some(text) = self.end_string() {
-            self.sink.device_control(&text);
+            self.sink.dcs(&text);
         }
     }
 
     fn osc_dispatch(&mut self, _: &[&[u8]], _bell_terminated: bool) {
         if let Some(text) = self.end_string() {
-            self.sink.command(&text);
+            self.sink.osc(&text);
         }
     }
 
     fn csi_dispatch(&mut self, params: &vte::Params, between: &[u8], overlong: bool, action: char) {
         if !overlong {
-            self.sink.sequence(params, between, action);
+            self.sink.csi(params, between, action);
         }
     }
 

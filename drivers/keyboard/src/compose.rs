@@ -91,7 +91,8 @@ impl Composer {
                 self.pending.clear();
                 Outcome::Taken(text(result))
             }
-            _ => {
+            // The symbol continues no sequence.
+            Some(FeedResult::Aborted) | None => {
                 self.pending.pop();
                 if self.pending.is_empty() {
                     return Outcome::Passed;

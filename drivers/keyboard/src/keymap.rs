@@ -90,17 +90,17 @@ impl Compose {
         let mut builder = context.compose_table_builder();
         builder.locale("en_US.UTF-8");
         builder.file(path);
-        let mut faults = Vec::new();
-        let table = builder.build((&mut faults, Severity::Error));
-        first_fault(&faults)?;
+        let mut errors = Vec::new();
+        let table = builder.build((&mut errors, Severity::Error));
+        first_error(&errors)?;
         Ok(table.ok_or("it cannot be read")?.format().to_string())
     }
 }
 
-fn first_fault(faults: &[Diagnostic]) -> Result<(), String> {
-    faults
+fn first_error(errors: &[Diagnostic]) -> Result<(), String> {
+    errors
         .first()
-        .map_or(Ok(()), |fault| Err(fault.to_string()))
+        .map_or(Ok(()), |error| Err(error.to_string()))
 }
 
 /// A keymap by the names that `setxkbmap` takes. Lists are separated by commas.
@@ -157,9 +157,9 @@ impl Names {
         let mut builder = context();
         builder.append_path(&self.directory);
         let context = builder.build();
-        let mut faults = Vec::new();
+        let mut errors = Vec::new();
         let includes = context.expand_names(
-            &mut faults,
+            &mut errors,
             Some("evdev"),
             Some(&self.model),
             Some(&groups),
@@ -170,13 +170,13 @@ impl Names {
             empty.scan_include(&symbols.include, None);
         }
         let source = empty.add_placeholders(includes.format().to_string());
-        let keymap = context.keymap_from_bytes(&mut faults, None, source);
+        let keymap = context.keymap_from_bytes(&mut errors, None, source);
         // xkeyboard-config has slips of other kinds, which every XKB compiler passes over.
-        faults
-            .retain(|fault| matches!(fault.kind(), FileNotFound | FileOpenFailed | FileReadFailed));
-        first_fault(&faults).map_err(|fault| {
+        errors
+            .retain(|error| matches!(error.kind(), FileNotFound | FileOpenFailed | FileReadFailed));
+        first_error(&errors).map_err(|error| {
             format!(
-                "no such layout or variant in {}: {fault}",
+                "no such layout or variant in {}: {error}",
                 self.directory.display()
             )
         })?;

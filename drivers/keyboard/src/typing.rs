@@ -23,6 +23,9 @@ const LOCKS: [(ModifierMask, Locks); 2] = [
     (ModifierMask::NUM_LOCK, Locks::NUM),
 ];
 
+/// The upper half of the keysyms with which keys give orders to an X server.
+const XF86_KEYSYMS: u32 = 0x1008;
+
 /// A repeat that is this late may have overtaken the key's release on a stalled machine.
 const LATE: Duration = Duration::from_millis(30);
 
@@ -92,12 +95,12 @@ impl Typing {
     /// Makes one change. The keymap `xkb` can be chosen only once one has been loaded.
     pub fn set(&mut self, setting: Setting) {
         if let Setting::Keymap(layout) = setting {
-            self.keymap = match &self.loaded {
-                _ if *layout != LOADED && layout == self.settings.layout => self.keymap.clone(),
-                _ if *layout != LOADED => Keymap::built_in(layout),
-                Some(loaded) => loaded.clone(),
-                None => return,
-            };
+            if *layout == LOADED {
+                let Some(loaded) = &self.loaded else { return };
+                self.keymap = loaded.clone();
+            } else if layout != self.settings.layout {
+                self.keymap = Keymap::built_in(layout);
+            }
             self.state = self.keymap.machine.create_state();
             self.components = Components::default();
             self.repeating = None;
@@ -122,7 +125,7 @@ impl Typing {
     pub fn press(&mut self, key: u8, now: Duration, events: &mut Vec<Event>) {
         if self.down.insert(key) {
             self.repeating = self
-                .actuate(key, Direction::Down, events)
+                .handle_key(key, Direction::Down, events)
                 .map(|keycode| Repeating {
                     key,
                     keycode,
@@ -136,7 +139,7 @@ impl Typing {
     pub fn release(&mut self, key: u8, events: &mut Vec<Event>) {
         self.repeating.take_if(|repeating| repeating.key == key);
         if self.down.remove(&key) {
-            self.actuate(key, Direction::Up, events);
+            self.handle_key(key, Direction::Up, events);
         }
     }
 
@@ -156,7 +159,7 @@ impl Typing {
     }
 
     /// Returns what is to repeat, if anything.
-    fn actuate(
+    fn handle_key(
         &mut self,
         key: u8,
         direction: Direction,
@@ -303,7 +306,7 @@ impl Typing {
         };
         let symbols = with(self.modifiers());
         // With Ctrl and Alt, XKB makes the function keys and the keypad commands to an X server.
-        if symbols.iter().any(|symbol| symbol.0 >> 16 == 0x1008) {
+        if symbols.iter().any(|symbol| symbol.0 >> 16 == XF86_KEYSYMS) {
             return with(self.modifiers() & !(ModifierMask::CONTROL | ModifierMask::ALT));
         }
         symbols

@@ -7,7 +7,7 @@ use tty_runtime::{Errno, Instant};
 
 use super::Fbcon;
 use crate::display;
-use crate::font::{Arrival, Font, FontError};
+use crate::font::{Font, FontError, PartialFont};
 use crate::seat::{EVENT_SIZE, Seat, decode_event};
 use crate::setup::{self, Setup};
 
@@ -52,7 +52,7 @@ pub enum File {
 /// How far the writing of a font has come.
 pub enum Upload {
     /// So far there are these bytes.
-    Partial(Arrival),
+    Partial(PartialFont),
     /// The font is in use. Any more bytes are padding.
     Loaded,
     /// It is no font.
@@ -62,7 +62,7 @@ pub enum Upload {
 impl File {
     pub(super) fn named(name: &str) -> Option<Self> {
         match name {
-            "font" => Some(Self::Font(Upload::Partial(Arrival::default()))),
+            "font" => Some(Self::Font(Upload::Partial(PartialFont::default()))),
             "input" | "producer" => Some(Self::Input {
                 raw: name == "producer",
                 keys_sent: false,

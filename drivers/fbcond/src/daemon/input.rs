@@ -14,7 +14,7 @@ pub(super) struct Input {
     /// A function key may be half of the Super+Fn with which inputd switches terminals. The
     /// terminal that is switched to gets that key, and has not seen Super pressed.
     switching: bool,
-    /// Counts the times that the settings were to be told to their readers again.
+    /// Goes up whenever the readers of the file `keyboard` must read the settings again.
     pub(super) generation: u64,
 }
 
@@ -45,13 +45,14 @@ impl Input {
 
     pub(super) fn handle(&mut self, display: &mut Display, event: Event, now: Duration) {
         // orbclient's own conversion trusts the contents of some other kinds of event.
-        match (event.code == orb::EVENT_KEY).then(|| event.to_option()) {
-            Some(EventOption::Key(key)) => {
-                let before = self.settings();
-                self.pass_on(display, now, |input, events| input.key(key, now, events));
-                self.generation += u64::from(self.settings() != before);
-            }
-            _ => display.handle_event(event, now),
+        if event.code == orb::EVENT_KEY
+            && let EventOption::Key(key) = event.to_option()
+        {
+            let before = self.settings();
+            self.pass_on(display, now, |input, events| input.key(key, now, events));
+            self.generation += u64::from(self.settings() != before);
+        } else {
+            display.handle_event(event, now);
         }
     }
 

@@ -19,7 +19,7 @@ pub(super) struct Line {
 
 /// What ttyd said besides output.
 #[derive(Default)]
-pub(super) struct News {
+pub(super) struct LineEvents {
     /// The line's last user has gone.
     pub(super) closed: bool,
     /// A program has discarded the unread input.
@@ -41,9 +41,9 @@ impl Line {
     }
 
     /// Takes in what ttyd has sent.
-    pub(super) fn receive(&mut self, cx: &mut Context) -> News {
+    pub(super) fn receive(&mut self, cx: &mut Context) -> LineEvents {
         let mut dropped = 0;
-        let mut news = News::default();
+        let mut events = LineEvents::default();
         self.attachment.receive(cx, |frame| match frame {
             Down::Data(output) if self.held.len() > MAX_HELD => dropped += output.len(),
             Down::Data(output) => self.held.extend_from_slice(output),
@@ -54,15 +54,15 @@ impl Line {
                 self.stale = 0;
             }
             Down::Closed => {
-                news.closed = true;
+                events.closed = true;
                 self.stale = self.held.len();
             }
-            Down::FlushInput => news.input_flushed = true,
+            Down::FlushInput => events.input_flushed = true,
             // A screen has no speed, modem or break, and its keyboard can't be told to wait.
             _ => {}
         });
         self.attachment.sent(dropped);
-        news
+        events
     }
 
     /// The output that may be shown now.
@@ -85,6 +85,7 @@ impl Line {
 
     /// Reports the first `count` bytes of [`output`](Self::output) as shown.
     pub(super) fn consume(&mut self, count: usize) {
+        debug_assert!(self.stale <= self.held.len());
         self.held.drain(..count);
         self.stale = self.stale.saturating_sub(count);
         self.attachment.sent(count);

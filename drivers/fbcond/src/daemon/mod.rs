@@ -1,4 +1,4 @@
-//! The daemon: joins the consoles to ttyd, logd and their seat.
+//! The daemon: joins the consoles to ttyd, to logd, and to the screen and keyboard (the [`Seat`]).
 
 mod files;
 mod input;
@@ -101,10 +101,10 @@ impl<S: Seat> Fbcon<S> {
     fn poll_seat(&mut self, cx: &mut Context, link: Option<Link>) {
         let mut notices = Vec::new();
         self.seat_is_behind = self.seat.poll(cx, link, &mut notices);
-        self.heed(cx, notices);
+        self.handle_notices(cx, notices);
     }
 
-    fn heed(&mut self, cx: &mut Context, notices: Vec<Notice>) {
+    fn handle_notices(&mut self, cx: &mut Context, notices: Vec<Notice>) {
         for notice in notices {
             let Instant(now) = cx.now();
             match notice {
@@ -183,7 +183,8 @@ impl<S: Seat> Fbcon<S> {
         if self.seat_is_behind || self.lines.iter_mut().any(|line| !line.output().is_empty()) {
             cx.set_alarm(BACKLOG, Some(cx.now()));
         }
-        if std::mem::replace(&mut self.announced, self.input.generation) != self.announced {
+        if self.announced != self.input.generation {
+            self.announced = self.input.generation;
             cx.wake(KEYBOARD);
         }
         cx.set_alarm(KEYBOARD, self.input.deadline().map(Instant));
@@ -208,11 +209,11 @@ impl<S: Seat> Fbcon<S> {
         }
         cx.system.refresh_clock();
         self.display.frame_took(started, cx.now().0);
-        // The bell, new glyphs and an unfinished picture all need a further frame.
+        // The bell, new glyphs and a synchronized update all need a further frame.
         self.frame_planned = self.display.next_frame();
         cx.set_alarm(FRAME, self.frame_planned.map(Instant));
         if !notices.is_empty() {
-            self.heed(cx, notices);
+            self.handle_notices(cx, notices);
             cx.set_alarm(BACKLOG, Some(cx.now()));
         }
     }

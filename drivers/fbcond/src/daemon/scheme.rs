@@ -25,7 +25,7 @@ impl<S: Seat> Daemon for Fbcon<S> {
     fn start(&mut self, cx: &mut Context) -> io::Result<()> {
         let mut notices = Vec::new();
         self.seat.start(cx, &mut notices)?;
-        self.heed(cx, notices);
+        self.handle_notices(cx, notices);
         self.attach(cx);
         Ok(())
     }
@@ -83,7 +83,9 @@ impl<S: Seat> Daemon for Fbcon<S> {
                 self.display.consume_input(*console, count);
                 Ok(count)
             }
-            _ => Err(Errno::EBADF.into()),
+            File::Font(_) | File::Input { .. } | File::Log(_) | File::Setup(_) => {
+                Err(Errno::EBADF.into())
+            }
         }
     }
 
@@ -150,7 +152,9 @@ impl<S: Seat> Daemon for Fbcon<S> {
     fn close(&mut self, cx: &mut Context, handle: Handle) {
         match handle.file {
             // Closing can't fail; the refusal is logged and counted.
-            File::Font(mut upload) => drop(self.finish_font(&mut upload)),
+            File::Font(mut upload) => {
+                let _ = self.finish_font(&mut upload);
+            }
             File::Input {
                 keys_sent: true, ..
             } => {
@@ -191,12 +195,12 @@ impl<S: Seat> Daemon for Fbcon<S> {
         let Some(index) = lines.position(|line| line.attachment.link() == Some(link)) else {
             return self.transcript.link_ready();
         };
-        let news = self.lines[index].receive(cx);
-        if news.input_flushed {
+        let events = self.lines[index].receive(cx);
+        if events.input_flushed {
             let waiting = self.display.input(index).len();
             self.display.consume_input(index, waiting);
         }
-        if news.closed {
+        if events.closed {
             self.display.end_session(index);
         }
     }

@@ -63,16 +63,20 @@ impl Sink for Lines {
 
     fn control(&mut self, byte: u8) {
         match byte {
-            0x08 => drop(self.current.pop()),
+            b'\x08' => {
+                self.current.pop();
+            }
             b'\t' => self.push('\t'),
             b'\n'..=b'\r' => self.end_line(),
             _ => {}
         }
     }
 
-    fn sequence(&mut self, _: &vte::Params, _: &[u8], action: char) {
+    fn csi(&mut self, _: &vte::Params, _: &[u8], action: char) {
         match action {
+            // CUU, CUD, CNL, CPL, CUP, VPA and HVP go to another row.
             'A' | 'B' | 'E' | 'F' | 'H' | 'd' | 'f' => self.end_line(),
+            // CUF and CHA leave a gap.
             'C' | 'G' => self.push(' '),
             _ => {}
         }
@@ -140,7 +144,8 @@ impl Transcript {
             self.failed_at = result.is_err().then_some(self.lines.count);
         }
         let waits = self.throttled || !self.lines.current.is_empty();
-        if std::mem::replace(&mut self.alarm_set, waits) != waits {
+        if self.alarm_set != waits {
+            self.alarm_set = waits;
             let when = waits.then(|| cx.now() + TIMEOUT);
             cx.set_alarm(self.channel, when);
         }
@@ -153,15 +158,18 @@ impl Transcript {
         };
         while !self.lines.backlog.is_empty() && !self.throttled {
             match cx.system.write(link, &self.lines.backlog) {
-                Ok(count @ 1..) => drop(self.lines.backlog.drain(..count)),
+                Ok(count @ 1..) => {
+                    self.lines.backlog.drain(..count);
+                }
                 Err(Errno::EDQUOT) => self.throttled = true,
                 Err(Errno::EAGAIN) => {
-                    return cx.system.watch(link, Ready::WRITE).and(Err(Errno::EAGAIN));
+                    cx.system.watch(link, Ready::WRITE)?;
+                    return Err(Errno::EAGAIN);
                 }
-                result => {
+                result @ (Ok(0) | Err(_)) => {
                     self.link = None;
                     cx.system.disconnect(link);
-                    return result.and(Err(Errno::EPIPE));
+                    return Err(result.err().unwrap_or(Errno::EPIPE));
                 }
             }
         }

@@ -11,7 +11,7 @@ use crate::palette::{self, Entry, Palette};
 const DYNAMIC: [Entry; 3] = [Entry::Foreground, Entry::Background, Entry::Cursor];
 
 impl Screen {
-    pub(super) fn obey_command(&mut self, text: &str) {
+    pub(super) fn execute_osc(&mut self, text: &str) {
         let (number, rest) = text.split_once(';').unwrap_or((text, ""));
         let mut fields = rest.split(';');
         match number.parse::<usize>() {
@@ -28,7 +28,7 @@ impl Screen {
                     self.set_or_report_color(entry, color);
                 }
             }
-            Ok(52) => self.offer_to_clipboard(fields.nth(1).unwrap_or_default()),
+            Ok(52) => self.write_clipboard(fields.nth(1).unwrap_or_default()),
             Ok(104) if rest.is_empty() => {
                 self.work += Palette::SIZE;
                 (0..=u8::MAX).for_each(|index| self.set_color(Entry::Indexed(index), None));
@@ -67,7 +67,7 @@ impl Screen {
     }
 
     /// Controls are left out: pasted, they could end a bracketed paste or act as keys.
-    fn offer_to_clipboard(&mut self, encoded: &str) {
+    fn write_clipboard(&mut self, encoded: &str) {
         if let Ok(bytes) = STANDARD_NO_PAD.decode(encoded.trim_end_matches('=')) {
             let mut text = String::from_utf8_lossy(&bytes).into_owned();
             text.retain(|character| !character.is_control() || matches!(character, '\n' | '\t'));

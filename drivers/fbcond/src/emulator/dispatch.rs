@@ -15,7 +15,7 @@ const MAX_PARAMETERS: usize = 32;
 
 impl Sink for Screen {
     #[inline]
-    fn is_spent(&self) -> bool {
+    fn is_turn_over(&self) -> bool {
         self.work >= MAX_WORK
     }
 
@@ -82,7 +82,7 @@ impl Sink for Screen {
     }
 
     #[inline]
-    fn sequence(&mut self, params: &vte::Params, intermediates: &[u8], action: char) {
+    fn csi(&mut self, params: &vte::Params, intermediates: &[u8], action: char) {
         match names::of(intermediates, action as u8) {
             SGR => self.cursor.pen = sgr::apply(self.cursor.pen, params),
             name => {
@@ -97,12 +97,12 @@ impl Sink for Screen {
         }
     }
 
-    fn command(&mut self, text: &[u8]) {
+    fn osc(&mut self, text: &[u8]) {
         self.work += text.len();
-        self.obey_command(&String::from_utf8_lossy(text));
+        self.execute_osc(&String::from_utf8_lossy(text));
     }
 
-    fn device_control(&mut self, text: &[u8]) {
+    fn dcs(&mut self, text: &[u8]) {
         const DECRQSS: &[u8] = b"$q";
         self.work += text.len();
         if let Some(request) = text.strip_prefix(DECRQSS) {

@@ -41,7 +41,7 @@ impl Screen {
     }
 
     /// Each line that is scrolled moves the rows outside the `height` that scroll.
-    fn charge_scroll(&mut self, height: usize, count: usize) {
+    fn count_scroll_work(&mut self, height: usize, count: usize) {
         self.work += count.min(height) * (1 + self.size.rows - height);
     }
 
@@ -50,7 +50,7 @@ impl Screen {
             let columns = self.region.columns.clone();
             return self.shift_up(Rectangle { rows, columns }, count);
         }
-        self.charge_scroll(rows.len(), count);
+        self.count_scroll_work(rows.len(), count);
         self.grid
             .scroll_up(rows, count, self.cursor.pen.erased(), save);
     }
@@ -60,7 +60,7 @@ impl Screen {
             let columns = self.region.columns.clone();
             return self.shift_down(Rectangle { rows, columns }, count);
         }
-        self.charge_scroll(rows.len(), count);
+        self.count_scroll_work(rows.len(), count);
         self.grid.scroll_down(rows, count, self.cursor.pen.erased());
     }
 
@@ -121,7 +121,7 @@ impl Screen {
         }
     }
 
-    fn spares_protected(&self, erasure: Erasure) -> bool {
+    fn skips_protected(&self, erasure: Erasure) -> bool {
         erasure == Erasure::Selective || self.protection == Protection::Iso
     }
 
@@ -129,7 +129,7 @@ impl Screen {
     pub(super) fn erase_columns(&mut self, columns: Range<usize>, erasure: Erasure) {
         let (blank, width) = (self.cursor.pen.erased(), self.size.columns);
         self.cursor.wrap_pending = false;
-        let spares = self.spares_protected(erasure);
+        let spares = self.skips_protected(erasure);
         let row = self.grid.row_mut(self.cursor.at.row);
         if spares {
             row.erase_unprotected(columns.start..columns.end.min(width), |_| blank);
@@ -143,7 +143,7 @@ impl Screen {
     fn erase_rows(&mut self, rows: Range<usize>, erasure: Erasure) {
         let (blank, width) = (self.cursor.pen.erased(), self.size.columns);
         self.cursor.wrap_pending = false;
-        if !self.spares_protected(erasure) {
+        if !self.skips_protected(erasure) {
             self.work += rows.len();
             return self.grid.clear_rows(rows, blank);
         }

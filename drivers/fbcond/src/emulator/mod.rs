@@ -21,6 +21,18 @@ use crate::row::Row;
 use crate::scanner::Scanner;
 
 /// One terminal's screen and the parser that drives it.
+///
+/// [`feed`](Self::feed) it a program's output, and then send the program what
+/// [`take_reports`](Self::take_reports) returns.
+///
+/// ```
+/// use fbcond::internals::{Emulator, Size};
+///
+/// let mut emulator = Emulator::new(Size::clamped(80, 24));
+/// emulator.feed(b"hello\x1b[6n");
+/// assert_eq!(emulator.rows().next().unwrap().text(), "hello");
+/// assert_eq!(emulator.take_reports(), b"\x1b[1;6R");
+/// ```
 pub struct Emulator {
     scanner: Scanner,
     pub(crate) screen: Screen,
@@ -46,7 +58,9 @@ impl Emulator {
     /// Interprets output until a turn's work is done, and returns how many bytes that was.
     pub(crate) fn feed_turn(&mut self, bytes: &[u8]) -> usize {
         self.screen.work = 0;
-        self.scanner.feed(&mut self.screen, bytes)
+        let count = self.scanner.feed(&mut self.screen, bytes);
+        self.screen.assert_invariants();
+        count
     }
 
     /// The rows of the screen, from the top.
@@ -67,5 +81,6 @@ impl Emulator {
     /// Changes the size, wrapping the text again.
     pub fn resize(&mut self, size: Size) {
         self.screen.resize(size);
+        self.screen.assert_invariants();
     }
 }

@@ -29,7 +29,7 @@ bitflags! {
         const BACKSPACE_SENDS_BS = 1 << 17;
         /// On the alternate screen, the wheel sends cursor keys.
         const ALTERNATE_SCROLL = 1 << 18;
-        /// The program is in the middle of a picture.
+        /// Synchronized output: the program is in the middle of an update.
         const SYNCHRONIZED = 1 << 19;
         /// DECSACE: attributes change in a rectangle, and not in a stream of text.
         const EXACT_RECTANGLES = 1 << 20;
@@ -129,7 +129,7 @@ impl Screen {
                     self.region.columns = 0..self.size.columns;
                 }
             }
-            // The turn ends, so that the picture can be drawn before the next one is begun.
+            // The turn ends, so that this update can be drawn before the next one begins.
             Mode::Dec(2026) if !on && self.modes.contains(Modes::SYNCHRONIZED) => {
                 self.modes.remove(Modes::SYNCHRONIZED);
                 self.work += MAX_WORK;
@@ -153,17 +153,20 @@ impl Screen {
                 self.swap_screens();
                 self.restore_cursor();
             }
-            _ => {
-                let Some(flag) = mode.flag() else { return };
-                if Modes::MOUSE.contains(flag) {
-                    self.modes.remove(Modes::MOUSE);
-                }
-                self.modes.set(flag, on);
-            }
+            Mode::Ansi(_) | Mode::Dec(_) => self.set_flag(mode, on),
         }
     }
 
-    /// They can't be had together with side margins.
+    /// Sets or resets a mode that has no effect at once. The kinds of mouse report exclude each other.
+    fn set_flag(&mut self, mode: Mode, on: bool) {
+        let Some(flag) = mode.flag() else { return };
+        if Modes::MOUSE.contains(flag) {
+            self.modes.remove(Modes::MOUSE);
+        }
+        self.modes.set(flag, on);
+    }
+
+    /// Side margins rule out double-size rows.
     fn remove_double_rows(&mut self) {
         self.work += 2 * self.size.rows;
         for row in 0..self.size.rows {

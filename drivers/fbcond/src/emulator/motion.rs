@@ -31,7 +31,9 @@ impl Screen {
     pub(super) fn row_width(&self) -> usize {
         match self.grid.row(self.cursor.at.row).scale {
             Scale::Single => self.size.columns,
-            _ => (self.size.columns / 2).max(Size::MIN.columns),
+            Scale::DoubleWidth | Scale::DoubleTop | Scale::DoubleBottom => {
+                (self.size.columns / 2).max(Size::MIN.columns)
+            }
         }
     }
 

@@ -92,7 +92,7 @@ impl Screen {
     }
 
     /// The rows of `area`, with their cost counted. There are none if it has no columns.
-    fn charge(&mut self, area: &Rectangle) -> Range<usize> {
+    fn count_work(&mut self, area: &Rectangle) -> Range<usize> {
         if area.columns.is_empty() {
             return 0..0;
         }
@@ -102,7 +102,7 @@ impl Screen {
     }
 
     pub(super) fn fill(&mut self, area: Rectangle, cell: Cell) {
-        for row in self.charge(&area) {
+        for row in self.count_work(&area) {
             let cells = iter::repeat_n(cell, area.columns.len());
             self.grid.row_mut(row).write(area.columns.start, cells);
         }
@@ -114,7 +114,7 @@ impl Screen {
 
     /// Copies to a place where all of `from` fits. The two may overlap.
     fn copy(&mut self, from: Rectangle, top: usize, left: usize) {
-        let height = self.charge(&from).len();
+        let height = self.count_work(&from).len();
         self.work += height * left;
         let mut cells = Vec::new();
         for step in 0..height {
@@ -200,7 +200,7 @@ impl Screen {
     /// The erased cells keep their look.
     pub(super) fn erase_rectangle_selectively(&mut self, numbers: &[u16]) {
         let area = self.rectangle(numbers);
-        for row in self.charge(&area) {
+        for row in self.count_work(&area) {
             self.grid
                 .row_mut(row)
                 .erase_unprotected(area.columns.clone(), |style| style);

@@ -10,7 +10,8 @@ use crate::cell::{Attrs, Cluster, Style};
 use crate::grid::{Damage, Grid, Position, Size};
 use crate::palette::Palette;
 
-/// The work of one turn, in cells written or moved. A full window of plain text costs less.
+/// A turn is what one console gets before keys and other consoles are served. This is its work,
+/// in cells written or moved. A full window of plain text costs less.
 pub(super) const MAX_WORK: usize = 128 * 1024;
 
 /// Whose rules apply to protected cells: those of the sequence that was used last.
@@ -27,6 +28,7 @@ pub(crate) struct Cursor {
     pub(crate) at: Position,
     /// The last column has been written, and the next character wraps.
     pub(super) wrap_pending: bool,
+    /// The style of new text, as SGR has set it.
     pub(super) pen: Style,
     pub(super) charsets: Charsets,
 }
@@ -100,6 +102,18 @@ impl Screen {
         };
         screen.reset_tab_stops();
         screen
+    }
+
+    /// What every sequence keeps true, and all the indexing relies on.
+    pub(super) fn assert_invariants(&self) {
+        let Size { columns, rows } = self.size;
+        for cursor in [self.cursor, self.saved.cursor, self.other_saved.cursor] {
+            debug_assert!(cursor.at.row < rows && cursor.at.column < columns);
+        }
+        debug_assert!(!self.region.rows.is_empty() && self.region.rows.end <= rows);
+        debug_assert!(self.region.columns.len() >= 2 && self.region.columns.end <= columns);
+        debug_assert!(!self.has_side_margins() || self.modes.contains(Modes::SIDE_MARGINS));
+        debug_assert_eq!(self.tab_stops.len(), columns);
     }
 
     /// RIS: everything goes, the scrollback too, so that a new login sees nothing of the last.

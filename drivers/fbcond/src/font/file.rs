@@ -73,9 +73,9 @@ fn unpack(file: &[u8]) -> Result<Vec<u8>, FontError> {
 }
 
 /// Counts unpacked bytes, and fails when they are too many for a font.
-struct Tally(usize);
+struct ByteCounter(usize);
 
-impl Write for Tally {
+impl Write for ByteCounter {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.0 += bytes.len();
         if self.0 > psf::MAX_FILE {
@@ -91,14 +91,14 @@ impl Write for Tally {
 
 /// A font file that comes in pieces. The earlier pieces are not read again until it is whole.
 #[derive(Default)]
-pub struct Arrival {
+pub struct PartialFont {
     file: Vec<u8>,
     psf: psf::Progress,
     /// The unpacker, and how much of the file it has had.
-    gzip: Option<(Box<flate2::write::GzDecoder<Tally>>, usize)>,
+    gzip: Option<(Box<flate2::write::GzDecoder<ByteCounter>>, usize)>,
 }
 
-impl Arrival {
+impl PartialFont {
     pub(crate) fn extend(&mut self, bytes: &[u8]) {
         // One byte too many is enough to have it refused.
         let room = Font::MAX_FILE + 1 - self.file.len();
@@ -128,7 +128,7 @@ impl Arrival {
         if !file.starts_with(GZIP) {
             return self.psf.is_whole(file);
         }
-        let start = || (Box::new(flate2::write::GzDecoder::new(Tally(0))), 0);
+        let start = || (Box::new(flate2::write::GzDecoder::new(ByteCounter(0))), 0);
         let (decoder, fed) = self.gzip.get_or_insert_with(start);
         let fresh = &file[std::mem::replace(fed, file.len())..];
         let has_stopped = decoder
@@ -151,13 +151,13 @@ mod tests {
         let packed = packer.finish().unwrap();
         for file in [spleen_font::FONT_8X16, spleen_font::FONT_12X24, &packed] {
             let (last, front) = file.split_last().unwrap();
-            let mut arrival = Arrival::default();
+            let mut partial = PartialFont::default();
             for byte in front {
-                arrival.extend(&[*byte]);
-                assert_eq!(arrival.parse().err(), Some(FontError::Truncated));
+                partial.extend(&[*byte]);
+                assert_eq!(partial.parse().err(), Some(FontError::Truncated));
             }
-            arrival.extend(&[*last]);
-            assert!(arrival.parse().is_ok());
+            partial.extend(&[*last]);
+            assert!(partial.parse().is_ok());
         }
     }
 }

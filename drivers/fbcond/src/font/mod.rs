@@ -13,7 +13,7 @@ mod unifont;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-pub use file::{Arrival, FontError};
+pub use file::{FontError, PartialFont};
 pub(crate) use glyphs::{Glyph, Glyphs, Key};
 
 use self::outline::Outline;
@@ -138,18 +138,21 @@ impl Font {
             width: 0,
             height,
         };
-        // What outlines beside a bitmap font are drawn to.
+        // The em and the baseline for outline fonts that fill the gaps of a bitmap font.
         let proportions = |height: usize| (height as f32 * 0.85, (height * 3 / 4) as f32);
         let (em, baseline) = match font.main_face() {
             Some(Face::Outline(outline)) => {
                 let height = height.clamp(*Self::HEIGHTS.start(), *Self::HEIGHTS.end());
                 let (width, em, baseline) = outline.measure(height);
-                (font.width, font.height) = (width, height);
+                font.width = width;
+                font.height = height;
                 (em, baseline)
             }
             Some(Face::Bitmap(psf)) => {
                 let times = (height / psf.height).max(1);
-                (font.width, font.height) = (psf.width * times, psf.height * times);
+                let (width, height) = (psf.width * times, psf.height * times);
+                font.width = width;
+                font.height = height;
                 proportions(font.height)
             }
             None => {

@@ -220,8 +220,8 @@ impl Picture {
             let next = if x + 1 == self.width { OPAQUE } else { at(1) };
             // A stroke with no room on its right grows leftwards, into a gap that is wide enough.
             let last = self.width as isize - 2 - x as isize;
-            let is_hemmed_in = last > 0 && (1..=last).all(|dx| at(dx) == OPAQUE);
-            if is_hemmed_in && at(-1) == 0 && at(-2) == 0 {
+            let reaches_right_edge = last > 0 && (1..=last).all(|dx| at(dx) == OPAQUE);
+            if reaches_right_edge && at(-1) == 0 && at(-2) == 0 {
                 return OPAQUE;
             }
             at(0).saturating_add(at(-1).saturating_sub(next))

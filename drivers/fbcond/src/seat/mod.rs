@@ -48,7 +48,7 @@ pub trait Seat: Surface {
         false
     }
 
-    /// Takes a bounded amount of news from `link`, or with `None` from the keyboard and mouse.
+    /// Takes a bounded number of notices from `link`, or with `None` from the keyboard and mouse.
     /// Returns whether those may have more.
     fn poll(&mut self, cx: &mut Context, link: Option<Link>, notices: &mut Vec<Notice>) -> bool {
         false
