@@ -202,6 +202,7 @@ fn would_differ(before: &str, token: &str) -> bool {
         b"\x1b#8" | [b'\x1b', b'[', b'?', b'6', b'9', b'h', ..] => {
             has_double_rows && double_rows("").contains(&ROWS)
         }
+        b"\x1b[0J" if has_double_rows && after("").cursor().column == 0 => true,
         [b'\x1b', b'[', b'?', _, b'J'] if has_double_rows => true,
         [b'\x1b', b'[', _, b'J'] if has_double_rows && before.contains("\x1bV") => true,
         [b'\x1b', b'[', .., b'J' | b'K'] if is_protecting() => true,
