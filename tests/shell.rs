@@ -13,7 +13,8 @@ const PROMPT: &str = "ready> ";
 /// Edits no line itself, so that all editing is the discipline's.
 const DASH: &str = "dash -i";
 const BASH: &str = "bash --norc -i";
-/// Says "running" once it has the terminal. Like every marker here, its echo reads otherwise.
+/// Prints "running" once it has the terminal. Like every marker here, the word is spelt differently
+/// in the command, so that the echo does not match it.
 const SLEEPER: &str = "sh -c 'echo run\"\"ning; exec sleep 1000'";
 
 /// `ttysuite` at its first prompt, as an ordinary user.

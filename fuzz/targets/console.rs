@@ -24,7 +24,8 @@ pub const FONTS: Target = Target {
     seeds: font_seeds,
 };
 
-/// Ends a stage. The emulator takes it as it does the other bytes that UTF-8 never has.
+/// Separates the stages of an input. Nothing is lost by reserving it: the emulator treats it like
+/// any other byte that never occurs in UTF-8.
 const NEXT_STAGE: u8 = 0xFF;
 
 /// A byte that chooses the check, then stages: columns, rows and output.
@@ -44,7 +45,7 @@ fn escapes(bytes: &[u8]) {
             let text: Vec<_> = rest.iter().copied().filter(|&byte| byte >= b' ').collect();
             invariants::utf8_decodes_as_the_standard_library_does(&text);
         }
-        _ => invariants::drawing_the_changes_equals_drawing_once(&[(rest.into(), Vec::new())]),
+        15.. => invariants::drawing_the_changes_equals_drawing_once(&[(rest.into(), Vec::new())]),
     }
 }
 

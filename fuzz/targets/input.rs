@@ -14,8 +14,8 @@ pub fn samples<S: Strategy>(strategy: S) -> Vec<S::Value> {
 pub fn steps(mut bytes: &[u8]) -> impl Iterator<Item = (u8, &[u8])> {
     std::iter::from_fn(move || {
         let (&[kind, length], rest) = bytes.split_first_chunk()?;
-        let payload;
-        (payload, bytes) = rest.split_at(rest.len().min(length.into()));
+        let (payload, after) = rest.split_at(rest.len().min(length.into()));
+        bytes = after;
         Some((kind, payload))
     })
 }

@@ -192,6 +192,14 @@ fn as_tag(name: &[u8]) -> Option<&str> {
     (!RESERVED_TAGS.contains(&tag) && tag != ".").then_some(tag)
 }
 
+/// What follows RFC 3164's timestamp, as in `Dec  1 23:59:59 `, if `message` starts with one.
+fn after_timestamp(message: &[u8]) -> Option<&[u8]> {
+    const SHAPE: &[u8] = b"??? ?? ??:??:?? ";
+    let (start, rest) = message.split_at_checked(SHAPE.len())?;
+    let fits = |(&wanted, &byte)| wanted == b'?' || wanted == byte;
+    SHAPE.iter().zip(start).all(fits).then_some(rest)
+}
+
 /// Splits `tag[pid]: text` or `tag: text`.
 fn tagged(message: &[u8]) -> Option<(&str, &[u8])> {
     let (first, text) = word(message);
@@ -212,30 +220,11 @@ impl<'a> Parts<'a> {
         };
         let (tag, text) = match body {
             [b'1', b' ', header @ ..] if let Some(parts) = Self::structured(header) => parts,
-            // The time, as in `Dec  1 23:59:59`.
-            [
-                _,
-                _,
-                _,
-                b' ',
-                _,
-                _,
-                b' ',
-                _,
-                _,
-                b':',
-                _,
-                _,
-                b':',
-                _,
-                _,
-                b' ',
-                rest @ ..,
-            ] => {
+            body if let Some(rest) = after_timestamp(body) => {
                 let after_host = || tagged(word(rest).1).filter(|_| !word(rest).0.ends_with(b":"));
                 tagged(rest).or_else(after_host).unwrap_or(("", rest))
             }
-            _ => tagged(body).unwrap_or(("", body)),
+            body => tagged(body).unwrap_or(("", body)),
         };
         Self {
             priority,

@@ -140,8 +140,8 @@ impl Walk {
                     b"." => Place::Scheme(parts),
                     b".." if parts.pop().is_some() => Place::Scheme(parts),
                     b".." => self.root()?,
-                    _ => {
-                        parts.push(String::from_utf8_lossy(&part).into());
+                    name => {
+                        parts.push(String::from_utf8_lossy(name).into());
                         Place::Scheme(parts)
                     }
                 },
@@ -299,11 +299,14 @@ impl Walk {
         // Reading a link on FUSE could block. FUSE, like every file system without a disk, has
         // major number 0.
         let is_trusted = link.stx_dev_major != 0 || device(link) == self.known.root;
-        let is_in_proc = match device(link) {
-            device if device == self.known.procfs => true,
-            _ if is_trusted => false,
-            _ if !self.may_block => return Err(Stop::WouldBlock),
-            _ => fs::fstatfs(&directory)?.f_type == fs::PROC_SUPER_MAGIC,
+        let is_in_proc = if device(link) == self.known.procfs {
+            true
+        } else if is_trusted {
+            false
+        } else if self.may_block {
+            fs::fstatfs(&directory)?.f_type == fs::PROC_SUPER_MAGIC
+        } else {
+            return Err(Stop::WouldBlock);
         };
         let is_magic = is_in_proc && inspect(&directory, "")?.stx_ino != PROC_ROOT_INODE;
         if rest.is_empty() && self.last == FinalLink::Read {

@@ -129,14 +129,12 @@ impl Daemon for Machine {
             "ports" => Ok(Opened::File(File::Ports, Channel(IRQS.into()))),
             "serio/0" => Ok(serio(Serio::Keyboard)),
             "serio/1" => Ok(serio(Serio::Mouse)),
-            _ => {
-                let number = path
-                    .strip_prefix("irq/")
-                    .and_then(|number| number.parse().ok());
-                let irq = Irq(number
-                    .filter(|&number| number < IRQS)
-                    .ok_or(Errno::ENOENT)?);
-                Ok(Opened::File(File::Irq(irq, 0), channel(irq)))
+            path => {
+                let number = path.strip_prefix("irq/").ok_or(Errno::ENOENT)?;
+                match number.parse().map(Irq) {
+                    Ok(irq) if irq.0 < IRQS => Ok(Opened::File(File::Irq(irq, 0), channel(irq))),
+                    Ok(_) | Err(_) => Err(Errno::ENOENT),
+                }
             }
         }
     }

@@ -55,7 +55,7 @@ verbs! {
     WindowSize = 7, "winsize";
     /// The attributes, set once output has drained.
     TermiosDrain = 64, "termios-drain";
-    /// The same, with unread input discarded.
+    /// The attributes, set once output has drained, with unread input discarded.
     TermiosFlush = 65, "termios-flush";
     /// The foreground group, by POSIX's rules.
     Foreground = 66, "foreground";
@@ -83,7 +83,7 @@ verbs! {
     ModemRaise = 77, "modem-raise";
     /// TIOCMBIC and TIOCCDTR.
     ModemDrop = 78, "modem-drop";
-    /// `vhangup`, sparing the handle that asks.
+    /// `vhangup`, except that the calling handle stays usable.
     Revoke = 79, "revoke";
     /// TIOCGETD and TIOCSETD.
     Discipline = 80, "discipline";
@@ -273,7 +273,9 @@ impl Command {
     pub fn decode(verb: Verb, payload: &[u8]) -> Result<Self, Errno> {
         let int = || exact(payload).map(i32::from_le_bytes);
         let flag = || int().map(|value| value != 0);
-        let group = || Ok(Group(u32::try_from(int()?).or(Err(Errno::EINVAL))?));
+        let group = || Ok(Group(u32::try_from(int()?).map_err(|_| Errno::EINVAL)?));
+        // These verbs take an integer too, and ignore its value.
+        let without_argument = |command| int().map(|_| command);
         let termios = |when| {
             Ok(Self::SetAttributes(
                 Termios::from_bytes(&exact(payload)?),
@@ -318,7 +320,7 @@ impl Command {
                 Self::SetWindowSize(WindowSize::from_bytes(payload).ok_or(Errno::EINVAL)?)
             }
             Verb::Acquire => Self::Acquire { steal: int()? == 1 },
-            Verb::Release => int().and(Ok(Self::Release))?,
+            Verb::Release => without_argument(Self::Release)?,
             Verb::Exclusive => Self::SetExclusive(flag()?),
             Verb::Packet => Self::SetPacket(flag()?),
             Verb::Inject => Self::Inject(u8::from_le_bytes(exact(payload)?)),
@@ -326,7 +328,7 @@ impl Command {
             Verb::Modem => modem(Change::Replace)?,
             Verb::ModemRaise => modem(Change::Raise)?,
             Verb::ModemDrop => modem(Change::Drop)?,
-            Verb::Revoke => int().and(Ok(Self::Revoke))?,
+            Verb::Revoke => without_argument(Self::Revoke)?,
             Verb::Discipline => Self::SetDiscipline(match int()? {
                 0 => DisciplineKind::Old,
                 2 => DisciplineKind::New,
@@ -339,7 +341,7 @@ impl Command {
             Verb::LocalMode => local(Change::Replace)?,
             Verb::LocalModeRaise => local(Change::Raise)?,
             Verb::LocalModeDrop => local(Change::Drop)?,
-            Verb::HangUpOnClose => int().and(Ok(Self::HangUpOnClose))?,
+            Verb::HangUpOnClose => without_argument(Self::HangUpOnClose)?,
             Verb::Stop => Self::Stop(flag()?),
             Verb::PtyNumber | Verb::Session | Verb::InputCount | Verb::OutputCount => {
                 return Err(Errno::EINVAL);
@@ -394,5 +396,5 @@ impl Command {
 }
 
 fn exact<const N: usize>(payload: &[u8]) -> Result<[u8; N], Errno> {
-    payload.try_into().or(Err(Errno::EINVAL))
+    payload.try_into().map_err(|_| Errno::EINVAL)
 }

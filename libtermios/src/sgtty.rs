@@ -12,7 +12,7 @@ use crate::{
 /// How BSD spells a disabled character: -1.
 const DISABLED: u8 = 0xFF;
 /// EXTB, the highest speed code. Faster lines report it too.
-const TOP_SPEED: u32 = 15;
+const MAX_SPEED_CODE: u32 = 15;
 
 bitflags! {
     /// `sg_flags`.
@@ -87,7 +87,7 @@ pub struct Sgttyb {
 impl Sgttyb {
     /// The view of `termios`.
     pub fn of(termios: &Termios) -> Self {
-        let code = |speed: Baud| speed.code().unwrap_or(TOP_SPEED).min(TOP_SPEED) as u8;
+        let code = |speed: Baud| speed.code().unwrap_or(MAX_SPEED_CODE).min(MAX_SPEED_CODE) as u8;
         let [erase, kill] = read_characters(termios, [Control::Erase, Control::Kill]);
         Self {
             input_speed: code(termios.input_speed()),
@@ -234,7 +234,8 @@ fn apply_basic_mode(termios: &mut Termios, mode: BasicMode, changed: BasicMode) 
     }
 }
 
-/// Neither parity means eight bits. One is checked; both are accepted unchecked.
+/// With neither ODDP nor EVENP, characters have eight bits and no parity. With one, that parity is
+/// checked. With both, either is accepted.
 fn apply_parity(termios: &mut Termios, parity: BasicMode) {
     let on = !parity.is_empty();
     termios.control -= C::CSIZE | C::PARENB | C::CMSPAR;

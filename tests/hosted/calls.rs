@@ -10,8 +10,9 @@ use crate::support::screen::Screen;
 use crate::support::{have, skip};
 use crate::{output_of, probe, script_output, start_shell};
 
-/// Runs a probe on Linux and hosted. Only `differences` may differ, and each must: a line's
-/// beginning, what we answer, and the words by which the docs list it.
+/// Runs a probe on Linux and hosted, and checks that the outputs differ in exactly the lines in
+/// `differences`. Each of those gives how the line begins, our answer, and the words under which
+/// the docs list the difference.
 #[track_caller]
 pub fn compare(name: &str, differences: &[(&str, &str, &str)]) {
     let Some([python, arguments @ ..]) = probe(name) else {

@@ -24,7 +24,8 @@ pub struct Screen {
 }
 
 impl Screen {
-    /// A terminal of 24 by 80, with a setting that only a true restoration brings back.
+    /// A terminal of 24 by 80. It has one unusual setting, so that a test can tell restoring the
+    /// attributes from resetting them.
     pub fn new() -> Self {
         let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
         let master = openpt(flags).unwrap();

@@ -92,7 +92,8 @@ fn a_program_that_keeps_failing_is_restarted_ever_more_slowly() {
         let began = Instant::now();
         let service = start("tty01 x \"sh fail\"");
         await_file("runs", "xxxxx");
-        // Load can only make this longer. Only runs of over two seconds would end the pauses.
+        // A loaded machine can only make this take longer. The pauses would be reset only by a run
+        // of over two seconds.
         assert!(began.elapsed() >= Duration::from_millis(100 + 200 + 400 + 800));
         stop(service);
     });

@@ -48,8 +48,8 @@ pub fn run(names: &[&str], time: Duration) -> Result<()> {
     let parsers: Vec<_> = PARSERS.iter().filter(|(name, _)| is_wanted(name)).collect();
     if !parsers.is_empty() {
         let fuzzer = build()?;
-        for &(name, longest) in parsers {
-            fuzz(&fuzzer, name, longest, time)?;
+        for &(name, max_len) in parsers {
+            fuzz(&fuzzer, name, max_len, time)?;
         }
     }
     if is_wanted(SIMULATION) {
@@ -80,7 +80,7 @@ fn build() -> Result<PathBuf> {
 }
 
 /// Goes on from the corpus that earlier runs left beside the fuzzer.
-fn fuzz(fuzzer: &Path, name: &str, longest: usize, time: Duration) -> Result<()> {
+fn fuzz(fuzzer: &Path, name: &str, max_len: usize, time: Duration) -> Result<()> {
     let directory = fuzzer.with_file_name(name);
     fs::create_dir_all(directory.join("corpus"))?;
     let log = directory.join("log");
@@ -94,7 +94,7 @@ fn fuzz(fuzzer: &Path, name: &str, longest: usize, time: Duration) -> Result<()>
         .current_dir(&directory)
         .env("FUZZ_TARGET", name)
         .env("FUZZ_SEEDS", "corpus")
-        .args([limit, format!("-max_len={longest}")])
+        .args([limit, format!("-max_len={max_len}")])
         .args(["-timeout=10", "-entropic_scale_per_exec_time=1", "corpus"])
         .stderr(File::create(&log)?)
         .status()?;

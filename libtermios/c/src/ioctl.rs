@@ -38,7 +38,7 @@ pub unsafe extern "C" fn ttysuite_ioctl(
         Some(Err(error))
             if NOT_OURS.contains(&error) || (is_for_any_file && error == Errno::ENOTTY) =>
         {
-            // EINVAL and ENOTTY are also how it says that it does not know the request.
+            // If the C library does not know the request either, our own error is the better one.
             stock().map_err(|other| match other {
                 Errno::EINVAL | Errno::ENOTTY => error,
                 _ => other,
@@ -77,6 +77,7 @@ unsafe fn perform(fd: c_int, action: Action, argument: *mut c_void) -> Result<()
             let queue = match which.map_or(0, |which| which & (FREAD | FWRITE)) {
                 FREAD => Queue::Input,
                 FWRITE => Queue::Output,
+                // Both bits, or neither.
                 _ => Queue::Both,
             };
             send(Verb::Flush, &(queue as u32).to_le_bytes())
@@ -84,7 +85,8 @@ unsafe fn perform(fd: c_int, action: Action, argument: *mut c_void) -> Result<()
     }
 }
 
-/// The requests that are about any open file and that relibc lacks. Others keep their `refusal`.
+/// Carries out the requests that apply to any open file and that relibc lacks. Any other request
+/// fails with `refusal`.
 ///
 /// # Safety
 /// For those requests `argument` must be null or point to an int.

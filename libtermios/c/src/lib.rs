@@ -1,10 +1,12 @@
 //! The whole terminal interface for ports, in C or Rust.
 //!
-//! A static C library cannot be overridden a function at a time. So the function `f` is
-//! `ttysuite_f` here, and `libc::f` is the C library's. A port reaches ours through the headers in
-//! `include/`, or through the linker's `--wrap`, for which `package.sh` renames the symbols.
+//! The functions of a static C library cannot be overridden one at a time. So our version of a
+//! function `f` is called `ttysuite_f`, and `libc::f` is the C library's. A port gets ours through
+//! the headers in `include/`, or through the linker's `--wrap`, for which `package.sh` renames the
+//! symbols.
 //!
-//! Only `ttyent.h`, `ptsname` and `popen` allocate or lock. The rest can be called from a signal handler.
+//! Only the functions of `ttyent.h`, `ptsname` and `popen` allocate or lock. The rest can be called
+//! from a signal handler.
 #![no_std]
 #![allow(unsafe_code)]
 
@@ -40,7 +42,7 @@ fn set_errno(errno: Errno) {
     unsafe { *__errno_location() = errno.0 };
 }
 
-/// Gives a result to C: the value, or -1 with errno set.
+/// Converts a result to C's convention: the value, or -1 with errno set.
 fn to_c(result: Result<c_int>) -> c_int {
     result.unwrap_or_else(|errno| {
         set_errno(errno);
@@ -48,7 +50,7 @@ fn to_c(result: Result<c_int>) -> c_int {
     })
 }
 
-/// Takes a result from C.
+/// Converts a C function's return value, and errno, to a `Result`.
 fn from_c<T: Default + PartialOrd>(status: T) -> Result<T> {
     if status < T::default() {
         Err(errno())

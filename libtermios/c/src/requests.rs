@@ -21,7 +21,7 @@ pub(crate) enum Action {
 
 const INT: usize = 4;
 /// The size of `sgttyb`, `tchars` and `ltchars` alike.
-const BSD: usize = 6;
+const BSD_STRUCT_SIZE: usize = 6;
 
 pub(crate) const FIONREAD: u32 = 0x541B;
 #[cfg(target_os = "redox")]
@@ -41,7 +41,8 @@ pub(crate) fn action(request: u32) -> Option<Action> {
         0x5403 => Set(Verb::TermiosDrain, libtermios::Termios::SIZE), // TCSETSW
         #[cfg(target_os = "redox")]
         0x5404 => Set(Verb::TermiosFlush, libtermios::Termios::SIZE), // TCSETSF
-        // relibc has these four, but sends them without the disposition of SIGTTOU.
+        // relibc has these four, but does not tell the daemon whether SIGTTOU is ignored or
+        // blocked.
         #[cfg(target_os = "redox")]
         0x5409 => SendArgument(Verb::SendBreak), // TCSBRK
         #[cfg(target_os = "redox")]
@@ -71,22 +72,22 @@ pub(crate) fn action(request: u32) -> Option<Action> {
         0x7400 => Get(Verb::Discipline, INT),   // TIOCGETD
         0x7401 => Set(Verb::Discipline, INT),   // TIOCSETD
         0x7402 => Send(Verb::HangUpOnClose, 0), // TIOCHPCL
-        TIOCGETP => Get(Verb::Sgttyb, BSD),
-        TIOCSETP => Set(Verb::Sgttyb, BSD),
-        0x740A => Set(Verb::SgttybNow, BSD),      // TIOCSETN
-        0x7410 => Flush,                          // TIOCFLUSH
-        0x7411 => Set(Verb::Tchars, BSD),         // TIOCSETC
-        0x7412 => Get(Verb::Tchars, BSD),         // TIOCGETC
-        0x746E => Send(Verb::Stop, 0),            // TIOCSTART
-        0x746F => Send(Verb::Stop, 1),            // TIOCSTOP
-        0x7474 => Get(Verb::Ltchars, BSD),        // TIOCGLTC
-        0x7475 => Set(Verb::Ltchars, BSD),        // TIOCSLTC
-        0x7478 => Send(Verb::ModemDrop, DTR),     // TIOCCDTR
-        0x7479 => Send(Verb::ModemRaise, DTR),    // TIOCSDTR
-        0x747C => Get(Verb::LocalMode, INT),      // TIOCLGET
-        0x747D => Set(Verb::LocalMode, INT),      // TIOCLSET
-        0x747E => Set(Verb::LocalModeDrop, INT),  // TIOCLBIC
-        0x747F => Set(Verb::LocalModeRaise, INT), // TIOCLBIS
+        TIOCGETP => Get(Verb::Sgttyb, BSD_STRUCT_SIZE),
+        TIOCSETP => Set(Verb::Sgttyb, BSD_STRUCT_SIZE),
+        0x740A => Set(Verb::SgttybNow, BSD_STRUCT_SIZE), // TIOCSETN
+        0x7410 => Flush,                                 // TIOCFLUSH
+        0x7411 => Set(Verb::Tchars, BSD_STRUCT_SIZE),    // TIOCSETC
+        0x7412 => Get(Verb::Tchars, BSD_STRUCT_SIZE),    // TIOCGETC
+        0x746E => Send(Verb::Stop, 0),                   // TIOCSTART
+        0x746F => Send(Verb::Stop, 1),                   // TIOCSTOP
+        0x7474 => Get(Verb::Ltchars, BSD_STRUCT_SIZE),   // TIOCGLTC
+        0x7475 => Set(Verb::Ltchars, BSD_STRUCT_SIZE),   // TIOCSLTC
+        0x7478 => Send(Verb::ModemDrop, DTR),            // TIOCCDTR
+        0x7479 => Send(Verb::ModemRaise, DTR),           // TIOCSDTR
+        0x747C => Get(Verb::LocalMode, INT),             // TIOCLGET
+        0x747D => Set(Verb::LocalMode, INT),             // TIOCLSET
+        0x747E => Set(Verb::LocalModeDrop, INT),         // TIOCLBIC
+        0x747F => Set(Verb::LocalModeRaise, INT),        // TIOCLBIS
         _ => return None,
     })
 }

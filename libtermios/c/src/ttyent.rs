@@ -101,7 +101,7 @@ impl Table {
         Ok(0)
     }
 
-    /// The next sound entry that is `wanted`.
+    /// The next well-formed entry that `wanted` accepts.
     fn find(&mut self, wanted: impl FnMut(&Entry) -> bool) -> *mut Ttyent {
         if self.entries.is_none() && to_c(self.rewind()) < 0 {
             return null_mut();
@@ -142,7 +142,7 @@ pub extern "C" fn ttysuite_setttyent() -> c_int {
     to_c(TABLE.lock().rewind())
 }
 
-/// The same, for another file from now on. Null means the system's table again.
+/// Like `setttyent`, and uses the file at `path` from now on. Null means the system's table.
 ///
 /// # Safety
 /// `path` must be a C string or null.

@@ -6,7 +6,7 @@ use std::os::fd::{AsRawFd, BorrowedFd};
 
 use libtermios::control::Verb;
 
-/// The type byte of our ioctl numbers. Linux gives it to nobody.
+/// The type byte of our ioctl numbers. No driver of Linux's uses it.
 pub const IOCTL_GROUP: u32 = 0xE7;
 
 const TO_TERMINAL: u32 = 1;

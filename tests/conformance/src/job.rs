@@ -7,9 +7,9 @@ use libc::c_int;
 use crate::report::{self, Message};
 use crate::sys::{self, Fd, Pid, Status, sleep};
 
-/// How long something that must not happen is given to happen. A slow machine can only make such a
-/// check miss a fault, never invent one.
-pub const QUIET: Duration = Duration::from_millis(40);
+/// How long a case waits to see that something does not happen. A slow machine can make such a
+/// check miss a fault, but cannot make it fail wrongly.
+pub const QUIET_PERIOD: Duration = Duration::from_millis(40);
 
 /// A forked process.
 pub struct Child {
@@ -54,7 +54,7 @@ pub fn foreground(terminal: &Fd, body: impl FnOnce()) -> Child {
     start(prepare, body)
 }
 
-/// Runs `body` in a background group that is orphaned: its parent has left the session's care.
+/// Runs `body` in an orphaned background group: no member has a parent elsewhere in the session.
 #[track_caller]
 pub fn orphan(body: impl FnOnce()) {
     let (orphaned, done) = (Gate::new(), Gate::new());
@@ -87,7 +87,7 @@ pub fn need_root() {
 /// Waits to be killed.
 pub fn idle() {
     loop {
-        sleep(QUIET);
+        sleep(QUIET_PERIOD);
     }
 }
 
@@ -110,7 +110,7 @@ pub fn receives(signal: c_int, count: usize) {
 /// Checks that this process does not catch `signal`.
 #[track_caller]
 pub fn never_receives(signal: c_int) {
-    sleep(QUIET);
+    sleep(QUIET_PERIOD);
     assert_eq!(sys::caught(signal), 0, "deliveries of signal {signal}");
 }
 
@@ -168,7 +168,7 @@ impl Child {
         let stat = format!("/proc/{}/stat", self.pid);
         let runnable = || std::fs::read_to_string(&stat).is_ok_and(|text| text.contains(") R "));
         for _ in 0..2 {
-            sleep(QUIET);
+            sleep(QUIET_PERIOD);
             until(|| !(cfg!(target_os = "linux") && runnable()));
         }
         assert_eq!(self.status(libc::WNOHANG), None, "the child should block");

@@ -9,11 +9,12 @@ mod pty;
 mod report;
 mod runner;
 mod sys;
+mod target;
 
 use std::process::ExitCode;
 
-use case::Target;
 use lexopt::prelude::*;
+use target::Target;
 
 const USAGE: &str = "\
 Usage: conformance [--jobs N] [--list] TARGET [FILTER...]

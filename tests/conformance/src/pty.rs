@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use libc::{O_NOCTTY, O_RDWR, POLLIN, c_short};
 
-use crate::case::Target;
 use crate::flags::*;
-use crate::job::QUIET;
+use crate::job::QUIET_PERIOD;
 use crate::report;
 use crate::sys::{self, Fd, Pid, Termios};
+use crate::target::Target;
 
 /// The name of the caller's controlling terminal. On Redox `/dev/tty` is the C library's business.
 pub const OWN_TERMINAL: &str = match cfg!(target_os = "redox") {
@@ -88,7 +88,9 @@ impl Pty {
         let (master, name) = master();
         let slave = sys::open(&name, flags).expect("the slave");
         slave.change(|attributes| {
-            (attributes.c_iflag, attributes.c_oflag, attributes.c_lflag) = (0, 0, 0);
+            attributes.c_iflag = 0;
+            attributes.c_oflag = 0;
+            attributes.c_lflag = 0;
             COOKED.iter().for_each(|flag| flag.set(attributes, true));
             for (index, byte) in CHARACTERS {
                 attributes.c_cc[index] = byte;
@@ -260,7 +262,7 @@ impl Fd {
     /// Checks that nothing comes.
     #[track_caller]
     pub fn is_silent(&self) {
-        self.poll(POLLIN, QUIET);
+        self.poll(POLLIN, QUIET_PERIOD);
         self.set_nonblocking(true);
         let result = self.read(64).map(|bytes| bytes.escape_ascii().to_string());
         assert_eq!(result, Err(sys::Errno(libc::EAGAIN)), "nothing should come");
@@ -290,7 +292,7 @@ impl Fd {
                 refused => {
                     sys::fails(refused, libc::EAGAIN);
                     // Room may still appear while the system moves bytes between its buffers.
-                    if self.poll(libc::POLLOUT, QUIET) == 0 {
+                    if self.poll(libc::POLLOUT, QUIET_PERIOD) == 0 {
                         break;
                     }
                 }

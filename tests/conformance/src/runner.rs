@@ -4,15 +4,16 @@ use std::collections::BTreeSet;
 use std::fmt;
 use std::time::{Duration, Instant};
 
-use crate::case::{Case, Target};
+use crate::case::Case;
 use crate::job;
 use crate::report::{self, Message};
 use crate::sys::{self, Fd, Pid};
+use crate::target::Target;
 
 /// Long enough for a heavily loaded or emulated machine.
-const LIMIT: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 /// For cases known to hang: there the limit is spent in full on every run.
-const SHORT_LIMIT: Duration = Duration::from_secs(4);
+const SHORT_TIMEOUT: Duration = Duration::from_secs(4);
 const TICK: Duration = Duration::from_millis(100);
 
 /// The results of a run.
@@ -74,7 +75,7 @@ impl Running {
             unparsed: Vec::new(),
             processes: BTreeSet::from([root]),
             waiting_at: "its start".to_owned(),
-            deadline: Instant::now() + if may_hang { SHORT_LIMIT } else { LIMIT },
+            deadline: Instant::now() + if may_hang { SHORT_TIMEOUT } else { TIMEOUT },
             outcome: None,
         }
     }
@@ -107,7 +108,7 @@ impl Running {
                 let _ = sys::kill(pid, libc::SIGKILL);
             }
         }
-        let unkillable = now > self.deadline + SHORT_LIMIT;
+        let unkillable = now > self.deadline + SHORT_TIMEOUT;
         if unkillable {
             self.outcome = Some(Outcome::Failed("a process outlived SIGKILL".to_owned()));
         }

@@ -34,7 +34,8 @@ pub fn main(args: Vec<OsString>) -> ExitCode {
             eprintln!("dmesg: {error}");
             ExitCode::FAILURE
         }
-        _ => ExitCode::SUCCESS,
+        // A reader that has seen enough, such as `head`, is no failure.
+        Ok(()) | Err(_) => ExitCode::SUCCESS,
     }
 }
 

@@ -110,7 +110,10 @@ pub(crate) fn parse(args: Vec<OsString>) -> Result<Request, lexopt::Error> {
         let filter = &mut options.filter;
         match argument {
             Short('w') | Long("follow") => options.follow = true,
-            Short('W') | Long("follow-new") => (options.follow, options.tail) = (true, Some(0)),
+            Short('W') | Long("follow-new") => {
+                options.follow = true;
+                options.tail = Some(0);
+            }
             Short('b') | Long("boot") => filter.boot = Some(boot(&mut parser)?),
             Short('l') | Long("level") => filter.levels.extend(parser.value()?.parse_with(levels)?),
             Long("tag") => filter.tags.push(parser.value()?.string()?),

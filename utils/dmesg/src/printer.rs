@@ -10,9 +10,10 @@ use crate::options::Options;
 pub(crate) struct Printer<'a, W> {
     options: &'a Options,
     out: W,
-    /// With `--tail`, the last records, until it is known that they are the last.
+    /// With `--tail`, the latest records, held back until the end of the log is reached.
     held: Option<VecDeque<Line>>,
-    /// A gap belongs to the boot of the record after it, so it waits for that record.
+    /// Lost records not yet reported. They count under the boot of the next record, so the report
+    /// waits for that.
     missed: u64,
     /// The boot of the last record printed.
     boot: i64,

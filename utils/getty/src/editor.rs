@@ -1,13 +1,13 @@
 //! Edits a login name, a byte at a time.
 //!
-//! The discipline's own editing will not do: a break must be seen before the line ends, and
-//! nobody knows yet which erase key this terminal has.
+//! Canonical mode cannot do this: a break must be seen before the line ends, and this terminal's
+//! erase key is not known yet.
 
 use libtermios::{Control, Termios};
 use unicode_width::UnicodeWidthStr;
 
 /// The longest name, in bytes.
-const NAME_LIMIT: usize = 255;
+const MAX_NAME_LEN: usize = 255;
 const BACKSPACE: u8 = 0x08;
 const DELETE: u8 = 0x7F;
 const ESCAPE: u8 = 0x1B;
@@ -50,36 +50,44 @@ impl Editor {
 
     /// Takes a byte, and adds what the user should see to `echo`.
     pub(crate) fn feed(&mut self, byte: u8, echo: &mut Vec<u8>) -> Option<Outcome> {
-        let settings = self.settings;
-        let is = |slot, letter: u8| byte == letter ^ 0x40 || settings.character(slot) == Some(byte);
         let sequence = std::mem::replace(&mut self.sequence, Sequence::None);
         match (sequence, byte) {
             (Sequence::Escape, b'[' | b'O') | (Sequence::Parameters, 0x20..0x40) => {
                 self.sequence = Sequence::Parameters;
+                None
             }
-            (Sequence::Parameters, 0x40..DELETE) => {}
-            (_, 0) => return Some(Outcome::Break),
-            (_, b'\r' | b'\n') => return Some(Outcome::Entered(std::mem::take(&mut self.name))),
-            _ if byte == BACKSPACE || byte == DELETE || is(Control::Erase, b'H') => {
-                // DEL may be the interrupt key, and then must not become the erase key too.
-                self.erase_key = Some(byte).filter(|_| !is(Control::Interrupt, b'C'));
-                self.erase(echo);
-            }
-            _ if is(Control::Interrupt, b'C') || is(Control::Eof, b'D') => {
-                return Some(Outcome::Cancelled);
-            }
-            _ if is(Control::Kill, b'U') => self.erase_while(|_| true, echo),
-            _ if is(Control::WordErase, b'W') => {
-                self.erase_while(|last| last == b' ', echo);
-                self.erase_while(|last| last != b' ', echo);
-            }
-            (_, ESCAPE) => self.sequence = Sequence::Escape,
-            (_, ..0x20) => {}
-            _ if self.name.len() >= NAME_LIMIT => echo.push(BELL),
-            _ => {
-                self.name.push(byte);
-                echo.push(byte);
-            }
+            (Sequence::Parameters, 0x40..DELETE) => None,
+            (_, 0) => Some(Outcome::Break),
+            (_, b'\r' | b'\n') => Some(Outcome::Entered(std::mem::take(&mut self.name))),
+            (_, key) => self.edit(key, echo),
+        }
+    }
+
+    /// Acts on an editing key, or adds a character to the name.
+    fn edit(&mut self, byte: u8, echo: &mut Vec<u8>) -> Option<Outcome> {
+        let settings = self.settings;
+        // Both the usual control key and the line's own character work.
+        let is = |slot, letter: u8| byte == letter ^ 0x40 || settings.character(slot) == Some(byte);
+        if byte == BACKSPACE || byte == DELETE || is(Control::Erase, b'H') {
+            // DEL may be the interrupt key, and then must not become the erase key too.
+            self.erase_key = Some(byte).filter(|_| !is(Control::Interrupt, b'C'));
+            self.erase(echo);
+        } else if is(Control::Interrupt, b'C') || is(Control::Eof, b'D') {
+            return Some(Outcome::Cancelled);
+        } else if is(Control::Kill, b'U') {
+            self.erase_while(|_| true, echo);
+        } else if is(Control::WordErase, b'W') {
+            self.erase_while(|last| last == b' ', echo);
+            self.erase_while(|last| last != b' ', echo);
+        } else if byte == ESCAPE {
+            self.sequence = Sequence::Escape;
+        } else if byte < b' ' {
+            // Other control characters are ignored.
+        } else if self.name.len() >= MAX_NAME_LEN {
+            echo.push(BELL);
+        } else {
+            self.name.push(byte);
+            echo.push(byte);
         }
         None
     }
@@ -107,12 +115,12 @@ impl Editor {
 
 /// The name without the blanks round it, or why login must not be given it.
 pub(crate) fn checked_name(name: &[u8]) -> Result<&str, &'static str> {
-    let name = str::from_utf8(name).or(Err("a login name must be UTF-8 text"))?;
+    let name = str::from_utf8(name).map_err(|_| "a login name must be UTF-8 text")?;
     match name.trim() {
         "" => Err("a login name cannot be empty"),
         name if name.starts_with('-') => Err("a login name cannot start with '-'"),
         name if name.contains(char::is_control) => Err("a login name must be plain text"),
-        name if name.len() > NAME_LIMIT => Err("a login name has at most 255 bytes"),
+        name if name.len() > MAX_NAME_LEN => Err("a login name has at most 255 bytes"),
         name => Ok(name),
     }
 }

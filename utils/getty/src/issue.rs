@@ -48,7 +48,7 @@ pub(crate) fn default_sources() -> Vec<PathBuf> {
     })
 }
 
-/// The files and directories of a list with colons, unless it is one file's name.
+/// Splits a colon-separated list of files and directories, unless the whole of it names one file.
 pub(crate) fn sources(list: &OsStr) -> Vec<PathBuf> {
     if Path::new(list).exists() {
         return vec![list.into()];
@@ -56,7 +56,8 @@ pub(crate) fn sources(list: &OsStr) -> Vec<PathBuf> {
     std::env::split_paths(list).collect()
 }
 
-/// The greeting for the line at `path`. What cannot be read is no reason to refuse a login.
+/// The greeting for the line at `path`. Files that cannot be read are skipped, so that they never
+/// prevent a login.
 pub(crate) fn greeting(sources: &[PathBuf], path: &str, speed: Baud) -> Vec<u8> {
     let mut text = Vec::new();
     for file in sources.iter().flat_map(|source| files(source)) {
@@ -105,8 +106,8 @@ fn files(source: &Path) -> Vec<PathBuf> {
     files
 }
 
-/// Decodes a file that an editor has marked or saved in wide characters. Any other is sent as it
-/// is, since it may be in the terminal's own character set.
+/// Reads a file, and decodes it if it has a byte-order mark or is in wide characters. Any other
+/// file is sent as it is, since it may be in the terminal's own character set.
 fn read(file: &Path, limit: usize) -> Vec<u8> {
     let mut bytes = Vec::new();
     let _ = File::open(file).and_then(|file| file.take(limit as u64).read_to_end(&mut bytes));
@@ -195,7 +196,7 @@ fn argument(text: &[u8]) -> Option<(&str, &[u8])> {
     ))
 }
 
-/// Fills in the escapes. An unknown one stays as it is, so that a drawing does too.
+/// Fills in the escapes. Unknown ones are left alone, so that ASCII art with backslashes survives.
 fn expand(mut text: &[u8], facts: &Facts) -> Vec<u8> {
     let mut greeting = Vec::new();
     while let [first, rest @ ..] = text {

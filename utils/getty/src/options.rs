@@ -85,7 +85,7 @@ pub(crate) struct Options {
     /// The login program takes no name, and asks for one itself.
     pub(crate) login_asks: bool,
     pub(crate) keep_screen: bool,
-    /// What to make of CLOCAL, if anything.
+    /// Whether to set or clear CLOCAL. `None` leaves it as it is.
     pub(crate) local: Option<bool>,
     pub(crate) eight_bits: bool,
     pub(crate) flow_control: bool,
@@ -190,8 +190,10 @@ impl Options {
             let stock = stock_line(&operand).filter(|_| !has_line);
             let numeric = operand.starts_with(|first: char| first.is_ascii_digit());
             if stock.is_some() {
-                // Redox's init starts the stock getty once, and counts on it to go on.
-                (self.line, self.respawn, has_line) = (stock, true, true);
+                // Redox's init starts the stock getty only once, so it must respawn by itself.
+                self.line = stock;
+                self.respawn = true;
+                has_line = true;
             } else if numeric && self.speeds.is_empty() {
                 self.speeds = operand.split(',').map(speed).collect::<Result<_, _>>()?;
             } else if !has_line {

@@ -22,7 +22,7 @@ pub(crate) struct Prompt<'a> {
     pub(crate) options: &'a Options,
     /// The settings that login will get.
     pub(crate) settings: Termios,
-    /// The speeds that breaks go through. The line is at the first.
+    /// The speeds to try: each break moves on to the next. The line is set to the first.
     pub(crate) speeds: Vec<Baud>,
     pub(crate) deadline: Option<Instant>,
 }

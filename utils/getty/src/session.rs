@@ -21,7 +21,7 @@ const RESET_SCREEN: &[u8] = b"\x1Bc";
 const DEFAULT_TERM: &str = "xterm-256color";
 
 /// How long earlier output may hold up a login.
-const DRAIN_LIMIT: Duration = Duration::from_secs(2);
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// The line to run a login on.
 pub(crate) struct Target {
@@ -66,7 +66,8 @@ pub(crate) fn run(options: &Options, target: &Target) -> io::Result<Infallible> 
     if !options.keep_screen && term != "dumb" {
         (&line).write_all(RESET_SCREEN)?;
     }
-    // Only getty can change the speed or time out, so then it must hear from the user first.
+    // Only getty can change the speed or time out. If either is wanted, it must prompt even though
+    // login will ask for the name again.
     let must_ask = !options.login_asks || prompt.speeds.len() > 1 || options.timeout.is_some();
     let name = match &options.autologin {
         None if must_ask => prompt.ask()?,
@@ -88,12 +89,15 @@ pub(crate) fn run(options: &Options, target: &Target) -> io::Result<Infallible> 
     Err(error).context(format!("cannot run {}", options.login.display()))
 }
 
-/// The words are split before the name goes in, so that a name is never more than one of them.
+/// The login program's arguments. They are split before the name is put in, so that a name with
+/// blanks stays one argument.
 fn login_arguments(options: &Options, name: &str) -> Vec<String> {
-    let usual = match options.autologin {
-        _ if options.login_asks => "",
-        Some(_) => r"-f -- \u",
-        None => r"-- \u",
+    let usual = if options.login_asks {
+        ""
+    } else if options.autologin.is_some() {
+        r"-f -- \u"
+    } else {
+        r"-- \u"
     };
     let words = options
         .login_options
@@ -131,20 +135,20 @@ fn take(options: &Options, target: &Target) -> io::Result<File> {
     Ok(line)
 }
 
-/// A hangup drops unsent output and resets the discipline and the window's size. All three may be
-/// an init command's work.
+/// Reclaims a line that an init command may have set up. A hangup drops unsent output and resets
+/// the discipline and the window size, so this drains first and restores the other two after.
 fn reclaim_prepared(line: &File) -> io::Result<()> {
     let discipline = query::<4>(line, Verb::Discipline)?;
     let size = query::<8>(line, Verb::WindowSize)?;
-    // Not a channel: on Redox a futex's unspent time limit can outlive `exec`, and interrupt
-    // login's first read.
+    // A pipe, not a channel: on Redox the timeout of a futex wait can still fire after `exec`, and
+    // would interrupt login's first read.
     let (drained, mut done) = io::pipe()?;
     let drain = thread::spawn(move || {
         let _ = command(io::stdin(), Command::Drain);
         done.write_all(&[0])
     });
     // However the wait ends, the line is taken. That also ends a drain that is stuck.
-    let _ = tty_utils::wait_readable(&drained, Some(DRAIN_LIMIT));
+    let _ = tty_utils::wait_readable(&drained, Some(DRAIN_TIMEOUT));
     line::reclaim(line)?;
     let _ = drain.join();
     let kept = [

@@ -5,7 +5,8 @@ use libtermios::{Baud, Control, Termios};
 use crate::settings::hexadecimal;
 use crate::words::FLAGS;
 
-/// Each field's switches from bit 0 upwards. A dot stands for a bit that is no switch.
+/// The names of the on/off flags in each flag word, from bit 0 upwards. A dot stands for any other
+/// bit.
 const SWITCHES: [&str; 4] = [
     "ignbrk brkint ignpar parmrk inpck istrip inlcr igncr icrnl iuclc ixon ixany ixoff imaxbel iutf8",
     "opost olcuc onlcr ocrnl onocr onlret ofill ofdel",

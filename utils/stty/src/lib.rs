@@ -36,9 +36,10 @@ fn run(arguments: Vec<OsString>) -> io::Result<()> {
     match options.report {
         Some(Report::Help) => return print(include_str!("help.txt")),
         Some(Report::Version) => return print(concat!("stty ", env!("CARGO_PKG_VERSION"), "\n")),
-        _ => {}
+        Some(Report::All | Report::Saved) | None => {}
     }
-    // Opening a serial line raises DTR, and closing it may hang up a modem.
+    // Check the words before the device is opened: opening a serial line raises DTR, and closing it
+    // may hang up a modem.
     Plan::check(&options.words).map_err(io::Error::other)?;
     let name = options.device.as_deref().unwrap_or("standard input");
     let device = options.device.as_deref().map(line::open_for_settings);

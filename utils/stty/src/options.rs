@@ -28,34 +28,26 @@ impl Options {
             let (name, value) = text
                 .split_once('=')
                 .map_or((&*text, None), |(name, value)| (name, Some(value)));
+            if text == "--" {
+                options.words.extend(arguments.map(OsString::into_vec));
+                break;
+            }
             match (long_option(name), value) {
-                _ if text == "--" => options
-                    .words
-                    .extend(arguments.by_ref().map(OsString::into_vec)),
                 (Some("--help"), None) => return Ok(Self::only(Report::Help)),
                 (Some("--version"), None) => return Ok(Self::only(Report::Version)),
                 (Some("--all"), None) => options.choose(Report::All)?,
                 (Some("--save"), None) => options.choose(Report::Saved)?,
                 (Some("--file"), None) => options.use_device(arguments.next())?,
                 (Some("--file"), Some(device)) => options.use_device(Some(device.into()))?,
-                _ => {
-                    if let Some((letters, device)) = short_options(&text) {
-                        for letter in letters.chars() {
-                            let all = letter == 'a';
-                            options.choose(if all { Report::All } else { Report::Saved })?;
-                        }
-                        match device {
-                            Some("") => options.use_device(arguments.next())?,
-                            Some(device) => options.use_device(Some(device.into()))?,
-                            None => {}
-                        }
-                    } else {
-                        options.words.push(argument.into_vec());
+                (Some(_) | None, _) => match short_options(&text) {
+                    Some((letters, device)) => {
+                        options.use_short(letters, device, &mut arguments)?
                     }
-                }
+                    None => options.words.push(argument.into_vec()),
+                },
             }
         }
-        // These say how to make a change, and are none themselves.
+        // `drain` and `-drain` only say when a change takes effect. Alone, they change nothing.
         if options
             .words
             .iter()
@@ -67,6 +59,27 @@ impl Options {
             return Err("-a and -g cannot be given together with settings".into());
         }
         Ok(options)
+    }
+
+    /// Applies what [`short_options`] found. A bare `-F` takes the next argument as its device.
+    fn use_short(
+        &mut self,
+        letters: &str,
+        device: Option<&str>,
+        rest: &mut impl Iterator<Item = OsString>,
+    ) -> Result<(), String> {
+        for letter in letters.chars() {
+            self.choose(if letter == 'a' {
+                Report::All
+            } else {
+                Report::Saved
+            })?;
+        }
+        match device {
+            Some("") => self.use_device(rest.next()),
+            Some(device) => self.use_device(Some(device.into())),
+            None => Ok(()),
+        }
     }
 
     fn only(report: Report) -> Self {
@@ -87,7 +100,7 @@ impl Options {
         let device = device.ok_or("missing argument to '-F'")?;
         let device = device
             .into_string()
-            .or(Err("the device's name is not UTF-8"))?;
+            .map_err(|_| "the device's name is not UTF-8")?;
         match self.device.replace(device) {
             Some(_) => Err("only one device may be given".into()),
             None => Ok(()),

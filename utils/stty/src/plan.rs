@@ -3,9 +3,9 @@
 use libtermios::control::{DisciplineKind, When};
 use libtermios::{Baud, Termios};
 
+use crate::gnu;
 use crate::settings::{SAVED_PREFIX, Settings};
 use crate::words::{CHARACTERS, COUNTS, FLAGS, combination, usual_name};
-use crate::{gnu, show};
 
 /// What a list of words asks for.
 #[derive(Debug)]
@@ -14,7 +14,7 @@ pub(crate) struct Plan {
     pub(crate) when: When,
     /// The answers to `size` and `speed`.
     pub(crate) output: String,
-    /// Applied last, because an unusual rate is possible only if the output has it too.
+    /// Applied last, because the input can have a non-standard rate only by following the output.
     input_speed: Option<Baud>,
 }
 
@@ -111,29 +111,43 @@ impl Plan {
             "ispeed" => self.input_speed = Some(argument(word, rest, SPEED, speed)?),
             "ospeed" => termios.set_output_speed(argument(word, rest, SPEED, speed)?),
             "size" => self.output += &format!("{} {}\n", size.rows, size.columns),
-            "speed" => self.output += &show::bare_speed(&self.termios()),
+            "speed" => self.output += &bare_speed(&self.termios()),
             "old" => self.settings.discipline = DisciplineKind::Old,
             "new" => self.settings.discipline = DisciplineKind::New,
             // To GNU stty, line 0 is the ordinary terminal discipline, which both of ours are.
             "line" => argument(word, rest, "0 (see 'old' and 'new')", |text| {
                 number::<u8>(text).filter(|&line| line == 0).map(drop)
             })?,
-            _ if word.starts_with(SAVED_PREFIX) => {
-                self.input_speed = None;
-                let damaged = || format!("'{word}' is damaged, or was saved by a later stty");
-                self.settings.restore(word).ok_or_else(damaged)?;
-            }
-            _ if gnu::is_saved(word) => {
-                self.input_speed = None;
-                gnu::restore(termios, word).map_err(|cause| format!("'{word}' {cause}"))?;
-            }
-            _ => {
-                let unknown = || format!("invalid argument '{word}'");
-                termios.set_output_speed(speed(word.as_bytes()).ok_or_else(unknown)?);
-                self.input_speed = Some(Baud(0));
-            }
+            _ => self.apply_saved_or_speed(word)?,
         }
         Ok(())
+    }
+
+    /// Applies a word that is not a keyword: a string from `stty -g`, ours or GNU's, or a speed.
+    fn apply_saved_or_speed(&mut self, word: &str) -> Result<(), String> {
+        if word.starts_with(SAVED_PREFIX) {
+            self.input_speed = None;
+            let damaged = || format!("'{word}' is damaged, or was saved by a later stty");
+            self.settings.restore(word).ok_or_else(damaged)
+        } else if gnu::is_saved(word) {
+            self.input_speed = None;
+            gnu::restore(&mut self.settings.termios, word)
+                .map_err(|cause| format!("'{word}' {cause}"))
+        } else if let Some(speed) = speed(word.as_bytes()) {
+            self.settings.termios.set_output_speed(speed);
+            self.input_speed = Some(Baud(0));
+            Ok(())
+        } else {
+            Err(format!("invalid argument '{word}'"))
+        }
+    }
+}
+
+/// The answer to `stty speed`.
+fn bare_speed(termios: &Termios) -> String {
+    match (termios.input_speed().0, termios.output_speed().0) {
+        (input, output) if input == output => format!("{output}\n"),
+        (input, output) => format!("{input} {output}\n"),
     }
 }
 

@@ -35,14 +35,6 @@ pub(crate) fn unusual(settings: &Settings, width: usize) -> String {
     wrap(&paragraphs, width)
 }
 
-/// The answer to `stty speed`.
-pub(crate) fn bare_speed(termios: &Termios) -> String {
-    match (termios.input_speed().0, termios.output_speed().0) {
-        (input, output) if input == output => format!("{output}\n"),
-        (input, output) => format!("{input} {output}\n"),
-    }
-}
-
 /// The words for those of the `wanted` settings that the terminal does not have.
 pub(crate) fn refused(wanted: &Settings, actual: &Settings) -> Vec<String> {
     let (asked, got) = (&wanted.termios, &actual.termios);

@@ -12,9 +12,9 @@ use crate::Entries;
 use crate::report::Report;
 use crate::supervisor::Supervisor;
 
-/// Redox sends root no SIGCHLD for a child that has become another user, so there the children
-/// are looked at this often besides.
-const CHILD_CHECK: Option<Duration> = if cfg!(target_os = "redox") {
+/// Redox sends root no SIGCHLD for a child that has become another user, so there the children are
+/// also polled at this interval.
+const CHILD_POLL_INTERVAL: Option<Duration> = if cfg!(target_os = "redox") {
     Some(Duration::from_secs(5))
 } else {
     None
@@ -39,7 +39,7 @@ pub(crate) fn run(table: &Path) -> io::Result<()> {
         }
         let deadline = lines.values().filter_map(Supervisor::deadline).min();
         let limit = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
-        match signals.wait(limit.into_iter().chain(CHILD_CHECK).min()) {
+        match signals.wait(limit.into_iter().chain(CHILD_POLL_INTERVAL).min()) {
             Some(SIGHUP) if !ending => {
                 if let Err(error) = read(table, &mut lines) {
                     complain("ttytab", format!("{error}; keeping the old table"));
@@ -72,7 +72,7 @@ fn read(table: &Path, lines: &mut Lines) -> io::Result<()> {
             }
             Err(fault) => {
                 report.add(&fault);
-                // A slip in an entry must not log that terminal's user out.
+                // A mistake in an entry must not log that terminal's user out.
                 named.insert(line::path(fault.name()));
             }
         }

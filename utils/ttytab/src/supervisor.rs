@@ -12,9 +12,9 @@ use tty_utils::{Backoff, Context, line, signals, sys};
 use crate::Entry;
 
 /// How long an init command may take.
-const INIT_LIMIT: Duration = Duration::from_secs(30);
+const INIT_TIMEOUT: Duration = Duration::from_secs(30);
 /// How long a program has to end after SIGHUP.
-const STOP_LIMIT: Duration = Duration::from_secs(3);
+const STOP_TIMEOUT: Duration = Duration::from_secs(3);
 
 enum State {
     /// Nothing runs. The line is started at the deadline, if there is one.
@@ -39,9 +39,11 @@ pub(crate) struct Supervisor {
     deadline: Option<Instant>,
     started: Instant,
     backoff: Backoff,
-    /// The settings that the line had at first, so that no user's speed outlasts their login.
+    /// The settings that the line had at first. Each login starts with their speed and framing,
+    /// whatever the last user set.
     hardware: Option<Termios>,
-    /// What has been reported since the last good run, so that a failing line fills no log.
+    /// The messages logged since the last good run. Each is logged once, so that a failing line
+    /// does not flood the log.
     complaints: HashSet<String>,
 }
 
@@ -71,7 +73,8 @@ impl Supervisor {
     /// Follows a table that was read again. An unchanged entry's program is left alone.
     pub(crate) fn update(&mut self, entry: Entry, now: Instant) {
         let changed = self.retired || entry != self.entry;
-        (self.entry, self.retired) = (entry, false);
+        self.entry = entry;
+        self.retired = false;
         self.backoff = Backoff::default();
         self.complaints.clear();
         if changed {
@@ -92,7 +95,7 @@ impl Supervisor {
         self.state = match std::mem::replace(&mut self.state, State::Idle) {
             State::Initialising(child, _) | State::Running(child) => {
                 signals::send_to_group(child.id(), signals::SIGHUP);
-                self.deadline = Some(now + STOP_LIMIT);
+                self.deadline = Some(now + STOP_TIMEOUT);
                 State::Stopping(child)
             }
             State::Holding { .. } => State::Idle,
@@ -128,7 +131,7 @@ impl Supervisor {
         self.deadline = None;
         match std::mem::replace(&mut self.state, State::Idle) {
             State::Initialising(_, line) => {
-                // A login at the wrong settings is more use than none.
+                // Start the program anyway: a login with the wrong settings is better than none.
                 if !status.success() {
                     self.complain(format!("the init command ended with {status}"));
                 }
@@ -143,7 +146,10 @@ impl Supervisor {
                 }
                 self.deadline = Some(now + pause);
             }
-            _ => self.deadline = Some(now),
+            // We stopped it, so unless the entry is gone its new program can start at once.
+            State::Stopping(_) => self.deadline = Some(now),
+            // These have no child.
+            State::Idle | State::Holding { .. } => {}
         }
         Ok(())
     }
@@ -165,7 +171,7 @@ impl Supervisor {
             match init.spawn().context(&self.entry.init[0]) {
                 Ok(child) => {
                     self.state = State::Initialising(child, line);
-                    self.deadline = Some(now + INIT_LIMIT);
+                    self.deadline = Some(now + INIT_TIMEOUT);
                     return Ok(());
                 }
                 Err(error) => self.complain(format!("cannot run {error}")),

@@ -25,7 +25,7 @@ const LOCAL: [[&str; 3]; 3] = [
 const ON_REDOX: &str = "redox";
 /// Runs only if it is named.
 const PROFILE: &str = "profile";
-/// The console's part of those two.
+/// The benchmark of the console on Redox, and its profile.
 const CONSOLE_ON_REDOX: &str = "redox-console";
 const CONSOLE_PROFILE: &str = "profile-console";
 const TIMEOUT: Duration = Duration::from_secs(30 * 60);

@@ -13,7 +13,8 @@ use anyhow::{Context, Result, ensure};
 use crate::redox::guest::{AddressSpace, Guest, Sample, Signature};
 
 const SAMPLES: usize = 10_000;
-/// No multiple of the guest's clock tick.
+/// The time between samples. It is no multiple of the guest's clock tick, or they would keep
+/// hitting the same code.
 const INTERVAL: Duration = Duration::from_micros(1700);
 const FUNCTIONS_SHOWN: usize = 8;
 

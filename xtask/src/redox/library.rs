@@ -14,7 +14,7 @@ use super::workspace::Workspace;
 const NO_CARGO: &str = "true";
 
 /// Where the library and the programs that link it are built, apart from the plain ones.
-fn apart(workspace: &Workspace) -> Workspace {
+fn library_workspace(workspace: &Workspace) -> Workspace {
     Workspace {
         root: workspace.root.clone(),
         output: workspace.output.join("linked/target"),
@@ -25,7 +25,7 @@ fn apart(workspace: &Workspace) -> Workspace {
 impl Toolchain {
     /// Builds `ttysuite-dev` by its recipe, and returns the flag of one of its pkg-config packages.
     pub(super) fn link_flag(&self, workspace: &Workspace, package: &str) -> Result<String> {
-        let mut cargo = self.cargo("build", &apart(workspace))?;
+        let mut cargo = self.cargo("build", &library_workspace(workspace))?;
         cargo.args(["--package", "termios-c", "--profile", "library"]);
         finish(cargo)?;
 
@@ -59,7 +59,10 @@ impl Toolchain {
         package: &str,
     ) -> Result<PathBuf> {
         let flag = self.link_flag(workspace, package)?;
-        let (workspace, chosen) = (apart(workspace), ["--package", owner, "--profile", "guest"]);
+        let (workspace, chosen) = (
+            library_workspace(workspace),
+            ["--package", owner, "--profile", "guest"],
+        );
         // Cargo does not see that the library has changed.
         let mut clean = self.cargo("clean", &workspace)?;
         clean.args(chosen).arg("--quiet");

@@ -1,7 +1,8 @@
 //! Waiting for children.
 //!
-//! The process manager never answers a wait that meets a continued child, unless it has WCONTINUED.
-//! relibc's `system` and `pclose` wait by calls of their own, so they are replaced too.
+//! If a child has been continued, Redox's process manager never answers a wait without WCONTINUED.
+//! So every wait here has that flag, and skips the reports that the caller did not ask for.
+//! relibc's `system` and `pclose` do their own waiting, so they are replaced too.
 
 use alloc::vec::Vec;
 use core::ffi::{CStr, c_char, c_int};
@@ -159,7 +160,7 @@ pub unsafe extern "C" fn ttysuite_pclose(stream: *mut FILE) -> c_int {
     let child = found.map(|index| piped.remove(index).1);
     drop(piped);
     let Some(child) = child else {
-        // SAFETY: a library that was linked without us has made it.
+        // SAFETY: the stream is not ours, so it comes from relibc's own `popen`.
         return unsafe { libc::pclose(stream) };
     };
     // SAFETY: the caller gives the stream up.

@@ -1,6 +1,11 @@
-//! Sends verbs to a terminal, with the disposition of SIGTTOU.
+//! Sends control verbs to a terminal.
 //!
-//! They go by `dup` and one read or write, since relibc restarts those after a stop or a handler.
+//! A verb travels as a `dup` with its name, and then one read or write. Unlike a `call`, those are
+//! restarted by relibc after a stop or a signal handler.
+//!
+//! A Redox daemon cannot see whether its caller ignores or blocks SIGTTOU, which job control needs
+//! to know. So a command's name starts with `withheld/` if it does, and otherwise with
+//! `delivered/`.
 
 use core::ffi::c_int;
 
@@ -22,7 +27,8 @@ pub(super) fn dup(fd: c_int, name: &[u8]) -> Result<Fd> {
     }
 }
 
-/// Asks as `isatty` does. Another scheme might make something else of our names.
+/// Checks that `fd` is a terminal, in the way that `isatty` does. To another scheme, a `dup` with
+/// the name of a verb might mean something else.
 pub(super) fn confirm_terminal(fd: c_int) -> Result<()> {
     match dup(fd, Verb::Termios.name().as_bytes()) {
         Ok(_) => Ok(()),

@@ -18,8 +18,9 @@ unsafe extern "C" {
     safe fn getsid(pid: c_int) -> c_int;
 }
 
-/// Whether the caller is in init's session, as all stock logins are. POSIX's rules give those no
-/// terminal, so they keep the daemons' rules for stock programs.
+/// Whether the caller is in init's session, as is every login that Redox's stock getty starts.
+/// Under POSIX's rules such a login has no controlling terminal, so its calls fall back on the
+/// daemons' lenient rules for stock programs.
 pub(super) fn is_stock_login() -> bool {
     getsid(0) == 1
 }
@@ -64,7 +65,8 @@ pub extern "C" fn ttysuite_tcsetpgrp(fd: c_int, mut group: c_int) -> c_int {
     })
 }
 
-/// A copy of `fd` that says that `signal` is withheld, if it is and `fd` is one of our terminals.
+/// If `signal` is ignored or blocked and `fd` is one of our terminals, a copy of `fd` whose reads
+/// and writes tell the daemon so.
 fn withheld_copy(fd: c_int, signal: c_int) -> Option<Fd> {
     if !is_withheld(signal) {
         return None;
@@ -73,10 +75,10 @@ fn withheld_copy(fd: c_int, signal: c_int) -> Option<Fd> {
     dup(fd, b"withheld").ok()
 }
 
-/// Whether job control refuses a read of `fd`, and errno says why.
+/// Whether job control refuses a read of `fd`. If so, errno is set.
 ///
-/// It asks with an empty read. The real one may wait for long, and a handler that jumps out of it
-/// would leave the copy open.
+/// This is tested with an empty read. The real read may wait for a long time, and if a signal
+/// handler jumped out of it, the copy of `fd` would never be closed.
 fn is_read_refused(fd: c_int) -> bool {
     withheld_copy(fd, libc::SIGTTIN).is_some_and(|copy| {
         // SAFETY: no byte is written.
@@ -97,7 +99,7 @@ pub unsafe extern "C" fn ttysuite_read(fd: c_int, buffer: *mut c_void, size: siz
     unsafe { libc::read(fd, buffer, size) }
 }
 
-/// `readv`, likewise.
+/// `readv`, with the same rule as [`ttysuite_read`].
 ///
 /// # Safety
 /// The arguments must be as for `readv`.
@@ -121,7 +123,7 @@ pub unsafe extern "C" fn ttysuite_write(fd: c_int, bytes: *const c_void, size: s
     unsafe { libc::write(copy.as_ref().map_or(fd, |copy| copy.0), bytes, size) }
 }
 
-/// `writev`, likewise.
+/// `writev`, with the same rule as [`ttysuite_write`].
 ///
 /// # Safety
 /// The arguments must be as for `writev`.

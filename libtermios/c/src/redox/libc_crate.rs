@@ -109,10 +109,13 @@ pub unsafe extern "C" fn ttysuite_rust_ioctl(
     let termios = argument.cast::<CrateTermios>();
     // SAFETY: the caller vouches for the argument.
     unsafe {
-        match request.wrapping_sub(libc::TCSETS) {
-            when @ 0..=2 => ttysuite_rust_tcsetattr(fd, when as c_int, termios.as_ref()),
-            _ if request == libc::TCGETS => ttysuite_rust_tcgetattr(fd, termios),
-            _ => ttysuite_ioctl(fd, request, argument),
+        // TCSETS, TCSETSW and TCSETSF are consecutive, in the order of `tcsetattr`'s actions.
+        if let when @ 0..=2 = request.wrapping_sub(libc::TCSETS) {
+            ttysuite_rust_tcsetattr(fd, when as c_int, termios.as_ref())
+        } else if request == libc::TCGETS {
+            ttysuite_rust_tcgetattr(fd, termios)
+        } else {
+            ttysuite_ioctl(fd, request, argument)
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Opening with O_NOCTTY, and opening `/dev/tty`.
 //!
-//! relibc drops the low half of the flags, where O_NOCTTY is, and sends the mode in its place.
-//! Without O_CREAT no scheme reads the mode as one, so the flag can travel there.
+//! relibc replaces the low 16 bits of the flags, where O_NOCTTY is, with the mode argument. Without
+//! O_CREAT the mode is unused, so O_NOCTTY is passed as the mode.
 
 use core::ffi::{CStr, c_char, c_int, c_uint};
 use core::ptr::null_mut;
@@ -19,14 +19,16 @@ unsafe extern "C" {
     safe fn isatty(fd: c_int) -> c_int;
 }
 
-/// Has `open` open `path`. For `/dev/tty` that is the controlling terminal, and not `$TTY`.
+/// Calls `open` on `path`. `/dev/tty` is taken to mean the controlling terminal, where relibc would
+/// use `$TTY`.
 fn resolve<T>(path: &CStr, open: impl Fn(&CStr) -> Result<T>) -> Result<T> {
     const OWN_TERMINAL: &CStr = c"/scheme/tty/self";
     if path != c"/dev/tty" {
         return open(path);
     }
     let opened = match open(OWN_TERMINAL) {
-        // If a stock parent's TIOCSCTTY was lost, the terminal comes with its first use.
+        // Stock relibc drops TIOCSCTTY, so our parent's may never have arrived. The daemon then
+        // assigns the terminal when it is first used, which `isatty` does.
         Err(Errno::ENXIO) if isatty(0) == 1 => open(OWN_TERMINAL),
         opened => opened,
     };

@@ -34,7 +34,8 @@ pub extern "C" fn ttysuite_posix_openpt(flags: c_int) -> c_int {
     }
 }
 
-/// relibc puts the final NUL one place too far. So it gets zeroes, and a byte more than it is told.
+/// The slave's path. relibc's `ptsname_r` puts the final NUL one byte too far, so the buffer is
+/// zeroed first, and is one byte longer than relibc is told.
 fn slave_name(master: c_int) -> Result<Name> {
     let mut name = Name::default();
     // SAFETY: the buffer is longer than the size that is given.
@@ -120,7 +121,7 @@ unsafe fn open_pair(
     Ok((master, slave))
 }
 
-/// `openpty`, whose O_NOCTTY arrives.
+/// `openpty`. Unlike relibc's, it gets O_NOCTTY to the daemon.
 ///
 /// # Safety
 /// The pointers must be as for `openpty`.
@@ -142,7 +143,7 @@ pub unsafe extern "C" fn ttysuite_openpty(
     })
 }
 
-/// `login_tty`, whose TIOCSCTTY arrives.
+/// `login_tty`. Unlike relibc's, it gets TIOCSCTTY to the daemon.
 #[unsafe(no_mangle)]
 pub extern "C" fn ttysuite_login_tty(fd: c_int) -> c_int {
     // This fails for a caller that leads a session already, which is as good.

@@ -1,11 +1,12 @@
-//! The dispositions of signals, and calls that go on after a stop.
+//! Signal actions, set up so that system calls survive a stop.
 //!
-//! The kernel cancels a call whose process is stopped. relibc makes it again if the last signal
-//! that it handled has SA_RESTART, and it looks at that flag for a default action too. So SIGCONT's
-//! default action gets the flag, which also mends the reads inside stdio.
+//! Redox's kernel cancels the call of a process that is stopped. relibc restarts it if the last
+//! signal that it handled has SA_RESTART, even if that signal's action is the default. So we give
+//! SIGCONT's default action that flag. This also fixes the reads inside stdio.
 //!
-//! A handler without the flag must still interrupt the call when its signal comes together with
-//! SIGCONT, as from `kill %1`. So it is installed behind a function that lets SIGCONT go first.
+//! A handler without SA_RESTART must still interrupt the call when its signal arrives together with
+//! SIGCONT, as after `kill %1`. Such a handler is therefore wrapped in a function that has SIGCONT
+//! handled first, so that SIGCONT is not the last signal.
 
 use core::ffi::{c_int, c_void};
 use core::mem::{transmute, zeroed};
@@ -59,7 +60,8 @@ pub(super) fn is_withheld(signal: c_int) -> bool {
     is_blocked || action(signal).sa_sigaction == SIG_IGN
 }
 
-/// Has a pending SIGCONT handled, if that does nothing, and returns the program's own handler.
+/// Lets a pending SIGCONT be handled now, if its action is the default. Returns the program's own
+/// handler for `signal`.
 fn prepare_to_interrupt(signal: c_int) -> sighandler_t {
     if action(SIGCONT).sa_sigaction == SIG_DFL {
         // SAFETY: zeroes are a value of both sets, and the pointers are to them.
@@ -85,7 +87,7 @@ extern "C" fn interrupt_with_info(signal: c_int, info: *mut c_void, context: *mu
     handler(signal, info, context);
 }
 
-/// Ours for a handler without SA_SIGINFO, and for one with it.
+/// Our two wrappers: for a handler without SA_SIGINFO, and for one with it.
 fn our_handlers() -> [sighandler_t; 2] {
     [
         interrupt as Handler as usize,

@@ -1,7 +1,8 @@
 //! Waiting for a signal.
 //!
-//! relibc does that by a sleep without end, and on kernels of July 2026 no signal wakes a sleeper.
-//! dash's `wait` then hangs. A wait on an empty event queue has no time limit, and is woken.
+//! relibc waits for a signal in an endless sleep, but on kernels of July 2026 a signal does not end
+//! a sleep, so dash's `wait` hangs. These functions wait on an empty event queue instead, with no
+//! time limit, and a signal does end that.
 
 use core::ffi::c_int;
 use core::mem::zeroed;

@@ -14,7 +14,7 @@ impl Steering {
         let starts = |typed: &Typed| !self.maps(I::IUTF8) || typed.byte & 0xc0 != 0x80;
         let from = self.line.iter().rposition(starts).unwrap_or(0);
         match self.has(L::ECHOE) || self.has(L::ECHOPRT) {
-            true => self.wipe(from),
+            true => self.erase_visibly(from),
             false => self.erase_with_echo_of(Control::Erase, from),
         }
     }
@@ -35,7 +35,7 @@ impl Steering {
             byte => char::from(byte).is_alphanumeric() || byte == b'_',
         });
         self.avoid(WordErase, ours != linuxs)?;
-        self.wipe(ours)
+        self.erase_visibly(ours)
     }
 
     pub(super) fn kill(&mut self) -> Steered {
@@ -49,7 +49,7 @@ impl Steering {
         }
         let echoed = self.has(L::ECHO) && !self.line.is_empty();
         self.avoid(Kill, echoed && !self.has(L::ECHOK))?;
-        self.wipe(0)
+        self.erase_visibly(0)
     }
 
     /// Takes off the line's end, which must be whole characters.
@@ -66,20 +66,22 @@ impl Steering {
                 self.printing_erasure && slot == Control::Erase,
             )?;
             self.echo(self.termios.get(slot), false)?;
-            (self.cursor_astray, self.printing_erasure) = (true, false);
+            self.cursor_misplaced = true;
+            self.printing_erasure = false;
         }
         Ok(())
     }
 
-    fn wipe(&mut self, from: usize) -> Steered {
+    fn erase_visibly(&mut self, from: usize) -> Steered {
         let text = String::from_utf8_lossy(&self.bytes(from)).into_owned();
         let erased = self.cut(from)?;
         if erased.is_empty() || !self.has(L::ECHO) {
-            self.cursor_astray |= !erased.is_empty();
+            self.cursor_misplaced |= !erased.is_empty();
             return Ok(());
         }
         if self.has(L::ECHOPRT) {
-            (self.cursor_astray, self.printing_erasure) = (true, !self.line.is_empty());
+            self.cursor_misplaced = true;
+            self.printing_erasure = !self.line.is_empty();
             // Linux takes a column off for each continuation byte that it prints here.
             self.column_differs |= self.maps(I::IUTF8) && !text.is_ascii();
             return erased
@@ -87,7 +89,7 @@ impl Steering {
                 .rev()
                 .try_for_each(|t| self.echo(t.byte, t.quoted));
         }
-        self.avoid(EraseAfterOutput, self.disturbed)?;
+        self.avoid(EraseAfterOutput, self.needs_reprint)?;
 
         let echoed_otherwise = |typed: &Typed| typed.doubled || typed.mode != self.echo_mode();
         let odd_width = match self.maps(I::IUTF8) {
@@ -102,12 +104,12 @@ impl Steering {
         let bare_control = |t: &Typed| t.byte.is_ascii_control() && !self.has(L::ECHOCTL);
         let miscounted = |t: &Typed| t.byte != b'\t' && bare_control(t) || echoed_otherwise(t);
         let line_miscounted = self.line.iter().chain(&erased).any(miscounted)
-            || self.cursor_astray
+            || self.cursor_misplaced
             || self.line_start_differs
             || self.column_differs
             || !self.partial.is_empty();
         self.avoid(ErasingATab, text.contains('\t') && line_miscounted)?;
-        self.cursor_astray = erased.iter().any(miscounted) || self.cursor_astray;
+        self.cursor_misplaced = erased.iter().any(miscounted) || self.cursor_misplaced;
         Ok(())
     }
 }

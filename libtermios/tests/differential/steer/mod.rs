@@ -1,6 +1,8 @@
-//! Takes out of a script whatever would meet a deliberate difference from Linux.
+//! Removes from a random script whatever would run into a deliberate difference from Linux, so that
+//! the rest must give the same results on both.
 //!
-//! To know when that is, it follows the line being edited. It predicts neither reads nor echo.
+//! To know when that is, it keeps a model of the line being edited. It predicts neither reads nor
+//! echo.
 
 mod difference;
 mod erase;
@@ -12,6 +14,7 @@ use crate::generate::Step;
 use Difference::*;
 pub use difference::Difference;
 
+/// An error names the difference that a key or a write would run into.
 type Steered = Result<(), Difference>;
 
 /// The attributes that decide how a byte is echoed.
@@ -40,9 +43,9 @@ pub struct Steering {
     /// Something has been sent to the screen that the test has not read yet.
     unread_echo: bool,
     /// Something other than the line's echo has been sent since the line began.
-    disturbed: bool,
+    needs_reprint: bool,
     /// An erasure was echoed in a way that left the cursor elsewhere than the line's end.
-    cursor_astray: bool,
+    cursor_misplaced: bool,
     printing_erasure: bool,
     /// The two may disagree on the cursor's column, or did when the line began.
     column_differs: bool,
@@ -115,7 +118,8 @@ impl Steering {
         self.avoid(StoppedOutput, self.stopped && self.unread_echo)?;
         if termios.local.contains(L::ICANON) != self.has(L::ICANON) {
             self.line.clear();
-            (self.quoting, self.printing_erasure) = (false, false);
+            self.quoting = false;
+            self.printing_erasure = false;
         }
         self.termios = *termios;
         self.column_differs |= !self.partial.is_empty();
@@ -127,7 +131,7 @@ impl Steering {
         if self.stopped {
             return Ok(());
         }
-        self.disturbed = true;
+        self.needs_reprint = true;
         text.iter().try_for_each(|&byte| self.send(byte))
     }
 
@@ -198,7 +202,7 @@ impl Steering {
             self.printing_erasure = false;
         }
         self.stopped = false;
-        self.disturbed = true;
+        self.needs_reprint = true;
         self.avoid(PrintedErasure, self.printing_erasure && self.has(L::ECHO))?;
         self.echo(byte, false)
     }
@@ -270,7 +274,8 @@ impl Steering {
 
     fn text(&mut self, byte: u8, quoted: bool) -> Steered {
         if self.line.is_empty() {
-            (self.disturbed, self.cursor_astray) = (false, false);
+            self.needs_reprint = false;
+            self.cursor_misplaced = false;
             self.line_start_differs = self.column_differs || !self.partial.is_empty();
         }
         self.echo(byte, quoted)?;
@@ -298,7 +303,9 @@ impl Steering {
             self.echo(self.line[index].byte, self.line[index].quoted)?;
             self.line[index].mode = mode;
         }
-        (self.disturbed, self.cursor_astray, self.printing_erasure) = (false, false, false);
+        self.needs_reprint = false;
+        self.cursor_misplaced = false;
+        self.printing_erasure = false;
         Ok(())
     }
 }

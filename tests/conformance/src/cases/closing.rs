@@ -131,7 +131,7 @@ pub const CASES: &[Case] = &[
             next.reads("a\n");
             typist.join();
         });
-        sleep(QUIET * 2);
+        sleep(QUIET_PERIOD * 2);
         drop(master);
         reader.join();
     }),
@@ -151,7 +151,7 @@ pub const CASES: &[Case] = &[
         let (master, slave) = sides(Pty::new());
         drop(master);
         slave.awaits(POLLIN);
-        let events = slave.poll(POLLIN | POLLOUT, QUIET);
+        let events = slave.poll(POLLIN | POLLOUT, QUIET_PERIOD);
         assert_eq!(events & !libc::POLLHUP, POLLIN | POLLOUT);
     })
     .differs("`poll` on a hung-up terminal"),

@@ -45,7 +45,7 @@ pub const CASES: &[Case] = &[
         pty.character(VSTART, 0x13).types("\x13");
         pty.slave.set_nonblocking(true);
         let _ = pty.slave.write("a");
-        pty.master.poll(POLLIN, QUIET);
+        pty.master.poll(POLLIN, QUIET_PERIOD);
         pty.shows("").types("\x13").prints("b");
         pty.master.take_through("b");
     })
@@ -78,7 +78,11 @@ pub const CASES: &[Case] = &[
     case("ixoff_sends_stop_when_full_and_start_when_read", |pty| {
         let bytes = pattern(FLOOD);
         let count = pty.raw().set(&[IXOFF]).master.fill(&bytes);
-        assert_eq!(pty.master.poll(POLLIN, QUIET), POLLIN, "no STOP was sent");
+        assert_eq!(
+            pty.master.poll(POLLIN, QUIET_PERIOD),
+            POLLIN,
+            "no STOP was sent"
+        );
         pty.shows("\x13").slave.gives(&bytes[..count]);
         pty.shows("\x11");
     })

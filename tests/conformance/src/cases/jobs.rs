@@ -118,7 +118,7 @@ pub const CASES: &[Case] = &[
         child.blocks();
         pty.slave.give_to(sys::group());
         pty.types("shell\n");
-        sleep(QUIET * 5);
+        sleep(QUIET_PERIOD * 5);
         pty.reads("shell\n").types("job\n");
         pty.slave.give_to(child.pid);
         job::until(|| sys::kill(child.pid, SIGCONT).is_ok() && child.has_finished());

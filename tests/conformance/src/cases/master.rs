@@ -60,7 +60,7 @@ pub const CASES: &[Case] = &[
     .differs(ROW),
     case("tcioff_sends_stop_to_the_master", |pty| {
         pty.master.tcflow(TCIOFF).unwrap();
-        assert_eq!(pty.master.poll(POLLIN, QUIET), POLLIN);
+        assert_eq!(pty.master.poll(POLLIN, QUIET_PERIOD), POLLIN);
         pty.shows("\x13");
     })
     .differs(ROW),

@@ -9,12 +9,13 @@ mod prelude {
     pub use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTSTP, SIGTTIN, SIGTTOU, SIGUSR1};
 
     pub use super::relibc::*;
-    pub(crate) use crate::case::{Case, Target, bare, case, session};
+    pub(crate) use crate::case::{Case, bare, case, session};
     pub(crate) use crate::flags::*;
-    pub(crate) use crate::job::{self, Gate, QUIET};
+    pub(crate) use crate::job::{self, Gate, QUIET_PERIOD};
     pub(crate) use crate::pty::{self, OWN_TERMINAL, Pty, RUB, pattern};
     pub(crate) use crate::report::skip;
     pub(crate) use crate::sys::{self, Fd, Request, fails, sleep};
+    pub(crate) use crate::target::Target;
 
     /// More than any queue holds.
     pub const FLOOD: usize = 1 << 20;

@@ -142,7 +142,7 @@ pub const CASES: &[Case] = &[
     session("poll_works_on_dev_tty", |pty| {
         let terminal = pty::open(OWN_TERMINAL);
         terminal.awaits(POLLOUT);
-        assert_eq!(terminal.poll(POLLIN, QUIET), 0);
+        assert_eq!(terminal.poll(POLLIN, QUIET_PERIOD), 0);
         let poller = job::spawn(|| terminal.awaits(POLLIN));
         poller.blocks();
         pty.types("a\n");

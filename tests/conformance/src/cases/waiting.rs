@@ -6,7 +6,7 @@ use super::prelude::*;
 
 /// Signals `child` again and again until it finishes.
 #[track_caller]
-fn pester(child: &job::Child) {
+fn signal_until_finished(child: &job::Child) {
     job::until(|| {
         child.signal(SIGUSR1);
         child.has_finished()
@@ -18,12 +18,12 @@ fn read_is_interrupted(writer: &Fd, reader: &Fd) {
     sys::catch(SIGUSR1);
     let child = job::spawn(|| fails(reader.read(1), EINTR));
     child.blocks();
-    pester(&child);
+    signal_until_finished(&child);
     writer.put("a");
     reader.gives("a");
 }
 
-/// Checks that a stream arrives whole while signals hail on both its ends.
+/// Checks that a stream arrives whole while both its ends get signal after signal.
 fn survives_signals(writer: &Fd, reader: &Fd) {
     let bytes = pattern(200_000);
     sys::catch(SIGUSR1);
@@ -116,7 +116,7 @@ pub const CASES: &[Case] = &[
     case("an_interrupted_read_keeps_the_unfinished_line", |pty| {
         sys::catch(SIGUSR1);
         pty.types("ab");
-        pester(&job::spawn(|| fails(pty.slave.read(10), EINTR)));
+        signal_until_finished(&job::spawn(|| fails(pty.slave.read(10), EINTR)));
         pty.types("c\n").reads("abc\n");
     }),
     case("an_interrupted_read_short_of_min_loses_nothing", |pty| {
@@ -130,7 +130,7 @@ pub const CASES: &[Case] = &[
             }
         });
         reader.blocks();
-        pester(&reader);
+        signal_until_finished(&reader);
         pty.reads_nothing();
     }),
     case("sa_restart_resumes_a_read", |pty| {
@@ -149,7 +149,7 @@ pub const CASES: &[Case] = &[
         pty.raw();
         let writer = job::spawn(|| sink.put(pty.slave.write(&bytes).unwrap().to_string()));
         pty.master.awaits(POLLIN);
-        pester(&writer);
+        signal_until_finished(&writer);
         let count: usize = String::from_utf8(counts.take(20)).unwrap().parse().unwrap();
         pty.shows(&bytes[..count]);
     }),
@@ -167,11 +167,11 @@ pub const CASES: &[Case] = &[
     }),
     case("poll_waits_for_a_whole_line", |pty| {
         wakes(&pty.types("a").slave, POLLIN, || _ = pty.types("\n"));
-        assert_eq!(pty.reads("a\n").slave.poll(POLLIN, QUIET), 0);
+        assert_eq!(pty.reads("a\n").slave.poll(POLLIN, QUIET_PERIOD), 0);
     }),
     case("poll_sees_an_eof", |pty| {
         wakes(&pty.slave, POLLIN, || _ = pty.types("\x04"));
-        assert_eq!(pty.reads("").slave.poll(POLLIN, QUIET), 0);
+        assert_eq!(pty.reads("").slave.poll(POLLIN, QUIET_PERIOD), 0);
     }),
     case("poll_waits_for_min", |pty| {
         pty.min_time(2, 0).types("a");

@@ -6,7 +6,7 @@ use std::{mem, ptr};
 use libc::{c_char, c_int};
 
 use super::{Errno, Pid, Result, check};
-use crate::case::Target;
+use crate::target::Target;
 
 #[cfg(not(target_os = "redox"))]
 pub type Termios = libc::termios;
@@ -27,8 +27,9 @@ pub struct Termios {
 /// An open file, closed when dropped.
 pub struct Fd {
     pub(super) raw: c_int,
-    /// Each read starts with a status byte. That one fault of stock ptyd's masters would fail most
-    /// cases and hide all else, so `read` takes the byte off, as Redox's own programs do.
+    /// Each read starts with a status byte, as on the stock ptyd's masters. That alone would fail
+    /// most cases and hide all other faults, so `read` removes the byte, as Redox's own programs
+    /// do.
     framed: bool,
 }
 

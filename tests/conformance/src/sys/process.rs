@@ -32,7 +32,7 @@ pub fn exit(code: c_int) -> ! {
 
 pub fn wait(pid: Pid, options: c_int) -> Result<Option<Status>> {
     let mut status = 0;
-    // Redox forgets a waiter that meets a continued child unless it asked for that.
+    // If a child has been continued, Redox never answers a wait without WCONTINUED.
     // SAFETY: `status` is valid for the call.
     let changed = check(unsafe { libc::waitpid(pid, &mut status, options | libc::WCONTINUED) })?;
     Ok(if changed == 0 {

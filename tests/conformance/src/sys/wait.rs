@@ -24,9 +24,9 @@ pub fn poll(files: &[&Fd], events: c_short, limit: Option<Duration>) -> Result<V
     Ok(entries.iter().map(|entry| entry.revents).collect())
 }
 
-/// Redox's scheduler does not run a process that waits with a time limit until that limit is over,
-/// whatever happens meanwhile, and now and then never. An event from the time scheme is reliable.
-/// The rest is what relibc's `poll` does.
+/// `poll` with a timer's descriptor in place of a time limit. Redox's scheduler does not wake a
+/// process that waits with a time limit before that limit is over, and sometimes not even then. An
+/// event from the time scheme is reliable. Otherwise this does what relibc's `poll` does.
 #[cfg(target_os = "redox")]
 fn poll_beside_a_timer(files: &[&Fd], events: c_short, limit: Duration) -> Result<Vec<c_short>> {
     const NANOSECONDS: i64 = 1_000_000_000;
@@ -36,7 +36,8 @@ fn poll_beside_a_timer(files: &[&Fd], events: c_short, limit: Duration) -> Resul
     let queue = Fd::new(check(unsafe { libc::epoll_create1(0) })?);
     let watch = |index: usize, file: &Fd, events: c_short| {
         let mut event = blank;
-        (event.events, event.u64) = (events as u32, index as u64);
+        event.events = events as u32;
+        event.u64 = index as u64;
         // SAFETY: `event` is valid for the call.
         check(unsafe { libc::epoll_ctl(queue.raw, libc::EPOLL_CTL_ADD, file.raw, &mut event) })
     };

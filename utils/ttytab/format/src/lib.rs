@@ -247,7 +247,8 @@ fn is_typographic_dash(character: char) -> bool {
     matches!(character, '\u{2010}'..='\u{2015}' | '\u{2212}')
 }
 
-/// A dash that stands alone, or inside a word that is no option, may be text that is meant so.
+/// Whether `word` looks like an option written with a typographic dash. A dash that stands alone,
+/// or inside a word that is not an option, may be intended.
 fn is_mistyped_option(word: &str) -> bool {
     let is_dash = |character| character == '-' || is_typographic_dash(character);
     word.starts_with(is_dash) && !word.chars().all(is_dash) && word.contains(is_typographic_dash)

@@ -25,8 +25,8 @@ pub(crate) fn canonical_path(name: &str) -> String {
     path(name.strip_prefix("/dev/").unwrap_or(name))
 }
 
-/// What was meant, if `name` is one of the suite's own but for its capitals. A driver may give a
-/// line capitals of its own, as in `ttyS0`.
+/// The right name, if `name` is one of the suite's own lines with wrong capitals. Other names may
+/// have capitals, as in `ttyS0`.
 pub(crate) fn without_capitals(name: &str) -> Option<String> {
     let small = name.to_ascii_lowercase();
     let directories = ["/dev/", "/scheme/tty/", "/scheme/pty/"];

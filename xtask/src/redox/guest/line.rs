@@ -11,10 +11,10 @@ use anyhow::{Context, Result, bail, ensure};
 
 /// How much of the unmatched output an error shows.
 const EXCERPT: usize = 1500;
-/// How the lines begin that may come on COM1 at any moment: the messages of the managers of
-/// processes and of namespaces, and the marks that logd sends after them.
-const INTERJECTIONS: [&[u8]; 3] = [b"[src/procmgr.rs:", b"[src/initnsmgr.rs:", b"logd: mark "];
-const MAX_INTERJECTION_LEN: usize = 200;
+/// The beginnings of the lines that may appear on COM1 at any moment: messages from the process
+/// manager and the namespace manager, and the marks that logd sends after them.
+const LOG_PREFIXES: [&[u8]; 3] = [b"[src/procmgr.rs:", b"[src/initnsmgr.rs:", b"logd: mark "];
+const MAX_LOG_LINE_LEN: usize = 200;
 
 /// Sends bytes to the guest, and waits for what it sends back.
 pub struct Line {
@@ -81,7 +81,7 @@ impl Line {
             searched = self.unread.len().saturating_sub(longest);
             self.receive(deadline)
                 .with_context(|| format!("waiting for {texts:?}"))?;
-            if self.drop_interjections(searched.saturating_sub(MAX_INTERJECTION_LEN)) {
+            if self.drop_log_lines(searched.saturating_sub(MAX_LOG_LINE_LEN)) {
                 searched = 0;
             }
         }
@@ -149,13 +149,13 @@ impl Line {
         while self.incoming.try_recv().is_ok() {}
     }
 
-    /// Takes the whole interjections after `from` out of what is unread, and returns whether
-    /// there were any.
-    fn drop_interjections(&mut self, from: usize) -> bool {
+    /// Removes complete log lines after `from` from the unread output, and returns whether there
+    /// were any.
+    fn drop_log_lines(&mut self, from: usize) -> bool {
         let before = self.unread.len();
         let find =
             |bytes: &[u8], text: &[u8]| bytes.windows(text.len()).position(|part| part == text);
-        for beginning in INTERJECTIONS {
+        for beginning in LOG_PREFIXES {
             while let Some(start) = find(&self.unread[from..], beginning).map(|at| from + at)
                 && let Some(length) = find(&self.unread[start..], b"\n")
             {

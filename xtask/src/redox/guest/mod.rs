@@ -20,7 +20,7 @@ use serde_json::{Value, json};
 use super::image::Image;
 pub use line::Line;
 pub use processor::{AddressSpace, Sample, Signature};
-use qemu::{Front, Qemu};
+use qemu::{Frontend, Qemu};
 pub use qemu::{Machine, Port};
 pub use screen::Screen;
 
@@ -44,7 +44,7 @@ pub fn wait_until<T>(what: &str, mut poll: impl FnMut() -> Result<Option<T>>) ->
 
 /// Boots with COM1 on the user's terminal, and returns when QEMU exits.
 pub(super) fn interact(image: &Image, machine: &Machine, display: Option<&str>) -> Result<()> {
-    let (mut qemu, _) = Qemu::start(image, machine, Front::Terminal(display))?;
+    let (mut qemu, _) = Qemu::start(image, machine, Frontend::Terminal(display))?;
     qemu.await_boot_menu()?;
     qemu.qmp.press(&["ret"])?;
     qemu.wait()
@@ -65,7 +65,7 @@ impl Guest {
     /// directory `logs`, and `timeout` limits each wait on a serial line.
     pub fn boot(image: &Image, machine: &Machine, logs: &Path, timeout: Duration) -> Result<Self> {
         fs::create_dir_all(logs)?;
-        let (mut qemu, streams) = Qemu::start(image, machine, Front::Headless)?;
+        let (mut qemu, streams) = Qemu::start(image, machine, Frontend::Headless)?;
         let mut others = Vec::new();
         for (port, stream) in streams {
             let path = logs.join(port.name()).with_extension("log");

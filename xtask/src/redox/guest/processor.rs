@@ -130,9 +130,7 @@ impl Guest {
 
     /// Reads the machine's memory, or a device's.
     pub fn physical(&mut self, address: u64, size: usize) -> Result<Vec<u8>> {
-        let dump = json!({ "val": address, "size": size, "filename": "memory" });
-        self.qmp("pmemsave", dump)?;
-        Ok(fs::read(self.qemu.path("memory"))?)
+        self.qemu.read_memory(address, size)
     }
 
     fn monitor(&mut self, command: &str) -> Result<String> {

@@ -17,7 +17,7 @@ use super::{Image, wait_until};
 const PROGRAM: &str = "qemu-system-x86_64";
 /// The VGA text screen: a character and an attribute for each of 80 by 25 cells.
 const TEXT_ADDRESS: u64 = 0xB8000;
-const TEXT_SIZE: u64 = 80 * 25 * 2;
+const TEXT_SIZE: usize = 80 * 25 * 2;
 /// Part of the bootloader's video mode menu.
 const MENU_TEXT: &str = "select mode";
 
@@ -90,7 +90,7 @@ impl Machine {
 
 /// Where COM1 and the screen go.
 #[derive(Clone, Copy)]
-pub(super) enum Front<'a> {
+pub(super) enum Frontend<'a> {
     /// COM1 is a socket like the other ports.
     Headless,
     /// COM1 is the user's terminal, and the screen may be shown on a QEMU display.
@@ -133,7 +133,7 @@ impl Qemu {
     pub fn start(
         image: &Image,
         machine: &Machine,
-        front: Front,
+        frontend: Frontend,
     ) -> Result<(Self, Vec<(Port, UnixStream)>)> {
         let directory = TempDir::with_prefix("ttysuite-qemu-")?;
         image.write(&directory.path().join("disk"))?;
@@ -170,12 +170,12 @@ impl Qemu {
         }
 
         let mut sockets = machine.extra_ports.clone();
-        match front {
-            Front::Headless => {
+        match frontend {
+            Frontend::Headless => {
                 command.args(["-display", "none"]).stdin(Stdio::null());
                 sockets.insert(0, Port::Com1);
             }
-            Front::Terminal(display) => {
+            Frontend::Terminal(display) => {
                 command.args(["-display", display.unwrap_or("none")]);
                 command.args(["-chardev", "stdio,id=com1,signal=off,mux=on"]);
                 command.args(["-device", &Port::Com1.device()]);
@@ -212,9 +212,7 @@ impl Qemu {
     /// Waits for the bootloader's menu, which has no time-out and is not on any serial line.
     pub fn await_boot_menu(&mut self) -> Result<()> {
         wait_until("the bootloader's menu", || {
-            let dump = json!({ "val": TEXT_ADDRESS, "size": TEXT_SIZE, "filename": "text" });
-            self.qmp.execute("pmemsave", dump)?;
-            let cells = fs::read(self.path("text"))?;
+            let cells = self.read_memory(TEXT_ADDRESS, TEXT_SIZE)?;
             let text: String = cells
                 .iter()
                 .step_by(2)
@@ -222,6 +220,13 @@ impl Qemu {
                 .collect();
             Ok(text.contains(MENU_TEXT).then_some(()))
         })
+    }
+
+    /// Reads the machine's physical memory, or a device's.
+    pub fn read_memory(&mut self, address: u64, size: usize) -> Result<Vec<u8>> {
+        let dump = json!({ "val": address, "size": size, "filename": "memory" });
+        self.qmp.execute("pmemsave", dump)?;
+        Ok(fs::read(self.path("memory"))?)
     }
 
     /// The place of a file that QEMU knows as `name`.

@@ -14,13 +14,14 @@ const SET_DESKTOP_SIZE: u8 = 251;
 pub(super) fn request_size(socket: &Path, width: u16, height: u16) -> Result<UnixStream> {
     let mut stream = UnixStream::connect(socket)?;
     stream.set_read_timeout(Some(super::TIMEOUT))?;
-    // Each answer is to so many bytes: a version, a list of one kind of security, and a verdict.
-    for (heard, answer) in [
+    // The handshake: how many bytes the server sends, and our answer. It sends its version, its one
+    // security type, and the security result.
+    for (length, answer) in [
         (12, &b"RFB 003.008\n"[..]),
         (2, &[NO_SECURITY]),
         (4, &[SHARED]),
     ] {
-        stream.read_exact(&mut vec![0; heard])?;
+        stream.read_exact(&mut vec![0; length])?;
         stream.write_all(answer)?;
     }
     let size = [width.to_be_bytes(), height.to_be_bytes()].concat();

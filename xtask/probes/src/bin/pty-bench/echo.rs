@@ -86,11 +86,12 @@ pub fn keep_busy(daemon: &Daemon, load: &str) -> io::Result<Infallible> {
     }
 }
 
-/// `spare` is a second copy of our daemon, so that it can stay crowded while the turns go round.
+/// Adds the rows for key echo to the report. `spare` is a second copy of our daemon, which holds
+/// many idle ptys while the others are measured in turn.
 pub fn rows([ours, stock, spare]: [&Daemon; 3], report: &mut String) -> io::Result<()> {
     let idle: io::Result<Vec<_>> = (0..IDLE_PTYS).map(|_| spare.open(&raw())).collect();
     let _idle = idle?;
-    // They are idle once they have been tidied.
+    // Wait until the daemon has trimmed their buffers, after which they cause no work.
     thread::sleep(Duration::from_secs(3));
     let mut times: [Vec<f64>; 5] = Default::default();
     for _ in 0..TURNS {

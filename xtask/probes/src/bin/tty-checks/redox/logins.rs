@@ -139,7 +139,9 @@ fn maker() {
     }
 }
 
-/// No relibc that runs here makes these calls, so the process's handle stands in for a group's.
+/// Tests the calls of a newer relibc than the one in the image, by making them directly. They pass
+/// a handle for a process group, which this system lacks, so the process's own handle is passed
+/// instead.
 fn helper() {
     let console = open("/scheme/tty/ttyc2").unwrap();
     in_session(|| {

@@ -21,8 +21,8 @@ use sys::Child;
 /// A name, and what to do.
 type Check = (&'static str, fn());
 
-/// The longest that a check may take, but for the long ones.
-const LIMIT: Duration = Duration::from_secs(40);
+/// How long a check may take. The topics `cycles` and `limits` get longer.
+const CHECK_TIMEOUT: Duration = Duration::from_secs(40);
 
 pub(crate) fn run(arguments: &[String]) -> Option<ExitCode> {
     // An abort would have the kernel print the registers too.
@@ -40,7 +40,11 @@ pub(crate) fn run(arguments: &[String]) -> Option<ExitCode> {
         _ => {
             let topics: Option<Vec<_>> = words.iter().map(|word| topic(word)).collect();
             let is_long = words.contains(&"cycles") || words.contains(&"limits");
-            let limit = if is_long { 8 * LIMIT } else { LIMIT };
+            let limit = if is_long {
+                8 * CHECK_TIMEOUT
+            } else {
+                CHECK_TIMEOUT
+            };
             let checks = topics?.concat().into_iter();
             checks.fold(true, |all, (name, check)| {
                 attempt(name, limit, check) && all

@@ -127,8 +127,9 @@ fn assert_interrupted(master: &File, mut job: sys::Child) {
     assert_eq!(libc::WTERMSIG(status), libc::SIGINT);
 }
 
-/// No relibc that runs here makes this call, and its process manager has no handle for a
-/// group, so the process's own handle stands in.
+/// Tests a call of a newer relibc than the one in the image, by making it directly. It passes a
+/// handle for a process group, which this system lacks, so the process's own handle is passed
+/// instead.
 fn acquire_by_sendfd() {
     let send_handle = |terminal: &File| {
         let handle = dup(sys::redox_cur_procfd_v0(), b"").unwrap();

@@ -92,9 +92,9 @@ fn read_only_buffer() {
 }
 
 /// A daemon whose every file says whether it can open what it could before it was confined.
-struct Prisoner;
+struct ConfinedDaemon;
 
-impl Daemon for Prisoner {
+impl Daemon for ConfinedDaemon {
     type File = ();
     type Stage = ();
 
@@ -138,7 +138,7 @@ fn confinement() {
             reconnects,
         };
         let _daemon = Child::fork(|| {
-            tty_runtime::run(service, Prisoner);
+            tty_runtime::run(service, ConfinedDaemon);
         });
         let report = || fs::read_to_string(format!("/scheme/{scheme}/report"));
         until("the scheme", || report().is_ok());

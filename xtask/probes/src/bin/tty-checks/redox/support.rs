@@ -139,7 +139,8 @@ pub fn nap() {
     let mut time = syscall::TimeSpec::default();
     syscall::clock_gettime(syscall::CLOCK_MONOTONIC, &mut time).unwrap();
     let end = Duration::new(time.tv_sec as u64, time.tv_nsec as u32) + Duration::from_millis(10);
-    (time.tv_sec, time.tv_nsec) = (end.as_secs() as i64, end.subsec_nanos() as i32);
+    time.tv_sec = end.as_secs() as i64;
+    time.tv_nsec = end.subsec_nanos() as i32;
     send(&timer, &time);
     take_event(&queue);
 }
