@@ -44,7 +44,12 @@ pub fn build() -> Result<PathBuf> {
     for page in files(&source.join("docs"))? {
         copy(&page, &documents.join("docs"))?;
     }
-    for file in ["README.md", "LICENSE", "drivers/fbcond/FONT-NOTICE"] {
+    for file in [
+        "README.md",
+        "CONTRIBUTING.md",
+        "LICENSE",
+        "drivers/fbcond/FONT-NOTICE",
+    ] {
         copy(&source.join(file), &documents)?;
     }
     copy_crate_licences(&messages, &documents.join("crates"))?;
