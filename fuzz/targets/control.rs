@@ -1,8 +1,8 @@
 //! Control payloads, and the line discipline under the attributes that they set.
 
 #[expect(dead_code, reason = "the tests use the rest")]
-#[path = "../../libtermios/tests/discipline/desk.rs"]
-mod desk;
+#[path = "../../libtermios/tests/discipline/fixture.rs"]
+mod fixture;
 #[path = "../../libtermios/tests/discipline/invariants.rs"]
 mod invariants;
 
@@ -12,7 +12,7 @@ use libtermios::{Discipline, Termios};
 
 use crate::Target;
 use crate::input::{step, steps};
-use desk::Desk;
+use fixture::Fixture;
 use invariants::Step;
 
 pub const TARGET: Target = Target {
@@ -31,7 +31,7 @@ const OTHER: u8 = 0x85;
 const BATCH: u8 = 0x86;
 
 fn check(bytes: &[u8]) {
-    let mut desk = Desk::new();
+    let mut fixture = Fixture::new();
     for (kind, payload) in steps(bytes) {
         let first = payload.first().copied().unwrap_or(0);
         let step = match kind {
@@ -43,14 +43,14 @@ fn check(bytes: &[u8]) {
             OTHER => Step::Other(first),
             BATCH => {
                 let (keys, text) = payload.split_at(payload.len() / 2);
-                invariants::batching_changes_nothing(*desk.terminal.attributes(), keys, text);
+                invariants::batching_changes_nothing(*fixture.terminal.attributes(), keys, text);
                 continue;
             }
-            number => Step::Set(control(&mut desk.terminal, number, payload)),
+            number => Step::Set(control(&mut fixture.terminal, number, payload)),
         };
-        invariants::the_queues_stay_bounded_and_truthful(&mut desk, step);
+        invariants::the_queues_stay_bounded_and_truthful(&mut fixture, step);
     }
-    invariants::writing_back_the_bsd_views_changes_nothing(*desk.terminal.attributes());
+    invariants::writing_back_the_bsd_views_changes_nothing(*fixture.terminal.attributes());
 }
 
 /// Obeys a command as far as it concerns the discipline, and returns the attributes to set.

@@ -4,33 +4,33 @@ use libtermios::control::Queue;
 use libtermios::discipline::{Fault, INPUT_CAPACITY, Notices};
 use libtermios::{InputFlags as I, LocalFlags as L, Termios};
 
-use crate::{Desk, NOTHING};
+use crate::{Fixture, NOTHING};
 
-fn raw_with(flags: I) -> Desk {
-    Desk::with(|t| {
+fn raw_with(flags: I) -> Fixture {
+    Fixture::with(|t| {
         t.make_raw();
         t.input |= flags;
     })
 }
 
 fn after_fault(flags: I, fault: Fault) -> Option<Vec<u8>> {
-    let mut desk = raw_with(flags);
-    assert!(desk.terminal.receive_fault(fault, &desk.now));
-    desk.read_bytes(9)
+    let mut fixture = raw_with(flags);
+    assert!(fixture.terminal.receive_fault(fault, &fixture.now));
+    fixture.read_bytes(9)
 }
 
 #[test]
 fn raw_mode_passes_every_byte_both_ways() {
     let all: Vec<u8> = (0..=255).collect();
-    let mut desk = Desk::with(Termios::make_raw);
-    desk.press(&all[..128]);
+    let mut fixture = Fixture::with(Termios::make_raw);
+    fixture.press(&all[..128]);
     // As GNU's `stty raw` leaves it.
-    desk.change(|t| t.local |= L::IEXTEN);
-    desk.press(&all);
-    assert_eq!(desk.read_bytes(128).unwrap(), all[..128]);
-    assert_eq!(desk.terminal.write(&all), 256);
+    fixture.change(|t| t.local |= L::IEXTEN);
+    fixture.press(&all);
+    assert_eq!(fixture.read_bytes(128).unwrap(), all[..128]);
+    assert_eq!(fixture.terminal.write(&all), 256);
     assert_eq!(
-        (desk.read_bytes(999).unwrap(), desk.screen_bytes()),
+        (fixture.read_bytes(999).unwrap(), fixture.screen_bytes()),
         (all.clone(), all)
     );
 }
@@ -51,48 +51,48 @@ fn returns_and_newlines_are_mapped() {
 
 #[test]
 fn istrip_clears_the_eighth_bit_before_anything_else() {
-    let mut desk = Desk::with(|t| t.input |= I::ISTRIP);
-    assert_eq!(desk.reads_after(b"\xE1\xE2\xFF\x8D"), ["a\n"]);
+    let mut fixture = Fixture::with(|t| t.input |= I::ISTRIP);
+    assert_eq!(fixture.reads_after(b"\xE1\xE2\xFF\x8D"), ["a\n"]);
 }
 
 #[test]
 fn without_ixon_stop_and_start_are_data() {
-    let mut desk = Desk::new();
-    desk.press("\x13");
-    desk.change(|t| t.input -= I::IXON);
-    assert_eq!(desk.echo_of("\x13\x11\n"), "^S^Q\r\n");
-    assert_eq!(desk.reads(), ["\x13\x11\n"]);
+    let mut fixture = Fixture::new();
+    fixture.press("\x13");
+    fixture.change(|t| t.input -= I::IXON);
+    assert_eq!(fixture.echo_of("\x13\x11\n"), "^S^Q\r\n");
+    assert_eq!(fixture.reads(), ["\x13\x11\n"]);
 }
 
 #[test]
 fn ixany_lets_any_key_restart_output() {
-    let mut desk = Desk::with(|t| t.input |= I::IXANY);
-    assert_eq!(desk.echo_of("a\x13"), "");
-    assert_eq!(desk.echo_of("b"), "ab");
-    assert_eq!(desk.reads_after("\n"), ["ab\n"]);
+    let mut fixture = Fixture::with(|t| t.input |= I::IXANY);
+    assert_eq!(fixture.echo_of("a\x13"), "");
+    assert_eq!(fixture.echo_of("b"), "ab");
+    assert_eq!(fixture.reads_after("\n"), ["ab\n"]);
 }
 
 #[test]
 fn ixoff_sends_stop_as_the_queue_fills_and_start_as_it_empties() {
-    let mut desk = raw_with(I::IXOFF);
-    assert_eq!(desk.echo_of(vec![b'x'; INPUT_CAPACITY / 2 - 1]), "");
-    assert_eq!(desk.echo_of("xx"), "\x13");
-    desk.read_bytes(1000);
-    assert_eq!(desk.screen(), "");
-    desk.read_bytes(INPUT_CAPACITY);
-    assert_eq!(desk.screen(), "\x11");
+    let mut fixture = raw_with(I::IXOFF);
+    assert_eq!(fixture.echo_of(vec![b'x'; INPUT_CAPACITY / 2 - 1]), "");
+    assert_eq!(fixture.echo_of("xx"), "\x13");
+    fixture.read_bytes(1000);
+    assert_eq!(fixture.screen(), "");
+    fixture.read_bytes(INPUT_CAPACITY);
+    assert_eq!(fixture.screen(), "\x11");
 }
 
 #[test]
 fn ixoff_never_stops_the_sender_of_an_unfinished_line() {
-    let mut desk = Desk::with(|t| {
+    let mut fixture = Fixture::with(|t| {
         t.input |= I::IXOFF;
         t.local -= L::ECHO;
     });
-    assert_eq!(desk.echo_of(vec![b'x'; INPUT_CAPACITY - 9]), "");
-    assert_eq!(desk.echo_of("\n"), "\x13");
-    desk.terminal.flush(Queue::Input);
-    assert_eq!(desk.screen(), "\x11");
+    assert_eq!(fixture.echo_of(vec![b'x'; INPUT_CAPACITY - 9]), "");
+    assert_eq!(fixture.echo_of("\n"), "\x13");
+    fixture.terminal.flush(Queue::Input);
+    assert_eq!(fixture.screen(), "\x11");
 }
 
 #[test]
@@ -100,11 +100,11 @@ fn a_break_is_ignored_or_interrupts_or_is_read() {
     assert_eq!(after_fault(I::IGNBRK | I::BRKINT, Fault::Break), None);
     assert_eq!(after_fault(I::empty(), Fault::Break).unwrap(), b"\0");
     assert_eq!(after_fault(I::PARMRK, Fault::Break).unwrap(), b"\xFF\0\0");
-    let mut desk = raw_with(I::BRKINT);
-    desk.press("unread");
-    assert!(desk.terminal.receive_fault(Fault::Break, &desk.now));
+    let mut fixture = raw_with(I::BRKINT);
+    fixture.press("unread");
+    assert!(fixture.terminal.receive_fault(Fault::Break, &fixture.now));
     assert_eq!(
-        (desk.signals(), desk.read_bytes(9)),
+        (fixture.signals(), fixture.read_bytes(9)),
         (Notices::INTERRUPT, None)
     );
 }
@@ -137,34 +137,37 @@ fn parmrk_marks_bad_bytes_and_doubles_the_marker() {
         after_fault(I::INPCK | I::PARMRK, Fault::Parity(b'x')).unwrap(),
         b"\xFF\0x"
     );
-    let mut desk = raw_with(I::PARMRK);
-    desk.press(b"a\xFF");
-    assert_eq!(desk.read_bytes(9).unwrap(), b"a\xFF\xFF");
+    let mut fixture = raw_with(I::PARMRK);
+    fixture.press(b"a\xFF");
+    assert_eq!(fixture.read_bytes(9).unwrap(), b"a\xFF\xFF");
 }
 
 #[test]
 fn icanon_holds_input_until_the_line_ends() {
-    assert_eq!(Desk::new().reads_after("ab"), NOTHING);
+    assert_eq!(Fixture::new().reads_after("ab"), NOTHING);
     assert_eq!(
-        Desk::with(|t| t.local -= L::ICANON).reads_after("ab\x7f\x04\r"),
+        Fixture::with(|t| t.local -= L::ICANON).reads_after("ab\x7f\x04\r"),
         ["ab\x7f\x04\n"]
     );
 }
 
 #[test]
 fn typed_ahead_input_survives_changes_of_mode() {
-    let mut desk = Desk::new();
-    desk.press("one\ntwo\x04thr");
-    desk.change(|t| t.local -= L::ICANON);
-    assert_eq!(desk.terminal.input_count(), 10);
-    desk.press("ee\nfour");
-    desk.change(|t| t.local |= L::ICANON);
-    assert_eq!(desk.reads_after("\x7f\n"), ["one\n", "twothree\n", "fou\n"]);
+    let mut fixture = Fixture::new();
+    fixture.press("one\ntwo\x04thr");
+    fixture.change(|t| t.local -= L::ICANON);
+    assert_eq!(fixture.terminal.input_count(), 10);
+    fixture.press("ee\nfour");
+    fixture.change(|t| t.local |= L::ICANON);
+    assert_eq!(
+        fixture.reads_after("\x7f\n"),
+        ["one\n", "twothree\n", "fou\n"]
+    );
 }
 
 #[test]
 fn extproc_leaves_everything_to_the_far_end() {
-    let mut desk = Desk::with(|t| t.local |= L::EXTPROC);
-    assert_eq!(desk.echo_of("a\x7f\x03\r"), "");
-    assert_eq!(desk.reads(), ["a\x7f\x03\r"]);
+    let mut fixture = Fixture::with(|t| t.local |= L::EXTPROC);
+    assert_eq!(fixture.echo_of("a\x7f\x03\r"), "");
+    assert_eq!(fixture.reads(), ["a\x7f\x03\r"]);
 }

@@ -5,7 +5,7 @@ use libtermios::discipline::{Fault, INPUT_CAPACITY};
 use libtermios::sgtty::{LocalMode, Ltchars, Sgttyb, Tchars};
 use libtermios::{Errno, Termios};
 
-use super::desk::Desk;
+use super::fixture::Fixture;
 
 #[derive(Clone, Debug)]
 pub enum Step {
@@ -45,23 +45,23 @@ pub fn a_payload_is_refused_or_means_one_thing(verb: Verb, payload: &[u8]) {
 /// Runs are copied whole and single bytes are not, so this compares the two paths.
 pub fn batching_changes_nothing(termios: Termios, keys: &[u8], text: &[u8]) {
     let outcome = |size: usize| {
-        let mut desk = Desk::with(|t| *t = termios);
+        let mut fixture = Fixture::with(|t| *t = termios);
         let written: usize = text
             .chunks(size)
-            .map(|chunk| desk.terminal.write(chunk))
+            .map(|chunk| fixture.terminal.write(chunk))
             .sum();
-        keys.chunks(size).for_each(|chunk| desk.press(chunk));
-        let reads: Vec<_> = (0..keys.len()).map(|_| desk.read_bytes(50)).collect();
-        (written, desk.screen_bytes(), desk.signals(), reads)
+        keys.chunks(size).for_each(|chunk| fixture.press(chunk));
+        let reads: Vec<_> = (0..keys.len()).map(|_| fixture.read_bytes(50)).collect();
+        (written, fixture.screen_bytes(), fixture.signals(), reads)
     };
     assert_eq!(outcome(1), outcome(usize::MAX));
 }
 
-pub fn the_queues_stay_bounded_and_truthful(desk: &mut Desk, step: Step) {
-    let terminal = &mut desk.terminal;
+pub fn the_queues_stay_bounded_and_truthful(fixture: &mut Fixture, step: Step) {
+    let terminal = &mut fixture.terminal;
     match step {
-        Step::Type(keys) => drop(terminal.receive(&keys, &desk.now)),
-        Step::Flood(key) => drop(terminal.receive(&vec![key; INPUT_CAPACITY + 9], &desk.now)),
+        Step::Type(keys) => drop(terminal.receive(&keys, &fixture.now)),
+        Step::Flood(key) => drop(terminal.receive(&vec![key; INPUT_CAPACITY + 9], &fixture.now)),
         Step::Write(text) => {
             let promised = terminal.can_write() && !text.is_empty();
             assert_eq!(terminal.write(&text) > 0, promised);
@@ -71,17 +71,17 @@ pub fn the_queues_stay_bounded_and_truthful(desk: &mut Desk, step: Step) {
             terminal.take_urgent();
             let promised = terminal.has_output() && size > 0;
             assert_eq!(terminal.transmit(&mut vec![0; size]) > 0, promised);
-            terminal.device_is_idle(&desk.now);
+            terminal.device_is_idle(&fixture.now);
         }
         Step::Set(termios) => terminal.set_attributes(termios),
         Step::Other(0) => terminal.flush(Queue::Both),
         Step::Other(1) => terminal.set_kind(DisciplineKind::Old),
         Step::Other(2) => terminal.set_kind(DisciplineKind::New),
-        Step::Other(3) => drop(terminal.receive_fault(Fault::Framing(7), &desk.now)),
+        Step::Other(3) => drop(terminal.receive_fault(Fault::Framing(7), &fixture.now)),
         Step::Other(4) => terminal.trim(),
-        Step::Other(_) => desk.pass(1000),
+        Step::Other(_) => fixture.pass(1000),
     }
-    assert!(desk.terminal.input_count() <= INPUT_CAPACITY + 2);
+    assert!(fixture.terminal.input_count() <= INPUT_CAPACITY + 2);
     // A full queue, and the rubbing out of a line of tabs.
-    assert!(desk.terminal.output_count() <= 26 * INPUT_CAPACITY);
+    assert!(fixture.terminal.output_count() <= 26 * INPUT_CAPACITY);
 }

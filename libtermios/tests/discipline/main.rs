@@ -3,8 +3,8 @@
 mod bounds;
 mod characters;
 mod deprecated;
-mod desk;
 mod echo;
+mod fixture;
 mod input;
 mod invariants;
 mod output;
@@ -12,7 +12,7 @@ mod properties;
 mod sgtty;
 mod timers;
 
-use desk::Desk;
+use fixture::Fixture;
 
 const NOTHING: [&str; 0] = [];
 

@@ -2,16 +2,16 @@
 
 use libtermios::{LocalFlags as L, OutputFlags as O};
 
-use crate::Desk;
+use crate::Fixture;
 
-fn with(flags: O) -> Desk {
-    Desk::with(|t| t.output = O::OPOST | flags)
+fn with(flags: O) -> Fixture {
+    Fixture::with(|t| t.output = O::OPOST | flags)
 }
 
 #[test]
 fn without_opost_no_flag_counts() {
-    let mut desk = Desk::with(|t| t.output = O::all() - O::OPOST - O::OLITOUT);
-    assert_eq!(desk.output_of("\ra\t~\x04\n"), "\ra\t~\x04\n");
+    let mut fixture = Fixture::with(|t| t.output = O::all() - O::OPOST - O::OLITOUT);
+    assert_eq!(fixture.output_of("\ra\t~\x04\n"), "\ra\t~\x04\n");
 }
 
 #[test]
@@ -34,19 +34,19 @@ fn olcuc_sends_capitals() {
 
 #[test]
 fn xtabs_sends_spaces_to_the_next_stop() {
-    let mut desk = with(O::XTABS | O::ONLCR);
+    let mut fixture = with(O::XTABS | O::ONLCR);
     assert_eq!(
-        desk.output_of("a\tb\n日本\tc\x08\x08\t"),
+        fixture.output_of("a\tb\n日本\tc\x08\x08\t"),
         "a       b\r\n日本    c\x08\x08 "
     );
 }
 
 #[test]
 fn the_column_is_kept_across_a_change_of_flags() {
-    let mut desk = Desk::new();
-    desk.output_of("a long first line\nxx\ré");
-    desk.change(|t| t.output |= O::XTABS);
-    assert_eq!(desk.output_of("\t"), " ".repeat(7));
+    let mut fixture = Fixture::new();
+    fixture.output_of("a long first line\nxx\ré");
+    fixture.change(|t| t.output |= O::XTABS);
+    assert_eq!(fixture.output_of("\t"), " ".repeat(7));
 }
 
 #[test]
@@ -56,13 +56,13 @@ fn onoeot_drops_control_d() {
 
 #[test]
 fn a_delay_holds_back_what_follows_for_exactly_its_time() {
-    let mut desk = with(O::FF1);
-    assert_eq!(desk.output_of("a\x0cb"), "a\x0c");
-    desk.pass(1999);
-    assert_eq!(desk.screen(), "");
-    desk.pass(1);
-    assert_eq!(desk.screen(), "b");
-    assert!(desk.terminal.is_drained());
+    let mut fixture = with(O::FF1);
+    assert_eq!(fixture.output_of("a\x0cb"), "a\x0c");
+    fixture.pass(1999);
+    assert_eq!(fixture.screen(), "");
+    fixture.pass(1);
+    assert_eq!(fixture.screen(), "b");
+    assert!(fixture.terminal.is_drained());
 }
 
 #[test]
@@ -104,13 +104,13 @@ fn ofill_sends_fill_characters_in_place_of_a_delay() {
 
 #[test]
 fn flusho_set_by_a_program_discards_even_raw_output() {
-    let mut desk = Desk::with(|t| {
+    let mut fixture = Fixture::with(|t| {
         t.make_raw();
         t.local |= L::FLUSHO;
     });
-    assert_eq!(desk.output_of("lost"), "");
-    desk.change(|t| t.local -= L::FLUSHO);
-    assert_eq!(desk.output_of("seen"), "seen");
+    assert_eq!(fixture.output_of("lost"), "");
+    fixture.change(|t| t.local -= L::FLUSHO);
+    assert_eq!(fixture.output_of("seen"), "seen");
 }
 
 #[test]
@@ -126,7 +126,7 @@ fn newlines_get_their_returns_wherever_they_fall() {
     let text: String = lines.collect();
     for start in 0..9 {
         assert!(
-            Desk::new().output_of("x".repeat(start) + &text)
+            Fixture::new().output_of("x".repeat(start) + &text)
                 == "x".repeat(start) + &text.replace('\n', "\r\n")
         );
     }

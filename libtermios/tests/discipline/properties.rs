@@ -6,7 +6,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use crate::Desk;
+use crate::Fixture;
 use crate::invariants::{self, Step};
 
 /// Any flags, with the usual characters or with any.
@@ -81,9 +81,9 @@ proptest! {
 
     #[test]
     fn the_queues_stay_bounded_and_truthful(steps in vec(step(), 0..30)) {
-        let mut desk = Desk::new();
+        let mut fixture = Fixture::new();
         for step in steps {
-            invariants::the_queues_stay_bounded_and_truthful(&mut desk, step);
+            invariants::the_queues_stay_bounded_and_truthful(&mut fixture, step);
         }
     }
 }

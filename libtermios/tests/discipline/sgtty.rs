@@ -4,7 +4,7 @@ use libtermios::discipline::{Fault, INPUT_CAPACITY, Notices};
 use libtermios::sgtty::{BasicMode as B, LocalMode as M, Ltchars, Sgttyb, Tchars};
 use libtermios::{Baud, LocalFlags, Termios};
 
-use crate::{Desk, NOTHING, rubouts};
+use crate::{Fixture, NOTHING, rubouts};
 
 const COOKED: B = B::ECHO.union(B::CRMOD);
 
@@ -17,17 +17,17 @@ fn set_basic(termios: &mut Termios, flags: B) {
     assert_eq!(Sgttyb::of(termios).flags, flags);
 }
 
-fn basic(flags: B) -> Desk {
-    Desk::with(|t| set_basic(t, flags))
+fn basic(flags: B) -> Fixture {
+    Fixture::with(|t| set_basic(t, flags))
 }
 
-fn local(mode: M) -> Desk {
-    Desk::with(|t| mode.apply(t))
+fn local(mode: M) -> Fixture {
+    Fixture::with(|t| mode.apply(t))
 }
 
 #[test]
 fn cooked_mode_edits_with_the_given_erase_and_kill() {
-    let mut desk = Desk::with(|t| {
+    let mut fixture = Fixture::with(|t| {
         Sgttyb {
             erase: b'#',
             kill: b'@',
@@ -35,61 +35,64 @@ fn cooked_mode_edits_with_the_given_erase_and_kill() {
         }
         .apply(t)
     });
-    assert_eq!(desk.reads_after("no@yess#"), NOTHING);
-    assert_eq!(desk.reads_after("\r"), ["yes\n"]);
+    assert_eq!(fixture.reads_after("no@yess#"), NOTHING);
+    assert_eq!(fixture.reads_after("\r"), ["yes\n"]);
 }
 
 #[test]
 fn cbreak_keeps_all_but_the_editing() {
-    let mut desk = basic(COOKED | B::CBREAK);
-    assert_eq!(desk.reads_after("a\x7f\x04\x16\x03\r"), ["a\x7f\x04\x03\n"]);
-    assert_eq!(desk.echo_of("\x03"), "^C");
+    let mut fixture = basic(COOKED | B::CBREAK);
     assert_eq!(
-        (desk.signals(), desk.output_of("\n")),
+        fixture.reads_after("a\x7f\x04\x16\x03\r"),
+        ["a\x7f\x04\x03\n"]
+    );
+    assert_eq!(fixture.echo_of("\x03"), "^C");
+    assert_eq!(
+        (fixture.signals(), fixture.output_of("\n")),
         (Notices::INTERRUPT, "\r\n".into())
     );
 }
 
 #[test]
 fn raw_does_nothing_and_can_be_left_again() {
-    let mut desk = basic(B::RAW | B::CRMOD);
-    assert_eq!(desk.reads_after("é\x03\x13\x16\r"), ["é\x03\x13\x16\r"]);
-    assert_eq!(desk.output_of("\n"), "\n");
-    assert!(desk.terminal.receive_fault(Fault::Break, &desk.now));
-    assert_eq!(desk.reads(), ["\0"]);
+    let mut fixture = basic(B::RAW | B::CRMOD);
+    assert_eq!(fixture.reads_after("é\x03\x13\x16\r"), ["é\x03\x13\x16\r"]);
+    assert_eq!(fixture.output_of("\n"), "\n");
+    assert!(fixture.terminal.receive_fault(Fault::Break, &fixture.now));
+    assert_eq!(fixture.reads(), ["\0"]);
 
-    desk.change(|t| set_basic(t, COOKED));
-    assert_eq!(desk.echo_of("ab\x7f\r"), format!("ab{}\r\n", rubouts(1)));
-    assert!(desk.terminal.receive_fault(Fault::Break, &desk.now));
-    assert_eq!(desk.signals(), Notices::INTERRUPT);
+    fixture.change(|t| set_basic(t, COOKED));
+    assert_eq!(fixture.echo_of("ab\x7f\r"), format!("ab{}\r\n", rubouts(1)));
+    assert!(fixture.terminal.receive_fault(Fault::Break, &fixture.now));
+    assert_eq!(fixture.signals(), Notices::INTERRUPT);
 }
 
 #[test]
 fn crmod_and_echo() {
-    let mut desk = basic(B::ECHO);
-    assert_eq!(desk.echo_of("a\r"), "a\r");
-    assert_eq!(desk.reads(), NOTHING);
-    assert_eq!(desk.echo_of("\n"), "\n");
+    let mut fixture = basic(B::ECHO);
+    assert_eq!(fixture.echo_of("a\r"), "a\r");
+    assert_eq!(fixture.reads(), NOTHING);
+    assert_eq!(fixture.echo_of("\n"), "\n");
     assert_eq!(basic(B::CRMOD).echo_of("a\r"), "");
 }
 
 #[test]
 fn lcase_serves_a_terminal_with_capitals_only() {
-    let mut desk = basic(COOKED | B::LCASE);
+    let mut fixture = basic(COOKED | B::LCASE);
     assert_eq!(
-        desk.echo_of("\\HI \\(X\\Y\x7f\r"),
+        fixture.echo_of("\\HI \\(X\\Y\x7f\r"),
         format!("\\HI \\(X\\Y{}\r\n", rubouts(2))
     );
-    assert_eq!(desk.reads(), ["Hi {x\n"]);
-    assert_eq!(desk.output_of("Hi|"), "\\HI\\!");
+    assert_eq!(fixture.reads(), ["Hi {x\n"]);
+    assert_eq!(fixture.output_of("Hi|"), "\\HI\\!");
 }
 
 #[test]
 fn tandem_paces_the_sender() {
-    let mut desk = basic(B::RAW | B::TANDEM);
-    assert_eq!(desk.echo_of(vec![0; INPUT_CAPACITY]), "\x13");
-    desk.reads();
-    assert_eq!(desk.screen(), "\x11");
+    let mut fixture = basic(B::RAW | B::TANDEM);
+    assert_eq!(fixture.echo_of(vec![0; INPUT_CAPACITY]), "\x13");
+    fixture.reads();
+    assert_eq!(fixture.screen(), "\x11");
 }
 
 #[test]
@@ -99,10 +102,14 @@ fn one_parity_drops_the_other_and_both_accept_either() {
         (B::ODDP, "a\n"),
         (B::EVENP | B::ODDP, "ab\n"),
     ] {
-        let mut desk = basic(COOKED | parity);
-        desk.press([b'a' | 0x80]);
-        assert!(desk.terminal.receive_fault(Fault::Parity(b'b'), &desk.now));
-        assert_eq!(desk.reads_after("\r"), [read], "{parity:?}");
+        let mut fixture = basic(COOKED | parity);
+        fixture.press([b'a' | 0x80]);
+        assert!(
+            fixture
+                .terminal
+                .receive_fault(Fault::Parity(b'b'), &fixture.now)
+        );
+        assert_eq!(fixture.reads_after("\r"), [read], "{parity:?}");
     }
 }
 
@@ -157,30 +164,30 @@ fn speeds_have_the_manuals_codes() {
 
 #[test]
 fn tchars_are_interrupt_quit_start_stop_eof_and_break() {
-    let mut desk = Desk::with(|t| Tchars(*b"IQ<>E;").apply(t));
-    assert_eq!(desk.reads_after("aEb;"), ["a", "b;"]);
-    assert_eq!([">", "<"].map(|key| desk.echo_of(key)), ["", "ab;"]);
-    desk.press("IQ");
-    assert_eq!(desk.signals(), Notices::INTERRUPT | Notices::QUIT);
-    desk.change(|t| Tchars([0xFF; 6]).apply(t));
-    assert_eq!(desk.reads_after("\x03\x04\0I;\n"), ["\x03\x04\0I;\n"]);
+    let mut fixture = Fixture::with(|t| Tchars(*b"IQ<>E;").apply(t));
+    assert_eq!(fixture.reads_after("aEb;"), ["a", "b;"]);
+    assert_eq!([">", "<"].map(|key| fixture.echo_of(key)), ["", "ab;"]);
+    fixture.press("IQ");
+    assert_eq!(fixture.signals(), Notices::INTERRUPT | Notices::QUIT);
+    fixture.change(|t| Tchars([0xFF; 6]).apply(t));
+    assert_eq!(fixture.reads_after("\x03\x04\0I;\n"), ["\x03\x04\0I;\n"]);
 }
 
 #[test]
 fn ltchars_are_suspend_delayed_suspend_reprint_flush_word_erase_and_literal_next() {
-    let mut desk = Desk::with(|t| Ltchars(*b"ZYROWV").apply(t));
+    let mut fixture = Fixture::with(|t| Ltchars(*b"ZYROWV").apply(t));
     assert_eq!(
-        desk.echo_of("a bWVZR"),
+        fixture.echo_of("a bWVZR"),
         format!("a b{}^\x08ZR\r\na Z", rubouts(1))
     );
-    assert_eq!(desk.reads_after("Y\n"), ["a Z", "\n"]);
-    assert_eq!(desk.signals(), Notices::SUSPEND);
+    assert_eq!(fixture.reads_after("Y\n"), ["a Z", "\n"]);
+    assert_eq!(fixture.signals(), Notices::SUSPEND);
     assert_eq!(
-        (desk.echo_of("O"), desk.output_of("lost")),
+        (fixture.echo_of("O"), fixture.output_of("lost")),
         ("O".into(), String::new())
     );
-    desk.press("Z");
-    assert_eq!(desk.signals(), Notices::SUSPEND);
+    fixture.press("Z");
+    assert_eq!(fixture.signals(), Notices::SUSPEND);
 }
 
 #[test]
@@ -217,17 +224,17 @@ fn lnoflsh_keeps_input_over_an_interrupt() {
 
 #[test]
 fn lpendin_types_pending_input_again_at_the_next_read() {
-    let mut desk = basic(B::RAW);
-    desk.press("lx\x7fs\rne");
-    desk.change(|t| {
+    let mut fixture = basic(B::RAW);
+    fixture.press("lx\x7fs\rne");
+    fixture.change(|t| {
         set_basic(t, COOKED);
         (M::of(t) | M::LPENDIN).apply(t);
     });
-    assert_eq!(desk.screen(), "");
-    assert_eq!(desk.reads(), ["ls\n"]);
-    assert_eq!(desk.screen(), format!("lx{}s\r\nne", rubouts(1)));
+    assert_eq!(fixture.screen(), "");
+    assert_eq!(fixture.reads(), ["ls\n"]);
+    assert_eq!(fixture.screen(), format!("lx{}s\r\nne", rubouts(1)));
     assert!(
-        !desk
+        !fixture
             .terminal
             .attributes()
             .local

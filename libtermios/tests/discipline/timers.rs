@@ -3,35 +3,35 @@
 use libtermios::Control;
 use libtermios::discipline::ReadTimer;
 
-use crate::Desk;
+use crate::Fixture;
 
 struct Reader {
-    desk: Desk,
+    fixture: Fixture,
     timer: ReadTimer,
 }
 
 impl Reader {
     fn new(min: u8, time: u8) -> Self {
-        let desk = Desk::with(|t| {
+        let fixture = Fixture::with(|t| {
             t.make_raw();
             t.set(Control::Min, min);
             t.set(Control::Time, time);
         });
         Self {
-            desk,
+            fixture,
             timer: ReadTimer::default(),
         }
     }
 
     /// Lets time pass, types, and tries a read of four bytes.
     fn after(&mut self, milliseconds: u64, keys: &str) -> Option<String> {
-        self.desk.pass(milliseconds);
-        self.desk.press(keys);
+        self.fixture.pass(milliseconds);
+        self.fixture.press(keys);
         let mut buffer = [0; 4];
         let count = self
-            .desk
+            .fixture
             .terminal
-            .read(&mut buffer, &mut self.timer, &self.desk.now)?;
+            .read(&mut buffer, &mut self.timer, &self.fixture.now)?;
         Some(String::from_utf8_lossy(&buffer[..count]).into())
     }
 }
@@ -51,7 +51,7 @@ fn min_and_time_is_a_timer_between_bytes() {
 fn min_alone_waits_for_ever() {
     let mut reader = Reader::new(3, 0);
     assert_eq!((reader.after(0, "ab"), reader.timer.deadline), (None, None));
-    assert!(!reader.desk.terminal.can_read());
+    assert!(!reader.fixture.terminal.can_read());
     assert_eq!(reader.after(60_000, "c").unwrap(), "abc");
 }
 

@@ -5,25 +5,25 @@ use std::time::Duration;
 use libtermios::discipline::Notices;
 use libtermios::{Discipline, Instant, Termios};
 
-/// A terminal with someone at each end.
-pub struct Desk {
+/// A discipline and a virtual clock. The test plays both the user and the program.
+pub struct Fixture {
     pub terminal: Discipline,
     pub now: Instant,
 }
 
-impl Desk {
+impl Fixture {
     pub fn new() -> Self {
         Self::with(|_| {})
     }
 
     /// A terminal with the default attributes, as `change` leaves them.
     pub fn with(change: impl FnOnce(&mut Termios)) -> Self {
-        let mut desk = Self {
+        let mut fixture = Self {
             terminal: Discipline::default(),
             now: Instant::default(),
         };
-        desk.change(change);
-        desk
+        fixture.change(change);
+        fixture
     }
 
     pub fn change(&mut self, change: impl FnOnce(&mut Termios)) {
