@@ -3,6 +3,9 @@
 //! vte parses the sequences. Text bypasses it, so that a run of ASCII reaches the grid in one
 //! piece instead of through a call for each character.
 
+use tty_text::ascii::printable_run;
+use tty_text::utf8::Decoder;
+
 const ESC: u8 = 0x1b;
 const DEL: u8 = 0x7f;
 /// The longest control string that is executed. vte is not given the text of commands, since it would keep
@@ -48,7 +51,7 @@ enum State {
 pub(crate) struct Scanner {
     parser: vte::Parser,
     state: State,
-    utf8: Utf8,
+    utf8: Decoder,
     /// The control string so far.
     string: Vec<u8>,
 }
@@ -152,23 +155,6 @@ fn collect(string: &mut Vec<u8>, byte: u8) {
     }
 }
 
-/// The length of the printable ASCII at the start of `bytes`, tested eight bytes at a time.
-fn printable_run(bytes: &[u8]) -> usize {
-    const ONES: u64 = u64::from_le_bytes([1; 8]);
-    let (words, tail) = bytes.as_chunks::<8>();
-    for (index, word) in words.iter().enumerate() {
-        let word = u64::from_le_bytes(*word);
-        // A byte's top bit is set if it is below space, or DEL and above. Carries can only
-        // disturb the bytes after the first such byte.
-        let stops = (word.wrapping_sub(ONES * 0x20) | word.wrapping_add(ONES)) & (ONES * 0x80);
-        if stops != 0 {
-            return index * 8 + stops.trailing_zeros() as usize / 8;
-        }
-    }
-    let printable = tail.iter().take_while(|byte| matches!(byte, b' '..=b'~'));
-    words.len() * 8 + printable.count()
-}
-
 /// Passes vte's findings on, and notes whether the sequence is over.
 struct Performer<'a, S> {
     sink: &'a mut S,
@@ -222,57 +208,5 @@ impl<S: Sink> vte::Perform for Performer<'_, S> {
         if !overlong {
             self.sink.escape(intermediates, action);
         }
-    }
-}
-
-/// A UTF-8 decoder whose input may be cut anywhere. Each malformed piece becomes U+FFFD.
-#[derive(Default)]
-pub(crate) struct Utf8 {
-    code: u32,
-    missing: u8,
-    /// The bounds of the next byte, which rule out overlong forms and surrogates.
-    next: (u8, u8),
-}
-
-impl Utf8 {
-    pub(crate) fn is_partial(&self) -> bool {
-        self.missing != 0
-    }
-
-    /// Decodes up to the first ASCII byte, and returns how many bytes that was.
-    #[inline]
-    pub(crate) fn decode(&mut self, bytes: &[u8], mut emit: impl FnMut(char)) -> usize {
-        const ANY: (u8, u8) = (0x80, 0xbf);
-        for (at, &byte) in bytes.iter().enumerate() {
-            if self.is_partial() {
-                if (self.next.0..=self.next.1).contains(&byte) {
-                    self.code = self.code << 6 | u32::from(byte & 0x3f);
-                    self.missing -= 1;
-                    self.next = ANY;
-                    if self.missing == 0 {
-                        emit(char::from_u32(self.code).unwrap_or(char::REPLACEMENT_CHARACTER));
-                    }
-                    continue;
-                }
-                self.missing = 0;
-                emit(char::REPLACEMENT_CHARACTER);
-            }
-            (self.missing, self.next) = match byte {
-                0x00..=0x7f => return at,
-                0xc2..=0xdf => (1, ANY),
-                0xe0 => (2, (0xa0, 0xbf)),
-                0xed => (2, (0x80, 0x9f)),
-                0xe1..=0xef => (2, ANY),
-                0xf0 => (3, (0x90, 0xbf)),
-                0xf1..=0xf3 => (3, ANY),
-                0xf4 => (3, (0x80, 0x8f)),
-                _ => {
-                    emit(char::REPLACEMENT_CHARACTER);
-                    continue;
-                }
-            };
-            self.code = u32::from(byte & 0x3f >> self.missing);
-        }
-        bytes.len()
     }
 }

@@ -35,7 +35,7 @@ impl Screen {
     }
 
     pub(super) fn print(&mut self, character: char) {
-        let width = match libtermios::char_width(character) {
+        let width = match tty_text::char_width(character) {
             None => return,
             Some(0) => return self.combine(character),
             Some(width) => width,

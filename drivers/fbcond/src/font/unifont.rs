@@ -48,8 +48,7 @@ impl Unifont {
         let own_cells = bitmap.width / 8;
         // A symbol need not be squeezed for the sake of its margins. Letters keep theirs, since
         // their marks are drawn to match.
-        let is_symbol =
-            !character.is_alphanumeric() && libtermios::char_width(character) != Some(0);
+        let is_symbol = !character.is_alphanumeric() && tty_text::char_width(character) != Some(0);
         if own_cells > cells && is_symbol {
             let ink = bitmap.inked_columns();
             bitmap = bitmap
