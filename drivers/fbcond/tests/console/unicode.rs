@@ -79,6 +79,22 @@ fn no_printable_character_of_the_basic_plane_and_no_emoji_is_a_box() {
     assert_eq!(blanks, "\u{2800}", "only the Braille blank");
 }
 
+/// Debian's Unicode data may be older than these.
+#[test]
+fn the_emoji_of_unicode_16_and_17_have_pictures_of_their_own() {
+    let emoji = "\u{1fa89}\u{1fa8f}\u{1fabe}\u{1fac6}\u{1fadc}\u{1fadf}\u{1fae9}\
+        \u{1f6d8}\u{1fa8a}\u{1fa8e}\u{1fac8}\u{1facd}\u{1faea}\u{1faef}";
+    let mut desk = Desk::new(2, 1);
+    let mut seen =
+        BTreeSet::from([" ", "\u{f0000}", "\u{3fff0}"].map(|text| picture(&mut desk, text)));
+    for character in emoji.chars() {
+        assert!(
+            seen.insert(picture(&mut desk, &character.to_string())),
+            "{character:?}"
+        );
+    }
+}
+
 #[test]
 fn no_mark_or_form_is_dropped_in_any_size_of_the_built_in_font() {
     let texts = "s ș ş t ț o ơ ø u ư a ạ ả ă ặ ẳ â ậ ẩ ấ ầ A Ạ Ẩ Â 6 ⁶ ₆ - ⁻ — ╔ ┏ ┌ ╭ ═ ━ ─ ╗ ┓ ┐ ╒ ╓ \u{fffd} ◆ \
