@@ -233,11 +233,8 @@ impl Glyphs {
         if !is_european {
             return Some(picture);
         }
-        let (width, height) = (picture.width, picture.height);
-        let rise = (height * 7 / 8)
-            .saturating_sub(self.baseline)
-            .min(picture.inked_rows().start);
-        let picture = picture.placed(width, height, 0, -(rise as isize));
+        let height = picture.height;
+        let picture = picture.raised((height * 7 / 8).saturating_sub(self.baseline));
         // Spleen's strokes at this size are twice as wide as Unifont's.
         let is_thin = self.font.built_in.is_some() && height == Font::STANDARD_HEIGHT;
         Some(if is_thin { picture.bold() } else { picture })

@@ -141,6 +141,27 @@ impl Picture {
         placed
     }
 
+    /// Moves a letter up by at most `rows`. Where its accent has no room to rise, the gap below the
+    /// accent is narrowed, but never closed.
+    pub(super) fn raised(mut self, mut rows: usize) -> Self {
+        let is_blank = |y: usize| {
+            self.coverage[y * self.width..][..self.width]
+                .iter()
+                .all(|&ink| ink == 0)
+        };
+        let mut coverage = Vec::with_capacity(self.coverage.len());
+        for (y, row) in self.coverage.chunks(self.width).enumerate() {
+            if rows > 0 && is_blank(y) && (y == 0 || is_blank(y - 1)) {
+                rows -= 1;
+            } else {
+                coverage.extend_from_slice(row);
+            }
+        }
+        coverage.resize(self.coverage.len(), 0);
+        self.coverage = coverage;
+        self
+    }
+
     pub(super) fn centered(&self, width: usize, height: usize) -> Self {
         let margin = |outer: usize, inner: usize| (outer as isize - inner as isize) / 2;
         self.placed(

@@ -119,6 +119,19 @@ fn no_mark_or_form_is_dropped_in_any_size_of_the_built_in_font() {
 }
 
 #[test]
+fn accented_greek_letters_stand_on_the_same_line_as_the_others() {
+    let bottom = |letter: char| {
+        let last = first_cell(&letter.to_string())
+            .iter()
+            .rposition(|&pixel| pixel != 0);
+        last.unwrap() / 8
+    };
+    for letter in "αεοάέόώ".chars() {
+        assert_eq!(bottom(letter), bottom('a'), "{letter}");
+    }
+}
+
+#[test]
 fn box_drawing_meets_its_neighbours() {
     for font in [12, 16, 24].map(|height| Font::for_screen(0, 0).with_height(height)) {
         for (frame, regions) in [
