@@ -6,8 +6,7 @@ use std::os::unix::net::UnixStream;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 
-use tty_runtime::linux::socket_path;
-use tty_runtime::linux::wire::{ToClient, ToDaemon};
+use tty_runtime::linux::wire::{self, ToClient, ToDaemon};
 use tty_runtime::message::{Reply, Request};
 use tty_runtime::{Caller, Errno};
 
@@ -27,7 +26,7 @@ pub(crate) struct Client {
 
 impl Client {
     pub(crate) fn connect(scheme: &str) -> io::Result<Arc<Self>> {
-        let socket = UnixStream::connect(socket_path(scheme)?)?;
+        let (socket, _) = wire::connect(scheme)?;
         let mut incoming = BufReader::new(socket.try_clone()?);
         let client = Arc::new(Self {
             socket: Mutex::new(socket),

@@ -11,11 +11,10 @@ use std::time::{Duration, Instant};
 
 use futures_channel::oneshot;
 use rustix::event::PollFlags;
-use rustix::net::{RecvFlags, SendFlags, recv, send, sockopt};
+use rustix::net::{RecvFlags, SendFlags, recv, send};
 use rustix::process::Pid;
 use rustix::thread::{CpuSet, sched_getcpu, sched_setaffinity};
-use tty_runtime::linux::socket_path;
-use tty_runtime::linux::wire::{ToClient, ToDaemon};
+use tty_runtime::linux::wire::{self, ToClient, ToDaemon};
 use tty_runtime::message::{Reply, Request};
 use tty_runtime::{Caller, Errno, Handle, Ready};
 
@@ -49,7 +48,7 @@ struct Pending {
 pub(super) struct Connection {
     pub(super) scheme: String,
     socket: UnixStream,
-    process: Pid,
+    process: Cell<Option<Pid>>,
     /// The processor that the daemon is pinned to.
     processor: Cell<Option<usize>>,
     incoming: RefCell<Vec<u8>>,
@@ -68,10 +67,10 @@ impl AsFd for Connection {
 
 impl Connection {
     pub(super) fn open(scheme: &str) -> io::Result<Self> {
-        let socket = UnixStream::connect(socket_path(scheme)?)?;
+        let (socket, daemon) = wire::connect(scheme)?;
         Ok(Self {
             scheme: scheme.into(),
-            process: sockopt::socket_peercred(&socket)?.pid,
+            process: Cell::new(Pid::from_raw(daemon.0 as i32)),
             processor: Cell::new(None),
             socket,
             incoming: RefCell::default(),
@@ -135,10 +134,11 @@ impl Connection {
         if self.processor.replace(Some(ours)) != Some(ours)
             && ours < CpuSet::MAX_CPU
             && self.alive.get()
+            && let Some(daemon) = self.process.get()
         {
             let mut only = CpuSet::new();
             only.set(ours);
-            let _ = sched_setaffinity(Some(self.process), &only);
+            let _ = sched_setaffinity(Some(daemon), &only);
         }
     }
 
@@ -220,6 +220,10 @@ impl Connection {
         let mut rest = incoming.as_slice();
         while let Some(message) = ToClient::take(&mut rest)? {
             match message {
+                ToClient::Greeting(daemon) => {
+                    self.process.set(Pid::from_raw(daemon.0 as i32));
+                    self.processor.set(None);
+                }
                 ToClient::Readiness(handle, ready) => on_event(Event::Readiness(handle, ready)),
                 ToClient::Arrival(handle) => on_event(Event::Arrival(handle)),
                 ToClient::Signalled => self.cancel(|waiter| waiter.task.state() != State::Asleep),

@@ -64,7 +64,7 @@ pub(crate) fn main(args: Vec<OsString>) -> ExitCode {
                 counts: Default::default(),
                 serio: Default::default(),
             };
-            tty_runtime::run(service, machine)
+            tty_runtime::run_unsupervised(service, machine)
         }
         Err(error) => {
             eprintln!("machine: cannot reach QEMU: {error}");

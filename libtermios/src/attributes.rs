@@ -46,6 +46,7 @@ pub enum Control {
 
 /// A line speed in bits a second. Zero hangs up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub struct Baud(pub u32);
 
 impl Baud {
@@ -215,6 +216,7 @@ impl Default for Termios {
 
 /// The size of a terminal's window: `struct winsize`. Zero means unknown.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub struct WindowSize {
     /// Lines of text.
     pub rows: u16,

@@ -16,6 +16,7 @@ macro_rules! verbs {
     ($($(#[$doc:meta])* $variant:ident = $number:literal, $name:literal;)*) => {
         /// The subject of a control call. Numbers below 64 are stock Redox's.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
         #[non_exhaustive]
         pub enum Verb { $($(#[$doc])* $variant = $number,)* }
 
@@ -152,6 +153,7 @@ pub enum Flow {
 
 /// The line disciplines of 4.2BSD.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub enum DisciplineKind {
     /// OTTYDISC: Version 7's, with no job control, word erase or local mode word.
     Old = 0,

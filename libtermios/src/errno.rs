@@ -4,6 +4,7 @@ use core::fmt;
 
 /// Why a call failed. Redox and Linux number their errors alike.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub struct Errno(pub i32);
 
 macro_rules! errnos {

@@ -13,6 +13,11 @@ mod errno;
 mod flags;
 pub mod job;
 pub mod process;
+#[doc(hidden)]
+pub mod ring;
+#[cfg(feature = "saved")]
+#[doc(hidden)]
+pub mod saved;
 pub mod sgtty;
 mod time;
 

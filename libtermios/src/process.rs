@@ -7,14 +7,17 @@ use crate::Errno;
 
 /// A process.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub struct Pid(pub u32);
 
 /// A process group, numbered after its leader.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub struct Group(pub u32);
 
 /// A session, numbered after its leader.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub struct Session(pub u32);
 
 impl Session {
@@ -26,6 +29,7 @@ impl Session {
 
 /// An effective user and group.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub struct User {
     /// The user's number.
     pub uid: u32,
@@ -78,6 +82,7 @@ pub enum Target {
 
 /// The group and session of a process.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub struct Membership {
     /// Its process group.
     pub group: Group,
@@ -104,6 +109,7 @@ pub struct Process {
 
 /// What a signal would do to a process.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub enum Disposition {
     /// It would stop the process or run a handler.
     Delivered,

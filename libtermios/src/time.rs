@@ -5,6 +5,7 @@ use core::time::Duration;
 
 /// A moment on a monotonic clock, as the time since that clock began.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub struct Instant(pub Duration);
 
 impl Instant {

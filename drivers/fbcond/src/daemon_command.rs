@@ -201,5 +201,5 @@ fn serve(options: &Options, seat: impl Seat) -> ExitCode {
         unit,
         reconnects: true,
     };
-    tty_runtime::run(service, daemon)
+    tty_runtime::run(service, || Ok(daemon))
 }

@@ -76,14 +76,12 @@ pub fn main(args: Vec<OsString>) -> ExitCode {
 }
 
 fn serve(chosen: Vec<Setting>, replace: bool) -> io::Result<ExitCode> {
-    let ports = IoPorts::open()?;
     if replace {
         stock::end()?;
     }
-    Ok(tty_runtime::run(
-        SERVICE,
-        Ps2d::new(ports, chosen, own_user()),
-    ))
+    Ok(tty_runtime::run(SERVICE, || {
+        Ok(Ps2d::new(IoPorts::open()?, chosen, own_user()))
+    }))
 }
 
 fn parse(args: Vec<OsString>) -> Result<Request, lexopt::Error> {

@@ -66,7 +66,9 @@ pub fn main(args: Vec<OsString>) -> ExitCode {
             for card in tty_hardware::serial_cards() {
                 config.add_card(card);
             }
-            IoPorts::open().map(|ports| tty_runtime::run(SERVICE, Seriald::new(ports, config)))
+            Ok(tty_runtime::run(SERVICE, || {
+                Ok(Seriald::new(IoPorts::open()?, config))
+            }))
         }
         Ok(Request::Print(text)) => io::stdout()
             .write_all(text.as_bytes())

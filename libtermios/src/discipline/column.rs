@@ -8,6 +8,7 @@ const TAB_WIDTH: usize = 8;
 
 /// The cursor's column, counted from 0. Tabs, ONOCR, delays and erasing all depend on it.
 #[derive(Debug, Default)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Column {
     pub(super) position: usize,
     utf8: Decoder,

@@ -20,6 +20,7 @@ pub(super) const MAX_REPRINT_CREDIT: usize = ECHO_CAPACITY + INPUT_CAPACITY;
 
 /// Whether input is waiting for room to echo.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub(super) enum EchoWait {
     NotWaiting,
     /// The output queue is full, and input waits until then for the device to take some.

@@ -1,7 +1,7 @@
 //! The input queue: the bytes that can be read, followed by the line being edited.
 
 use super::INPUT_CAPACITY;
-use super::buffer::Buffer;
+use crate::ring::Ring;
 
 /// The most that the queue holds: a full line and its delimiter, which PARMRK may double.
 const LIMIT: usize = INPUT_CAPACITY + 2;
@@ -56,10 +56,11 @@ impl Cell {
 }
 
 #[derive(Debug, Default)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct InputQueue {
-    bytes: Buffer<LIMIT>,
+    bytes: Ring,
     /// One cell for each byte if `has_cells`, and otherwise empty: raw input needs none.
-    cells: Buffer<LIMIT>,
+    cells: Ring,
     has_cells: bool,
     /// The length of the line being edited, which is at the end of `bytes`.
     editing: usize,
@@ -68,13 +69,14 @@ pub(super) struct InputQueue {
 }
 
 impl InputQueue {
-    pub(super) fn check_invariants(&self) {
-        debug_assert!(self.len() <= LIMIT);
-        debug_assert!(self.editing <= self.len());
-        debug_assert_eq!(
-            self.cells.len(),
-            if self.has_cells { self.len() } else { 0 }
-        );
+    pub(super) fn is_consistent(&self) -> bool {
+        let cells = if self.has_cells { self.len() } else { 0 };
+        self.len() <= LIMIT && self.editing <= self.len() && self.cells.len() == cells
+    }
+
+    #[cfg(feature = "saved")]
+    pub(super) fn rings(&mut self) -> [&mut Ring; 2] {
+        [&mut self.bytes, &mut self.cells]
     }
 
     pub(super) fn has_cells(&self) -> bool {
@@ -97,7 +99,7 @@ impl InputQueue {
     pub(super) fn count_eofs(&self) -> usize {
         self.cells
             .iter()
-            .filter(|&&cell| Cell(cell) == Cell::END_OF_FILE)
+            .filter(|&cell| Cell(cell) == Cell::END_OF_FILE)
             .count()
     }
 
@@ -117,12 +119,8 @@ impl InputQueue {
     }
 
     pub(super) fn at(&self, index: usize) -> (u8, Cell) {
-        (
-            self.bytes[index],
-            self.cells
-                .get(index)
-                .map_or(Cell::HIDDEN, |&cell| Cell(cell)),
-        )
+        let byte = self.bytes.get(index).expect("the index is in the queue");
+        (byte, self.cells.get(index).map_or(Cell::HIDDEN, Cell))
     }
 
     /// A byte of the line being edited, counted from its end: 0 is the last.
@@ -131,9 +129,7 @@ impl InputQueue {
     }
 
     pub(super) fn set_cell(&mut self, index: usize, cell: Cell) {
-        if let Some(slot) = self.cells.get_mut(index) {
-            *slot = cell.0;
-        }
+        self.cells.set(index, cell.0);
     }
 
     /// Takes bytes off the end of the line being edited.
@@ -182,25 +178,30 @@ impl InputQueue {
 
     /// Leaves canonical mode: everything can be read, and EOFs vanish.
     pub(super) fn forget_lines(&mut self) {
-        let mut cells = self.cells.iter();
-        self.bytes
-            .retain(|_| cells.next() != Some(&Cell::END_OF_FILE.0));
-        self.cells.retain(|&cell| cell != Cell::END_OF_FILE.0);
-        for cell in self.cells.iter_mut() {
-            // LINE_END has the QUOTED bit set, but does not mean it.
-            let quoted = Cell(*cell) != Cell::LINE_END && Cell(*cell).is_quoted();
-            *cell = Cell::HIDDEN.quoted(quoted).0;
+        let mut kept = 0;
+        for index in 0..self.len() {
+            let (byte, cell) = self.at(index);
+            if cell != Cell::END_OF_FILE {
+                // LINE_END has the QUOTED bit set, but does not mean it.
+                let quoted = cell != Cell::LINE_END && cell.is_quoted();
+                self.bytes.set(kept, byte);
+                self.set_cell(kept, Cell::HIDDEN.quoted(quoted));
+                kept += 1;
+            }
         }
+        self.bytes.truncate(kept);
+        self.cells.truncate(kept);
         self.editing = 0;
     }
 
     /// Enters canonical mode: what follows the last line end is the line being edited.
     pub(super) fn find_lines(&mut self, ends_line: impl Fn(u8) -> bool) {
         self.keep_cells(true);
-        for (&byte, cell) in self.bytes.iter().zip(self.cells.iter_mut()) {
+        for index in 0..self.len() {
+            let (byte, cell) = self.at(index);
             self.editing += 1;
-            if ends_line(byte) && !Cell(*cell).is_quoted() {
-                *cell = Cell::LINE_END.0;
+            if ends_line(byte) && !cell.is_quoted() {
+                self.set_cell(index, Cell::LINE_END);
                 self.editing = 0;
             }
         }

@@ -4,7 +4,6 @@
 
 // Bytes from the device pass through `receive`, which uses `edit` and `echo`, into the `input`
 // queue, and leave it by `read`. A program's bytes pass through `write` into the `output` queue.
-mod buffer;
 mod column;
 mod echo;
 mod edit;
@@ -61,6 +60,7 @@ bitflags! {
 /// What the discipline could not keep.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub struct Losses {
     /// Bytes that a full line refused.
     pub refused_input: u64,
@@ -123,13 +123,16 @@ pub struct Losses {
 /// assert!(terminal.take_notices().contains(Notices::INTERRUPT));
 /// ```
 #[derive(Debug)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub struct Discipline {
     /// The attributes as they were set.
     termios: Termios,
     /// The attributes in effect: see [`effective`].
+    #[cfg_attr(feature = "saved", serde(skip))]
     mode: Termios,
     kind: DisciplineKind,
     /// The input bytes that need no processing under `mode`.
+    #[cfg_attr(feature = "saved", serde(skip))]
     plain: PlainBytes,
     input: InputQueue,
     output: OutputQueue,
@@ -396,21 +399,40 @@ impl Discipline {
         self.output.trim();
     }
 
-    /// What holds between any two public calls. Only debug builds check it.
+    /// The rings under the queues, for a daemon that saves them.
+    #[cfg(feature = "saved")]
+    #[doc(hidden)]
+    #[inline]
+    pub fn rings(&mut self) -> [&mut crate::ring::Ring; 3] {
+        let [input, cells] = self.input.rings();
+        [input, cells, self.output.ring()]
+    }
+
+    /// Completes a discipline that has been decoded and has its rings back. Returns whether it is
+    /// fit for use.
+    #[cfg(feature = "saved")]
+    #[doc(hidden)]
+    #[must_use]
+    pub fn finish_restoring(&mut self) -> bool {
+        self.mode = effective(self.termios, self.kind);
+        self.plain = PlainBytes::of(&self.mode);
+        self.is_consistent()
+    }
+
+    /// Whether all is as it must be between any two public calls.
+    fn is_consistent(&self) -> bool {
+        self.input.is_consistent()
+            && self.output.is_consistent()
+            && self.mode == effective(self.termios, self.kind)
+            // Only canonical mode holds input back for editing.
+            && (self.is_canonical() || self.input.line_len() == 0)
+            && self.input.has_cells() == self.needs_cells()
+            && self.sent_stop == (self.throttled && self.mode.input.contains(I::IXOFF))
+            && self.reprint_credit <= MAX_REPRINT_CREDIT
+    }
+
     fn check_invariants(&self) {
-        self.input.check_invariants();
-        self.output.check_invariants();
-        debug_assert_eq!(self.mode, effective(self.termios, self.kind));
-        debug_assert!(
-            self.is_canonical() || self.input.line_len() == 0,
-            "only canonical mode holds input back for editing"
-        );
-        debug_assert_eq!(self.input.has_cells(), self.needs_cells());
-        debug_assert_eq!(
-            self.sent_stop,
-            self.throttled && self.mode.input.contains(I::IXOFF)
-        );
-        debug_assert!(self.reprint_credit <= MAX_REPRINT_CREDIT);
+        debug_assert!(self.is_consistent(), "{self:?}");
     }
 
     /// Whether it matters which queued bytes end a line, were echoed or were quoted.

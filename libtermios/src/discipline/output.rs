@@ -4,7 +4,7 @@ use alloc::collections::VecDeque;
 use core::time::Duration;
 
 use super::OUTPUT_CAPACITY;
-use super::buffer::Buffer;
+use crate::ring::Ring;
 use crate::{Clock, Instant};
 
 /// Echo may fill the queue further than writers may, so that a flood of output does not hold up
@@ -17,6 +17,7 @@ const MAX_LITERAL_COLUMNS: usize = 16;
 
 /// How columns are erased.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub(super) enum Erasure {
     /// Move back, and leave the character on the screen.
     Backspace,
@@ -35,6 +36,7 @@ impl Erasure {
 
 /// Something that happens between two queued bytes.
 #[derive(Debug)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 enum Mark {
     /// A pause, for a terminal whose carriage or paper needs time to move.
     Delay(Duration),
@@ -43,9 +45,10 @@ enum Mark {
 }
 
 #[derive(Debug, Default)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct OutputQueue {
     /// Room is checked before a byte is processed, so the last may overshoot by its expansion.
-    bytes: Buffer<{ ECHO_CAPACITY + 64 }>,
+    bytes: Ring,
     /// Each mark with its position in the stream: it is due when `taken` gets there.
     marks: VecDeque<(u64, Mark)>,
     /// How many bytes have ever been taken from `bytes`.
@@ -55,15 +58,17 @@ pub(super) struct OutputQueue {
 }
 
 impl OutputQueue {
-    pub(super) fn check_invariants(&self) {
+    pub(super) fn is_consistent(&self) -> bool {
         let (first, last) = (self.marks.front(), self.marks.back());
-        debug_assert!(first.is_none_or(|&(at, _)| at >= self.taken));
-        debug_assert!(last.is_none_or(|&(at, _)| at <= self.end()));
-        debug_assert!(
-            self.delay_end.is_none()
-                || matches!(first, Some(&(at, Mark::Delay(_))) if at == self.taken),
-            "a running delay is at the front of the queue"
-        );
+        let is_at_delay = matches!(first, Some(&(at, Mark::Delay(_))) if at == self.taken);
+        first.is_none_or(|&(at, _)| at >= self.taken)
+            && last.is_none_or(|&(at, _)| at <= self.end())
+            && (self.delay_end.is_none() || is_at_delay)
+    }
+
+    #[cfg(feature = "saved")]
+    pub(super) fn ring(&mut self) -> &mut Ring {
+        &mut self.bytes
     }
 
     pub(super) fn is_empty(&self) -> bool {

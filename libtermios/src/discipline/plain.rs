@@ -15,6 +15,12 @@ pub(super) struct PlainBytes {
     every_byte: bool,
 }
 
+impl Default for PlainBytes {
+    fn default() -> Self {
+        Self::of(&Termios::default())
+    }
+}
+
 impl PlainBytes {
     pub(super) fn of(mode: &Termios) -> Self {
         use Control::*;

@@ -15,6 +15,7 @@ const BELL: u8 = 0x07;
 
 /// Something other than a good byte from a serial line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub enum Fault {
     /// This byte had the wrong parity.
     Parity(u8),

@@ -8,6 +8,7 @@ use crate::process::{Group, Membership, Pid, Process, Processes, Table};
 
 /// How a session holds a terminal, for [`Jobs::acquire`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub enum Tie {
     /// It asked, by POSIX's rules.
     Firm,

@@ -25,6 +25,7 @@ const MAX_DETACHED: usize = 64;
 /// because stock Redox programs start a shell on a terminal without calling `setsid`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub struct Owner {
     /// The session.
     pub session: Session,
@@ -127,6 +128,7 @@ impl Owner {
 /// # Ok::<(), libtermios::Errno>(())
 /// ```
 #[derive(Debug, Default)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub struct Jobs {
     owner: Option<Owner>,
     foreground: Option<Group>,
@@ -140,6 +142,7 @@ pub struct Jobs {
     detached: Vec<Pid>,
     /// A cache of the processes last found [allowed](Access::Allowed), since a lookup can cost as
     /// much as the read itself.
+    #[cfg_attr(feature = "saved", serde(skip))]
     allowed: [Option<Pid>; 4],
 }
 
@@ -299,19 +302,20 @@ impl Jobs {
         Ok(())
     }
 
-    /// What holds between any two public calls. Only debug builds check it.
+    /// Whether all is as it must be between any two public calls.
+    #[doc(hidden)]
+    pub fn is_consistent(&self) -> bool {
+        let fits_owner = match self.owner {
+            // A session that has the terminal has not ended.
+            Some(owner) => !(owner.is_whole_session() && self.ended.contains(&owner.session)),
+            // Only a login has a foreground group, a shell or detached processes.
+            None => self.foreground.is_none() && self.shell.is_none() && self.detached.is_empty(),
+        };
+        fits_owner && self.detached.len() <= MAX_DETACHED
+    }
+
     fn check_invariants(&self) {
-        debug_assert!(self.detached.len() <= MAX_DETACHED);
-        match self.owner {
-            Some(owner) => debug_assert!(
-                !(owner.is_whole_session() && self.ended.contains(&owner.session)),
-                "a session that has the terminal has not ended"
-            ),
-            None => debug_assert!(
-                self.foreground.is_none() && self.shell.is_none() && self.detached.is_empty(),
-                "only a login has a foreground group, a shell or detached processes"
-            ),
-        }
+        debug_assert!(self.is_consistent(), "{self:?}");
     }
 }
 

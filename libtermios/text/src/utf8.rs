@@ -31,6 +31,7 @@ pub fn sequence_length(byte: u8) -> usize {
 /// assert_eq!((count, text.as_str()), (2, "\u{20AC}\u{FFFD}"));
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "saved", derive(serde::Serialize, serde::Deserialize))]
 pub struct Decoder {
     /// The bits of the unfinished character so far.
     code: u32,

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use libtermios::WindowSize;
 use libtermios::control::ModemLines;
+use serde::{Deserialize, Serialize};
 use tty_runtime::{Channel, Context, Errno, Link, OpenFlags};
 
 use crate::{Description, Down, Fault, INPUT_WINDOW, Up};
@@ -11,12 +12,22 @@ use crate::{Description, Down, Fault, INPUT_WINDOW, Up};
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const LAST_RETRY: Duration = Duration::from_secs(5);
 
-/// One line's connection to ttyd. What is sent up is collected until [`flush`](Self::flush).
-#[derive(Debug)]
+/// One line's connection to ttyd.
+///
+/// What is sent up is collected until [`flush`](Self::flush). A driver saves its attachment with
+/// the rest of its state, and flushes it only after the commit. A restarted driver then takes the
+/// connection up where that commit left it, and no frame is lost or repeated either way.
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Attachment {
     path: String,
     description: Description,
+    /// Whether ttyd knows the line. A restored attachment is attached before it has a link.
+    is_attached: bool,
+    #[serde(skip)]
     link: Option<Link>,
+    /// The bytes that have been written and read since the line was attached.
+    written: u64,
+    read: u64,
     /// The input that ttyd has room for.
     room: usize,
     /// Output that came on this connection and has not been reported sent.
@@ -35,7 +46,10 @@ impl Attachment {
         Self {
             path: format!("/scheme/tty/line/{name}"),
             description,
+            is_attached: false,
             link: None,
+            written: 0,
+            read: 0,
             room: 0,
             unreported: 0,
             stale: 0,
@@ -51,25 +65,47 @@ impl Attachment {
         self.link
     }
 
-    /// Attaches the line, unless it is attached.
+    /// Whether frames that are sent will reach ttyd.
+    pub fn is_attached(&self) -> bool {
+        self.is_attached
+    }
+
+    /// Attaches the line, or takes up the last driver's connection, unless there is a link.
     pub fn connect(&mut self, cx: &mut Context) -> Result<(), Errno> {
-        if self.link.is_none() {
-            self.link = Some(cx.system.connect(&self.path, OpenFlags::READ_WRITE)?);
-            self.room = INPUT_WINDOW;
-            let state = [self.modem.map(Up::Modem), self.size.map(Up::Size)];
-            for frame in [Up::Attach(self.description)]
-                .into_iter()
-                .chain(state.into_iter().flatten())
-            {
-                self.send(frame);
+        if self.link.is_some() {
+            return Ok(());
+        }
+        if self.is_attached {
+            match self.resume(cx) {
+                Ok(()) => return Ok(()),
+                // ttyd has yet to see that the last driver's connection is closed.
+                Err(Errno::EBUSY) => return Err(Errno::EBUSY),
+                Err(errno) => self.lose(cx, errno),
             }
-            self.flush(cx);
+        }
+        self.link = Some(cx.system.connect(&self.path, OpenFlags::READ_WRITE)?);
+        self.is_attached = true;
+        self.room = INPUT_WINDOW;
+        self.send(Up::Attach(self.description));
+        self.send(Up::Resumable);
+        let state = [self.modem.map(Up::Modem), self.size.map(Up::Size)];
+        for frame in state.into_iter().flatten() {
+            self.send(frame);
         }
         Ok(())
     }
 
+    fn resume(&mut self, cx: &mut Context) -> Result<(), Errno> {
+        let link = cx.system.connect(&self.path, OpenFlags::READ_WRITE)?;
+        self.link = Some(link);
+        let (written, read, mut frame) = (self.written, self.read, Vec::new());
+        Up::Resume { written, read }.encode(&mut frame);
+        cx.system.write(link, &frame)?;
+        Ok(())
+    }
+
     fn send(&mut self, frame: Up) {
-        if self.link.is_some() {
+        if self.is_attached {
             frame.encode(&mut self.outgoing);
         }
     }
@@ -129,11 +165,14 @@ impl Attachment {
         }
     }
 
-    /// Writes what has been collected. ttyd takes every write whole.
+    /// Writes what has been collected and committed. ttyd takes every write whole.
     pub fn flush(&mut self, cx: &mut Context) {
         while let (Some(link), false) = (self.link, self.outgoing.is_empty()) {
             match cx.system.write(link, &self.outgoing) {
-                Ok(count @ 1..) => drop(self.outgoing.drain(..count)),
+                Ok(count @ 1..) => {
+                    self.outgoing.drain(..count);
+                    self.written += count as u64;
+                }
                 Ok(_) => self.lose(cx, Errno::EPIPE),
                 Err(errno) => self.lose(cx, errno),
             }
@@ -148,6 +187,7 @@ impl Attachment {
             match cx.system.read(link, &mut chunk) {
                 Ok(0) => self.lose(cx, Errno::EPIPE),
                 Ok(count) => {
+                    self.read += count as u64;
                     self.incoming.extend(&chunk[..count]);
                     if let Err(errno) = self.deliver(&mut handle) {
                         self.lose(cx, errno);
@@ -165,7 +205,7 @@ impl Attachment {
 
     fn deliver(&mut self, handle: &mut impl FnMut(Down)) -> Result<(), Errno> {
         let mut rest = self.incoming.as_slice();
-        while let Some(frame) = Down::decode(&mut rest).or(Err(Errno::EPROTO))? {
+        while let Some(frame) = Down::decode(&mut rest).map_err(|_| Errno::EPROTO)? {
             match frame {
                 Down::Taken(count) => self.room = (self.room + count as usize).min(INPUT_WINDOW),
                 Down::Data(bytes) => self.unreported += bytes.len(),
@@ -183,6 +223,9 @@ impl Attachment {
         if let Some(link) = self.link.take() {
             cx.system.disconnect(link);
         }
+        self.is_attached = false;
+        self.written = 0;
+        self.read = 0;
         self.room = 0;
         self.stale += std::mem::take(&mut self.unreported);
         self.incoming.clear();
@@ -215,7 +258,10 @@ impl Attachments {
     ) {
         let mut missing = false;
         for line in lines {
-            if let (Err(errno), None) = (line.connect(cx), self.backoff) {
+            if let Err(errno) = line.connect(cx)
+                && self.backoff.is_none()
+                && !line.is_attached
+            {
                 log::warn!("cannot attach {}: {errno}", line.path);
             }
             missing |= line.link.is_none();
@@ -226,7 +272,8 @@ impl Attachments {
         self.plan(cx, missing.then_some(longer));
     }
 
-    /// Flushes the lines, and plans to attach again any that is lost. Call it after each round.
+    /// Flushes the lines, and plans to attach again any that is lost. Call it from
+    /// [`Daemon::committed`](tty_runtime::Daemon::committed).
     pub fn flush<'a>(
         &mut self,
         cx: &mut Context,

@@ -3,6 +3,7 @@
 use libtermios::control::ModemLines;
 pub use libtermios::discipline::Fault;
 use libtermios::{Baud, WindowSize};
+use serde::{Deserialize, Serialize};
 
 use crate::Settings;
 
@@ -14,7 +15,7 @@ pub const MAX_DATA: usize = u16::MAX as usize;
 const VERSION: u8 = 1;
 
 /// What a line is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Description {
     /// The bytes of output that the driver can hold.
     pub output_window: u32,
@@ -41,6 +42,16 @@ pub enum Up<'a> {
     /// So many more bytes of output are done with: sent, shown or flushed. The last ones are
     /// reported only when their last bit has left, because `tcdrain` waits for that.
     Sent(u32),
+    /// If this connection closes, a restarted driver may take it up with [`Resume`](Self::Resume).
+    Resumable,
+    /// In place of [`Attach`](Self::Attach), and in a write of its own: go on with the line's last
+    /// connection. If ttyd cannot, the write fails with EPROTO.
+    Resume {
+        /// How many bytes the driver knows that it has written on it.
+        written: u64,
+        /// How many it knows that it has read.
+        read: u64,
+    },
 }
 
 /// From ttyd to a driver.
@@ -90,7 +101,7 @@ fn take<'a>(bytes: &mut &'a [u8]) -> Option<(u8, &'a [u8])> {
 }
 
 fn exact<const N: usize>(payload: &[u8]) -> Result<[u8; N], Malformed> {
-    payload.try_into().or(Err(Malformed))
+    payload.try_into().map_err(|_| Malformed)
 }
 
 fn word(payload: &[u8]) -> Result<u32, Malformed> {
@@ -120,6 +131,14 @@ impl<'a> Up<'a> {
             Self::Modem(lines) => put(out, 7, &lines.bits().to_le_bytes()),
             Self::Size(size) => put(out, 8, &size.to_bytes()),
             Self::Sent(count) => put(out, 9, &count.to_le_bytes()),
+            Self::Resumable => put(out, 10, &[]),
+            Self::Resume { written, read } => {
+                put(
+                    out,
+                    11,
+                    [written, read].map(u64::to_le_bytes).as_flattened(),
+                );
+            }
         }
     }
 
@@ -141,6 +160,11 @@ impl<'a> Up<'a> {
             (7, _) => Self::Modem(ModemLines::from_bits_truncate(word(payload)?)),
             (8, _) => Self::Size(WindowSize::from_bytes(payload).ok_or(Malformed)?),
             (9, _) => Self::Sent(word(payload)?),
+            (10, []) => Self::Resumable,
+            (11, _) if payload.len() == 16 => Self::Resume {
+                written: u64::from_le_bytes(exact(&payload[..8])?),
+                read: u64::from_le_bytes(exact(&payload[8..])?),
+            },
             _ => return Err(Malformed),
         }))
     }

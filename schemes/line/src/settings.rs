@@ -1,9 +1,10 @@
 //! What a UART needs of a terminal's attributes.
 
 use libtermios::{Baud, ControlFlags, Termios};
+use serde::{Deserialize, Serialize};
 
 /// The parity bit.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Parity {
     /// There is none.
     None = 0,
@@ -18,7 +19,7 @@ pub enum Parity {
 }
 
 /// How a line's hardware is to be set.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Settings {
     /// The speed, both ways. Zero leaves it as it is: ttyd drops DTR itself.
     pub speed: Baud,

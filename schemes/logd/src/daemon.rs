@@ -237,7 +237,7 @@ fn tag_of(path: &str) -> String {
 }
 
 /// How often an open has waited for the kernel's log to be fetched.
-#[derive(Default)]
+#[derive(Clone, Copy, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Tries(u32);
 
 impl Daemon for Logd {

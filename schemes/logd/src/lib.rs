@@ -72,5 +72,5 @@ fn serve(options: Options) -> ExitCode {
             return ExitCode::FAILURE;
         }
     };
-    tty_runtime::run(service, daemon::Logd::new(identity, options, tap))
+    tty_runtime::run(service, || Ok(daemon::Logd::new(identity, options, tap)))
 }

@@ -4,6 +4,7 @@ use bitflags::bitflags;
 use libtermios::control::{Command, Verb};
 use libtermios::discipline::Notices;
 use libtermios::{Clock, Control, InputFlags, LocalFlags, Termios};
+use serde::{Deserialize, Serialize};
 use tty_runtime::{Errno, Outcome, Ready, Stall, User};
 use tty_terminal::{Device, Id, Terminal};
 
@@ -21,8 +22,10 @@ bitflags! {
     }
 }
 
+libtermios::save_as_bits!(Status);
+
 /// The far side of a pty.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Master {
     id: Id,
     /// Whose quota the pty counts against.
@@ -49,10 +52,6 @@ impl Master {
             stopped: false,
             slave_closed: false,
         }
-    }
-
-    pub(crate) fn is_open(&self) -> bool {
-        self.open
     }
 
     pub(crate) fn close(&mut self) {
@@ -96,6 +95,14 @@ fn has_standard_flow_control(termios: &Termios) -> bool {
 
 impl Device for Master {
     const FAR_SIDE_IS_PROGRAM: bool = true;
+
+    fn is_open(&self) -> bool {
+        self.open
+    }
+
+    fn is_consistent(&self, id: Id) -> bool {
+        self.id == id
+    }
 
     fn read(pty: &mut Terminal<Self>, buffer: &mut [u8]) -> Outcome<usize> {
         if buffer.is_empty() {

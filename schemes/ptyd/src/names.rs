@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use libtermios::Termios;
 use tty_runtime::{Caller, Context, Errno, OpenFlags, Opened, Stat};
-use tty_terminal::{File, Id, Scheme, Terminal, Terminals};
+use tty_terminal::{Device, File, Id, Placeholder, Scheme, Terminal, Terminals};
 
 use crate::master::Master;
 
@@ -23,7 +23,6 @@ pub struct Ptys {
     classic: BTreeMap<String, Id>,
     /// How many masters each user has opened that are still open.
     made: BTreeMap<u32, usize>,
-    refused: u64,
 }
 
 /// The last two letters of a classic name that begins with `prefix`.
@@ -71,10 +70,9 @@ impl Ptys {
             total < MAX_PTYS - PTYS_PER_USER && own.is_none_or(|&own| own < PTYS_PER_USER)
         };
         if !allowed {
-            self.refused += 1;
+            terminals.count_refusal();
             return Err(Errno::ENOSPC);
         }
-        *self.made.entry(caller.user.uid).or_default() += 1;
         let id = terminals.next_id();
         let name = classic.map_or(id.0.to_string(), |suffix| format!("tty{suffix}"));
         let stat = Stat {
@@ -83,9 +81,16 @@ impl Ptys {
         };
         let master = Master::new(id, caller.user, classic.is_none());
         terminals.insert(Terminal::new(name, master, Termios::default(), stat));
-        self.classic
-            .extend(classic.map(|suffix| (suffix.into(), id)));
+        self.enter(id, &terminals[id]);
         Ok(terminals.open_far_side(id, flags))
+    }
+
+    /// Notes a pty whose master is open.
+    fn enter(&mut self, id: Id, pty: &Terminal<Master>) {
+        *self.made.entry(pty.device.maker().uid).or_default() += 1;
+        if let Some(suffix) = classic_suffix(pty.name(), "tty") {
+            self.classic.insert(suffix.into(), id);
+        }
     }
 }
 
@@ -109,19 +114,19 @@ impl Scheme for Ptys {
                 return Ok(Opened::Text(format!(
                     "{}refused_ptys {}\n",
                     terminals.status(),
-                    self.refused
+                    terminals.refusals()
                 )));
             }
             "self" => {
                 return match terminals.open_own(cx, caller, flags)? {
                     Some(opened) => Ok(opened),
                     None if flags.is_for_io() => Err(Errno::ENXIO),
-                    None => Ok(File::placeholder("self")),
+                    None => Ok(File::placeholder(Placeholder::Own)),
                 };
             }
             _ if path == "ptmx" || master.is_some() => {
                 return match master {
-                    _ if !flags.is_for_io() => Ok(File::placeholder("ptmx")),
+                    _ if !flags.is_for_io() => Ok(File::placeholder(Placeholder::Multiplexer)),
                     Some(suffix) if self.classic.contains_key(suffix) => Err(Errno::EIO),
                     classic => self.create(terminals, caller, flags, classic),
                 };
@@ -129,7 +134,7 @@ impl Scheme for Ptys {
             _ => match slave.map(|suffix| self.classic.get(suffix)) {
                 Some(Some(&id)) => id,
                 Some(None) if flags.is_for_io() => return Err(Errno::EIO),
-                Some(None) => return Ok(File::placeholder("ptmx")),
+                Some(None) => return Ok(File::placeholder(Placeholder::Multiplexer)),
                 None => path
                     .parse()
                     .ok()
@@ -146,6 +151,12 @@ impl Scheme for Ptys {
             return Err(Errno::EIO);
         }
         terminals.open(cx, caller, id, flags)
+    }
+
+    fn restored(&mut self, id: Id, pty: &Terminal<Master>) {
+        if pty.device.is_open() {
+            self.enter(id, pty);
+        }
     }
 
     fn far_side_closed(&mut self, terminals: &mut Terminals<Master>, cx: &mut Context, id: Id) {

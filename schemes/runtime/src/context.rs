@@ -5,12 +5,14 @@ use std::os::fd::OwnedFd;
 
 use libtermios::Clock;
 use libtermios::process::{Disposition, Membership, Process, Processes, Signal, Target};
+use serde::{Deserialize, Serialize};
 
 use crate::lookups::Lookups;
-use crate::{Call, Errno, Instant, OpenFlags, Pid, Ready, User};
+use crate::store::{Store, Word};
+use crate::{Call, Errno, Handle, Instant, OpenFlags, Pid, Ready, User};
 
 /// Something that calls wait on. The daemon numbers its channels, densely from zero.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Channel(pub usize);
 
 /// A file that the daemon uses as a client. It never blocks.
@@ -82,6 +84,8 @@ pub trait System: Clock {
 pub struct Context<'a> {
     /// The clock and the daemon's links.
     pub system: &'a mut dyn System,
+    /// What outlives the daemon.
+    pub store: &'a mut Store,
     pub(crate) agenda: &'a mut Agenda,
 }
 
@@ -109,6 +113,31 @@ impl Context<'_> {
         };
         call.user = Some(user);
         Ok(user)
+    }
+}
+
+/// What the runtime puts into every [`Context`].
+pub(crate) struct Services {
+    pub(crate) agenda: Agenda,
+    pub(crate) store: Store,
+}
+
+impl Services {
+    #[inline]
+    pub(crate) fn context<'a>(&'a mut self, system: &'a mut dyn System) -> Context<'a> {
+        Context {
+            system,
+            store: &mut self.store,
+            agenda: &mut self.agenda,
+        }
+    }
+
+    /// Notes the handle and the channel that are to blame if the daemon crashes now.
+    #[inline]
+    pub(crate) fn work_on(&self, subject: Option<(Handle, Option<Channel>)>) {
+        let handle = subject.map_or(0, |(handle, _)| handle.0 as u64 + 1);
+        self.store.header.set(Word::BusyHandle, handle);
+        self.store.work_on(subject.and_then(|(_, channel)| channel));
     }
 }
 

@@ -4,7 +4,10 @@ use std::io;
 use std::os::fd::OwnedFd;
 
 use bitflags::bitflags;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
+use crate::store::{Saved, Store};
 use crate::{Channel, Context, Errno, Instant, Link, Pid, User};
 
 bitflags! {
@@ -56,8 +59,10 @@ impl Ready {
     pub const HANGUP: Self = Self::from_bits_retain(4);
 }
 
+libtermios::save_as_bits!(OpenFlags, Ready);
+
 /// Who asks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Caller {
     /// The process.
     pub pid: Pid,
@@ -66,7 +71,7 @@ pub struct Caller {
 }
 
 /// A call that may wait, and all that it remembers while it does. `S` is [`Daemon::Stage`].
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Call<S = ()> {
     /// The calling process.
     pub pid: Pid,
@@ -135,7 +140,7 @@ pub enum Opened<F> {
 }
 
 /// The type of a file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum FileKind {
     /// A character device.
     Device = 0o020_000,
@@ -148,7 +153,7 @@ pub enum FileKind {
 }
 
 /// What `fstat` tells.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Stat {
     /// The file's type.
     pub kind: FileKind,
@@ -196,18 +201,122 @@ impl Stat {
 
 /// A scheme's logic.
 ///
-/// No method may block. Whatever changes the answer to a waiting call, or a file's readiness,
-/// must [wake](Context::wake) that file's channel; a retry that changes nothing must not.
+/// The runtime calls its methods in this order:
+///
+/// 1. [`restore`](Self::restore) takes back what the last daemon saved. The first finds nothing.
+/// 2. [`restore_file`](Self::restore_file) does the same for each file that clients have open.
+/// 3. [`start`](Self::start) opens devices and links.
+/// 4. Then come rounds, for ever. In each, requests and events reach [`open`](Self::open),
+///    [`read`](Self::read), [`alarm`](Self::alarm) and the like. The round ends with
+///    [`end_round`](Self::end_round) and [`save`](Self::save). The runtime commits what was saved,
+///    answers the clients, and calls [`committed`](Self::committed).
+///
+/// No method may block. One that has no answer yet returns [`Stall::Wait`], and is called again
+/// when its file's channel is woken. So whatever changes the answer to a waiting call, or a file's
+/// readiness, must [wake](Context::wake) that channel. A retry that changes nothing must not.
+///
+/// The daemon may die at any moment. Its successor starts from the last commit, and gets the
+/// waiting calls and the unfinished round's requests again. It gets no alarms and no links.
+///
+/// This daemon passes bytes from writers to readers, and loses none when it is killed:
+///
+/// ```
+/// use tty_runtime::message::{Operation, Request};
+/// use tty_runtime::sim::{Sim, World};
+/// use tty_runtime::store::{Key, Ring, Saved, Store, Table};
+/// use tty_runtime::*;
+///
+/// const CHANNEL: Channel = Channel(0);
+/// const QUEUE: Key = Table(0).key(0);
+///
+/// #[derive(Default)]
+/// struct Pipe(Ring);
+///
+/// impl Daemon for Pipe {
+///     type File = ();
+///     type Stage = ();
+///
+///     fn restore(&mut self, cx: &mut Context) {
+///         self.0 = cx.store.get(QUEUE).unwrap_or_default();
+///     }
+///     fn restore_file(&mut self, _: Saved) -> Option<()> {
+///         Some(())
+///     }
+///     fn save(&mut self, store: &mut Store) {
+///         store.put(QUEUE, &self.0);
+///     }
+///     fn open(&mut self, _: &mut Context, _: Caller, _: &str, _: OpenFlags) -> Result<Opened<()>, Errno> {
+///         Ok(Opened::File((), CHANNEL))
+///     }
+///     fn read(&mut self, cx: &mut Context, _: &mut (), _: &mut Call, buffer: &mut [u8]) -> Outcome<usize> {
+///         if self.0.is_empty() {
+///             return Err(Stall::Wait);
+///         }
+///         let count = buffer.len().min(self.0.len());
+///         self.0.pop_into(&mut buffer[..count]);
+///         cx.wake(CHANNEL);
+///         Ok(count)
+///     }
+///     fn write(&mut self, cx: &mut Context, _: &mut (), _: &mut Call, bytes: &[u8]) -> Outcome<usize> {
+///         if self.0.len() + bytes.len() > 4096 {
+///             return Err(Errno::ENOSPC.into());
+///         }
+///         self.0.push_all(bytes);
+///         cx.wake(CHANNEL);
+///         Ok(bytes.len())
+///     }
+///     fn readiness(&self, _: &()) -> Ready {
+///         if self.0.is_empty() { Ready::WRITE } else { Ready::all() }
+///     }
+///     fn stat(&self, _: &()) -> Stat {
+///         Stat::device(0o666)
+///     }
+///     fn path(&self, _: &()) -> String {
+///         String::new()
+///     }
+/// }
+///
+/// let mut world = World::default();
+/// let client = world.spawn_leader(2, 1, 0);
+/// let mut pipe = Sim::supervised("pipe", Pipe::default, world);
+/// let file = pipe.open(client, "", OpenFlags::READ_WRITE).unwrap();
+///
+/// // The read waits, and goes on waiting under the next daemon.
+/// let read = pipe.start(client, Request::On(file, Operation::Read(2, OpenFlags::empty())));
+/// pipe.kill();
+/// assert_eq!(pipe.reply(read), None);
+///
+/// pipe.write(client, file, b"hello").unwrap();
+/// assert_eq!(pipe.reply(read).unwrap().unwrap().data, b"he");
+/// pipe.kill();
+/// assert_eq!(pipe.read(client, file, 10).unwrap(), b"llo");
+/// ```
 #[allow(unused_variables)]
 pub trait Daemon {
     /// What the daemon keeps for each open file.
     type File;
     /// What it keeps for each call, from one try to the next.
-    type Stage: Default;
+    type Stage: Copy + Default + PartialEq + Serialize + DeserializeOwned;
 
-    /// Opens what the daemon needs, before it says that it is ready.
+    /// Whether a call can change a [`File`](Self::File), which is then saved after each.
+    const FILES_CHANGE: bool = true;
+
+    /// Takes back from `cx.store` what the last daemon saved, and checks it.
+    fn restore(&mut self, cx: &mut Context) {}
+
+    /// Takes back what [`save_file`](Self::save_file) gave. With `None` the handle is hung up.
+    fn restore_file(&mut self, saved: Saved) -> Option<Self::File> {
+        None
+    }
+
+    /// Opens what the daemon needs, and sets its alarms, before it says that it is ready.
     fn start(&mut self, cx: &mut Context) -> io::Result<()> {
         Ok(())
+    }
+
+    /// Logs what became of the last daemon. It follows `start`, except in the first daemon.
+    fn restarted(&mut self, cx: &mut Context, report: &str) {
+        log::error!("{report}");
     }
 
     /// Opens `path`, which has no slash at either end. The empty path is the scheme itself.
@@ -332,4 +441,14 @@ pub trait Daemon {
 
     /// Runs after each round of calls and events, to do once what several of them asked for.
     fn end_round(&mut self, cx: &mut Context) {}
+
+    /// Puts into the store what has changed since it was last called.
+    fn save(&mut self, store: &mut Store) {}
+
+    /// What is to be saved of an open file.
+    fn save_file(&self, file: &Self::File) -> impl Serialize {}
+
+    /// Runs after the commit, to send what the next daemon must know to have been sent. What it
+    /// changes is saved in the next round, so it may be done again.
+    fn committed(&mut self, cx: &mut Context) {}
 }

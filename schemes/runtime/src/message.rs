@@ -1,6 +1,10 @@
 //! Requests that own their bytes, as hosted mode and tests make them.
 
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
 use crate::server::{Action, Body, Server};
+use crate::store::Saved;
 use crate::{Call, Caller, Daemon, Errno, FileKind, Handle, OpenFlags, Ready, Stat, System, User};
 
 /// The most that one request or reply carries.
@@ -87,7 +91,7 @@ pub(crate) struct Envelope<T> {
     returns: Returns,
 }
 
-#[derive(PartialEq)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 enum Returns {
     Nothing,
     /// As much of the buffer as the result counts.
@@ -95,13 +99,41 @@ enum Returns {
     Whole,
 }
 
-impl<T> Body for Envelope<T> {
+impl<T: Serialize> Body for Envelope<T> {
     fn payload(&mut self) -> &[u8] {
         &self.data
     }
 
     fn buffer(&mut self) -> &mut [u8] {
         &mut self.data
+    }
+
+    fn save(&self) -> impl Serialize {
+        let len = self.data.len();
+        (&self.sender, self.creates_handle, self.returns, len)
+    }
+
+    fn owned_payload(&self) -> &[u8] {
+        match self.returns {
+            Returns::Nothing => &self.data,
+            Returns::Counted | Returns::Whole => &[],
+        }
+    }
+}
+
+impl<T: DeserializeOwned> Envelope<T> {
+    /// The request that [`Body::save`] and [`Body::owned_payload`] describe.
+    pub(crate) fn restore(saved: Saved, mut data: Vec<u8>) -> Option<Self> {
+        let (sender, creates_handle, returns, len): (_, _, _, usize) = saved.decode()?;
+        if returns != Returns::Nothing {
+            data = vec![0; len.min(MAX_PAYLOAD)];
+        }
+        (data.len() == len).then_some(Self {
+            sender,
+            creates_handle,
+            data,
+            returns,
+        })
     }
 }
 
@@ -120,19 +152,18 @@ impl<T> Envelope<T> {
 }
 
 /// Hands a request to the server. Its answer turns up in `server.answers`.
-pub(crate) fn dispatch<D: Daemon, T>(
+pub(crate) fn dispatch<D: Daemon, T: Serialize>(
     server: &mut Server<D, Envelope<T>>,
     system: &mut dyn System,
     sender: T,
     Caller { pid, user }: Caller,
     request: Request,
 ) {
-    let (data, returns) = (Vec::new(), Returns::Nothing);
     let mut body = Envelope {
         sender,
         creates_handle: false,
-        data,
-        returns,
+        data: Vec::new(),
+        returns: Returns::Nothing,
     };
     let call = |flags: OpenFlags| Call::new(pid, Some(user), flags.contains(OpenFlags::NONBLOCK));
     let blocking = call(OpenFlags::empty());
@@ -148,7 +179,8 @@ pub(crate) fn dispatch<D: Daemon, T>(
     };
     let result: Result<usize, Errno> = match operation {
         Operation::Read(size, flags) => {
-            (body.data, body.returns) = (vec![0; size.min(MAX_PAYLOAD)], Returns::Counted);
+            body.data = vec![0; size.min(MAX_PAYLOAD)];
+            body.returns = Returns::Counted;
             return server.submit(system, handle, Action::Read, call(flags), body);
         }
         Operation::Write(bytes, flags) => {
@@ -156,7 +188,8 @@ pub(crate) fn dispatch<D: Daemon, T>(
             return server.submit(system, handle, Action::Write, call(flags), body);
         }
         Operation::Query(verb, size) => {
-            (body.data, body.returns) = (vec![0; size.min(MAX_PAYLOAD)], Returns::Counted);
+            body.data = vec![0; size.min(MAX_PAYLOAD)];
+            body.returns = Returns::Counted;
             return server.submit(system, handle, Action::Query(verb), blocking, body);
         }
         Operation::Command(verb, payload) => {
@@ -174,16 +207,18 @@ pub(crate) fn dispatch<D: Daemon, T>(
                 stat.owner.uid,
                 stat.owner.gid,
             ];
-            (body.data, body.returns) = (words.map(u32::to_le_bytes).concat(), Returns::Whole);
+            body.data = words.map(u32::to_le_bytes).concat();
+            body.returns = Returns::Whole;
             stat.inode as usize
         }),
         Operation::Path => server.path(handle).map(|path| {
-            (body.data, body.returns) = (path.into_bytes(), Returns::Whole);
+            body.data = path.into_bytes();
+            body.returns = Returns::Whole;
             body.data.len()
         }),
-        Operation::Chmod(mode) => server.chmod(user, handle, mode).and(Ok(0)),
-        Operation::Chown(owner) => server.chown(user, handle, owner).and(Ok(0)),
-        Operation::SetFlags(flags) => server.set_flags(system, pid, handle, flags).and(Ok(0)),
+        Operation::Chmod(mode) => server.chmod(user, handle, mode).map(|()| 0),
+        Operation::Chown(owner) => server.chown(user, handle, owner).map(|()| 0),
+        Operation::SetFlags(flags) => server.set_flags(system, pid, handle, flags).map(|()| 0),
         Operation::Subscribe(wanted) => server
             .subscribe(handle, wanted)
             .map(|ready| ready.bits() as usize),

@@ -64,8 +64,8 @@ pub(crate) enum Request {
 pub(crate) enum Operation {
     Read,
     Write,
-    /// To be told of input, as by SIGIO.
-    Watch,
+    /// To learn anything of the input, as by SIGIO. Whoever may acquire the terminal may do this.
+    SeeInput,
     Query(Verb),
     Command(Command),
 }
@@ -147,7 +147,7 @@ impl<D: Device> Terminals<D> {
             Operation::Read => require(file.flags.contains(OpenFlags::READ), Errno::EBADF),
             Operation::Write => require(file.flags.contains(OpenFlags::WRITE), Errno::EBADF),
             _ if is_master && !D::FAR_SIDE_IS_PROGRAM => Err(Denial::Refused(Errno::ENOTTY)),
-            Operation::Watch | Operation::Query(Verb::InputCount) => {
+            Operation::SeeInput | Operation::Query(Verb::InputCount) => {
                 require(may_read()?, Errno::EPERM)
             }
             Operation::Query(_) | Operation::Command(Command::Drain) => Ok(()),

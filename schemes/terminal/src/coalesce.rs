@@ -6,6 +6,7 @@
 use std::time::Duration;
 
 use libtermios::Clock;
+use serde::{Deserialize, Serialize};
 use tty_runtime::Instant;
 
 /// The longest that bytes wait for company.
@@ -18,7 +19,7 @@ const BURST: u32 = 16;
 const MAX_DOUBLINGS: u32 = 8;
 
 /// One direction of a terminal.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Coalescing {
     streak: u32,
     doublings: u32,
@@ -39,7 +40,8 @@ impl Coalescing {
 
     /// The other side has answered, so someone may be waiting for each word.
     pub(crate) fn interrupt(&mut self) {
-        (self.streak, self.until) = (0, None);
+        self.streak = 0;
+        self.until = None;
     }
 
     /// When the bytes that are being coalesced must go.
@@ -54,7 +56,8 @@ impl Coalescing {
             self.doublings = 0;
         } else if ends {
             // The writer is slow, or waits for its reader by some other path.
-            (self.streak, self.doublings) = (0, MAX_DOUBLINGS.min(self.doublings + 1));
+            self.streak = 0;
+            self.doublings = MAX_DOUBLINGS.min(self.doublings + 1);
         }
         ends
     }

@@ -3,6 +3,8 @@
 use std::os::fd::OwnedFd;
 
 use libtermios::control::{Command, Verb};
+use serde::Serialize;
+use tty_runtime::store::{Saved, Store};
 use tty_runtime::{
     Caller, Channel, Context, Daemon, Errno, Link, OpenFlags, Opened, Outcome, Pid, Ready, Stall,
     Stat,
@@ -11,6 +13,7 @@ use tty_runtime::{
 use crate::access::{Operation, Request, Subject};
 use crate::control::reply;
 use crate::file::{Kind, Side, TerminalFile};
+use crate::recovery::Census;
 use crate::stage::Call;
 use crate::{Device, File, Id, Options, Stage, Terminal, Terminals, sessions};
 
@@ -33,6 +36,9 @@ pub trait Scheme {
         flags: OpenFlags,
     ) -> Result<Opened<File>, Errno>;
 
+    /// A terminal has been restored after a restart, and needs its names back.
+    fn restored(&mut self, id: Id, terminal: &Terminal<Self::Device>);
+
     /// A terminal's far side has been closed.
     fn far_side_closed(
         &mut self,
@@ -47,8 +53,10 @@ pub trait Scheme {
 
 /// ttyd or ptyd, by POSIX's rules alone.
 pub struct TerminalDaemon<S: Scheme> {
-    scheme: S,
+    pub(crate) scheme: S,
     pub(crate) terminals: Terminals<S::Device>,
+    /// Empty but while the daemon starts.
+    pub(crate) census: Census,
 }
 
 impl<S: Scheme> TerminalDaemon<S> {
@@ -57,6 +65,19 @@ impl<S: Scheme> TerminalDaemon<S> {
         Self {
             scheme,
             terminals: Terminals::new(options),
+            census: Census::default(),
+        }
+    }
+
+    fn send_sessions(&mut self, cx: &mut Context) {
+        if let Some(peer) = S::PEER.filter(|_| self.terminals.sessions.unsent) {
+            self.terminals.sessions.send(cx, peer);
+        }
+    }
+
+    pub(crate) fn remove_if_unused(&mut self, cx: &mut Context, id: Id) {
+        if self.terminals[id].references == 0 && self.scheme.release(&self.terminals[id]) {
+            self.terminals.remove(cx, id);
         }
     }
 }
@@ -73,9 +94,32 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
     type File = File;
     type Stage = Stage;
 
+    const FILES_CHANGE: bool = false;
+
+    fn restore(&mut self, cx: &mut Context) {
+        self.terminals.restore(cx);
+    }
+
+    fn restore_file(&mut self, saved: Saved) -> Option<File> {
+        let file: File = saved.decode()?;
+        if let Some(file) = file.terminal() {
+            self.terminals.restore_file(file, &mut self.census)?;
+        }
+        Some(file)
+    }
+
+    fn save(&mut self, store: &mut Store) {
+        self.terminals.save(store);
+    }
+
+    fn save_file(&self, file: &File) -> impl Serialize {
+        file
+    }
+
     fn start(&mut self, cx: &mut Context) -> std::io::Result<()> {
+        self.resume(cx);
         self.terminals.sessions.unsent = true;
-        self.end_round(cx);
+        self.send_sessions(cx);
         Ok(())
     }
 
@@ -225,12 +269,12 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
         else {
             return;
         };
-        let watch = Request::Use(file, Operation::Watch);
+        let request = Request::Use(file, Operation::SeeInput);
         if !flags.contains(OpenFlags::ASYNC) {
             self.terminals[id].stop_listening(open);
         } else if self
             .terminals
-            .authorize(cx, Subject::process(pid), watch)
+            .authorize(cx, Subject::process(pid), request)
             .is_ok()
         {
             self.terminals[id].listen(cx, open, pid);
@@ -264,7 +308,7 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
         match file.0 {
             Kind::Terminal(file) => self.terminals[file.id].name.clone(),
             Kind::Sessions => "sessions".into(),
-            Kind::Placeholder(name) => name.into(),
+            Kind::Placeholder(placeholder) => placeholder.name().into(),
         }
     }
 
@@ -292,9 +336,7 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
             Side::Named => {}
         }
         self.terminals[id].references -= 1;
-        if self.terminals[id].references == 0 && self.scheme.release(&self.terminals[id]) {
-            self.terminals.remove(cx, id);
-        }
+        self.remove_if_unused(cx, id);
     }
 
     fn alarm(&mut self, cx: &mut Context, channel: Channel) {
@@ -318,8 +360,6 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
 
     fn end_round(&mut self, cx: &mut Context) {
         self.terminals.events.clear();
-        if let Some(peer) = S::PEER.filter(|_| self.terminals.sessions.unsent) {
-            self.terminals.sessions.send(cx, peer);
-        }
+        self.send_sessions(cx);
     }
 }

@@ -3,18 +3,33 @@
 use libtermios::control::{Command, ModemLines, Verb};
 use libtermios::discipline::Notices;
 use libtermios::{Clock, Termios};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use tty_runtime::store::Ring;
 use tty_runtime::{Errno, Instant, Outcome, Ready};
 
-use crate::Terminal;
+use crate::{Id, Terminal};
 
 /// What a terminal is connected to: a pty's master, or a driver's line.
 ///
 /// The far side is an open file too. `read`, `write` and `readiness` are that file's.
+/// A device is saved with its terminal.
 #[allow(unused_variables)]
-pub trait Device: Sized {
+pub trait Device: Serialize + DeserializeOwned {
     /// Whether the far side is a program, as a master is, and not a driver. Its file then takes
     /// control calls for the terminal.
     const FAR_SIDE_IS_PROGRAM: bool;
+
+    /// Whether the far side is open.
+    fn is_open(&self) -> bool;
+
+    /// Its queues of bytes, which are saved without being copied.
+    fn rings(&mut self) -> impl Iterator<Item = &mut Ring> {
+        std::iter::empty()
+    }
+
+    /// Whether a device that has been restored for this terminal is fit for use.
+    fn is_consistent(&self, id: Id) -> bool;
 
     /// The far side reads.
     fn read(terminal: &mut Terminal<Self>, buffer: &mut [u8]) -> Outcome<usize>;

@@ -2,15 +2,16 @@
 
 use libtermios::control::Verb;
 use libtermios::process::Disposition;
+use serde::{Deserialize, Serialize};
 use tty_runtime::{Errno, OpenFlags, Opened};
 
 use crate::Id;
 
 /// Tells one open of a terminal from every other, so that a hangup can end the earlier ones.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Generation(pub(crate) u64);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Side {
     /// Where programs read and write.
     Near(Generation),
@@ -20,7 +21,7 @@ pub(crate) enum Side {
     Named,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct TerminalFile {
     pub(crate) id: Id,
     pub(crate) side: Side,
@@ -73,17 +74,34 @@ impl TerminalFile {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) enum Kind {
     Terminal(TerminalFile),
     /// Where the two daemons tell each other which sessions have a terminal.
     Sessions,
-    /// A name with no terminal behind it yet, such as `ptmx`, opened to be looked at.
-    Placeholder(&'static str),
+    Placeholder(Placeholder),
+}
+
+/// A name with no terminal behind it yet, opened to be looked at.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum Placeholder {
+    /// `ptmx`, which makes a terminal.
+    Multiplexer,
+    /// `self`, which finds the caller's.
+    Own,
+}
+
+impl Placeholder {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Multiplexer => "ptmx",
+            Self::Own => "self",
+        }
+    }
 }
 
 /// An open file of a terminal scheme.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct File(pub(crate) Kind);
 
 impl File {
@@ -95,7 +113,7 @@ impl File {
     }
 
     /// A device that anyone may open, for `stat` of a name that makes or finds a terminal.
-    pub fn placeholder(name: &'static str) -> Opened<Self> {
+    pub fn placeholder(name: Placeholder) -> Opened<Self> {
         Opened::File(Self(Kind::Placeholder(name)), crate::sessions::CHANNEL)
     }
 }

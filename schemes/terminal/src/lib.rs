@@ -18,6 +18,7 @@ mod io;
 mod login;
 mod open;
 mod options;
+mod recovery;
 mod sessions;
 mod stage;
 mod stock;
@@ -26,7 +27,7 @@ mod terminal;
 
 pub use daemon::{Scheme, TerminalDaemon};
 pub use device::Device;
-pub use file::File;
+pub use file::{File, Placeholder};
 pub use options::{Options, main};
 pub use stage::Stage;
 pub use stock::Stock;

@@ -1,6 +1,7 @@
 //! How a terminal gets a login, and loses it (POSIX 11.1.3).
 
 use libtermios::control::Command;
+use libtermios::job::Owner;
 use libtermios::process::{Processes, Session};
 use tty_runtime::{Context, Errno, Pid};
 
@@ -81,20 +82,20 @@ impl<D: Device> Terminals<D> {
 
     /// Forgets a process at once, since its number may be given to another.
     pub(crate) fn process_exited(&mut self, cx: &mut Context, pid: Pid) {
-        let mut ended = Vec::new();
-        for (index, terminal) in &mut self.slots {
-            terminal.listeners.retain(|listener| listener.pid != pid);
-            if terminal
-                .jobs
-                .owner()
-                .is_some_and(|owner| owner.controller == pid)
-            {
-                ended.push(Id(index));
+        let is_controller = |owner: Owner| owner.controller == pid;
+        let concerned = self.iter().filter(|(_, terminal)| {
+            terminal.jobs.owner().is_some_and(is_controller)
+                || terminal
+                    .listeners
+                    .iter()
+                    .any(|listener| listener.pid == pid)
+        });
+        for id in concerned.map(|(id, _)| id).collect::<Vec<_>>() {
+            self[id].listeners.retain(|listener| listener.pid != pid);
+            if self[id].jobs.owner().is_some_and(is_controller) {
+                self[id].jobs.controller_exited(cx);
+                self.update(cx, id);
             }
-        }
-        for id in ended {
-            self[id].jobs.controller_exited(cx);
-            self.update(cx, id);
         }
     }
 

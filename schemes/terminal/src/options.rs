@@ -87,6 +87,7 @@ fn serve<S: Scheme>(
         unit: UnitType::Notify,
         reconnects: false,
     };
-    let daemon = TerminalDaemon::new(scheme, options);
-    tty_runtime::run(service, Stock::new(daemon, relays))
+    tty_runtime::run(service, || {
+        Ok(Stock::new(TerminalDaemon::new(scheme, options), relays))
+    })
 }

@@ -21,6 +21,8 @@ pub(crate) struct Sessions {
     foreign: BTreeSet<Session>,
     /// Whether the other daemon has yet to get the list.
     pub(crate) unsent: bool,
+    /// Whether `foreign` has changed since it was saved.
+    unsaved: bool,
     link: Option<Link>,
 }
 
@@ -57,6 +59,16 @@ impl Sessions {
             .iter()
             .map(|&word| Session(u32::from_le_bytes(word)))
             .collect();
+        self.unsaved = true;
+    }
+
+    /// The other daemon's sessions, if they have changed since this was last asked.
+    pub(crate) fn take_unsaved(&mut self) -> Option<&BTreeSet<Session>> {
+        std::mem::take(&mut self.unsaved).then_some(&self.foreign)
+    }
+
+    pub(crate) fn restore(&mut self, foreign: BTreeSet<Session>) {
+        self.foreign = foreign;
     }
 
     /// Sends the list to the daemon at `path`, if it is there.
@@ -86,6 +98,6 @@ impl Sessions {
         if let Some(link) = self.link.take() {
             cx.system.disconnect(link);
         }
-        self.foreign.clear();
+        self.set_foreign(&[]);
     }
 }

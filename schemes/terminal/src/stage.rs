@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use libtermios::process::Group;
+use serde::{Deserialize, Serialize};
 use tty_runtime::{Context, Stall};
 
 /// How long a signal is given to stop or interrupt a caller, where its effect cannot be known.
@@ -13,7 +14,7 @@ const LOOKUP_RETRY: Duration = Duration::from_millis(250);
 pub(crate) type Call = tty_runtime::Call<Stage>;
 
 /// What a call remembers from one try to the next.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Stage {
     /// Job control has not looked at it yet.
     #[default]

@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use libtermios::discipline::Losses;
 use libtermios::process::{Disposition, Processes, Signal};
+use serde::{Deserialize, Serialize};
 use slab::Slab;
 use tty_runtime::{Channel, Context, OpenFlags, Opened};
 
@@ -12,7 +13,7 @@ use crate::sessions::Sessions;
 use crate::{Device, File, Options, Terminal};
 
 /// A terminal's number within its daemon.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Id(pub usize);
 
 impl Id {
@@ -43,10 +44,20 @@ pub struct Terminals<D> {
     pub(crate) options: Options,
     /// What has happened in this round.
     pub(crate) events: Vec<(Id, Event)>,
+    pub(crate) counts: Counts,
+    pub(crate) saved_counts: Counts,
+    /// The terminals that have been changed or removed since they were saved.
+    pub(crate) changed: Vec<Id>,
+}
+
+/// The counters that belong to no terminal.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Counts {
     /// What terminals that are gone had lost, and what never reached a terminal.
     pub(crate) past_losses: Losses,
     /// Signals that were not sent because the process table could not be read.
     lost_signals: u64,
+    refusals: u64,
 }
 
 impl<D: Device> Terminals<D> {
@@ -56,8 +67,9 @@ impl<D: Device> Terminals<D> {
             sessions: Sessions::default(),
             options,
             events: Vec::new(),
-            past_losses: Losses::default(),
-            lost_signals: 0,
+            counts: Counts::default(),
+            saved_counts: Counts::default(),
+            changed: Vec::new(),
         }
     }
 
@@ -67,9 +79,20 @@ impl<D: Device> Terminals<D> {
     }
 
     /// Adds a terminal.
-    pub fn insert(&mut self, mut terminal: Terminal<D>) -> Id {
-        terminal.stat.inode = self.next_id().0 as u64 + 1;
-        Id(self.slots.insert(Box::new(terminal)))
+    pub fn insert(&mut self, terminal: Terminal<D>) -> Id {
+        let id = Id(self.slots.insert(Box::new(terminal)));
+        self[id].stat.inode = id.0 as u64 + 1;
+        id
+    }
+
+    /// Counts a terminal that a limit has kept from being made.
+    pub fn count_refusal(&mut self) {
+        self.counts.refusals += 1;
+    }
+
+    /// How many have been counted.
+    pub fn refusals(&self) -> u64 {
+        self.counts.refusals
     }
 
     /// Takes away a terminal that no file refers to.
@@ -79,7 +102,7 @@ impl<D: Device> Terminals<D> {
         self.events.push((id, Event::Removed));
         cx.set_alarm(id.channel(), None);
         add(
-            &mut self.past_losses,
+            &mut self.counts.past_losses,
             self.slots.remove(id.0).discipline.losses(),
         );
     }
@@ -133,7 +156,7 @@ impl<D: Device> Terminals<D> {
             let jobs = &self[id].jobs;
             jobs.signal_foreground(cx, signal);
             if jobs.foreground().is_some() && cx.table().is_err() {
-                self.lost_signals += 1;
+                self.counts.lost_signals += 1;
             }
             self.events.push((id, Event::Signal(signal)));
         }
@@ -148,7 +171,7 @@ impl<D: Device> Terminals<D> {
     /// The counters that both daemons' `status` files begin with. Anyone may read them, so
     /// they say nothing of how much is typed.
     pub fn status(&self) -> String {
-        let mut losses = self.past_losses;
+        let mut losses = self.counts.past_losses;
         self.iter()
             .for_each(|(_, terminal)| add(&mut losses, terminal.discipline.losses()));
         let count = |test: fn(&Terminal<D>) -> bool| {
@@ -164,7 +187,7 @@ impl<D: Device> Terminals<D> {
             ),
             ("refused_input", losses.refused_input),
             ("dropped_echo", losses.dropped_echo),
-            ("lost_signals", self.lost_signals),
+            ("lost_signals", self.counts.lost_signals),
         ] {
             let _ = writeln!(text, "{name} {value}");
         }
@@ -186,8 +209,14 @@ impl<D> std::ops::Index<Id> for Terminals<D> {
     }
 }
 
+/// Every change to a terminal comes through here, which is how the table knows what to save.
 impl<D> std::ops::IndexMut<Id> for Terminals<D> {
     fn index_mut(&mut self, id: Id) -> &mut Terminal<D> {
-        &mut self.slots[id.0]
+        let terminal = &mut self.slots[id.0];
+        if !terminal.has_changed {
+            terminal.has_changed = true;
+            self.changed.push(id);
+        }
+        terminal
     }
 }

@@ -7,6 +7,8 @@ use libtermios::discipline::Notices;
 use libtermios::job::{Access, Jobs, Owner};
 use libtermios::process::{Processes, Session, Signal, Target};
 use libtermios::{Clock, Discipline, Termios, WindowSize};
+use serde::{Deserialize, Serialize};
+use tty_runtime::store::Ring;
 use tty_runtime::{Context, Instant, Pid, Stat};
 
 use crate::Device;
@@ -19,7 +21,7 @@ const MAX_LISTENERS: usize = 16;
 const TIDY_AFTER: Duration = Duration::from_secs(1);
 
 /// A process that has asked for SIGIO.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Listener {
     open: Generation,
     pub(crate) pid: Pid,
@@ -28,7 +30,7 @@ pub(crate) struct Listener {
 }
 
 /// A terminal: its discipline, its session, its opens and its device.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Terminal<D> {
     /// The attributes and queues.
     pub discipline: Discipline,
@@ -38,13 +40,16 @@ pub struct Terminal<D> {
     pub(crate) stat: Stat,
     pub(crate) jobs: Jobs,
     /// The login that the table last saw on this terminal.
+    #[serde(skip)]
     pub(crate) listed_owner: Option<Owner>,
     /// Whether the system will say when the controlling process exits.
+    #[serde(skip)]
     pub(crate) controller_watched: bool,
     pub(crate) size: WindowSize,
     size_changed: bool,
     pub(crate) exclusive: bool,
     /// The files of any kind that refer to this terminal.
+    #[serde(skip)]
     pub(crate) references: usize,
     /// The programs' opens that no hangup has ended.
     opens: usize,
@@ -57,6 +62,9 @@ pub struct Terminal<D> {
     pub(crate) output_burst: Coalescing,
     tidy_at: Option<Instant>,
     used_lately: bool,
+    /// Whether the table has it among those to be saved.
+    #[serde(skip)]
+    pub(crate) has_changed: bool,
 }
 
 impl<D: Device> Terminal<D> {
@@ -83,6 +91,7 @@ impl<D: Device> Terminal<D> {
             output_burst: Coalescing::default(),
             tidy_at: None,
             used_lately: false,
+            has_changed: false,
         }
     }
 
@@ -105,6 +114,22 @@ impl<D: Device> Terminal<D> {
         self.opens += 1;
         self.next_generation.0 += 1;
         Generation(self.next_generation.0 - 1)
+    }
+
+    pub(crate) fn has_issued(&self, generation: Generation) -> bool {
+        generation < self.next_generation
+    }
+
+    pub(crate) fn rings(&mut self) -> impl Iterator<Item = &mut Ring> {
+        let rings = self.discipline.rings().into_iter();
+        rings.chain(self.device.rings())
+    }
+
+    /// Whether what the terminal adds to its discipline and its device is as it must be.
+    pub(crate) fn is_consistent(&self) -> bool {
+        self.jobs.is_consistent()
+            && self.first_live <= self.next_generation
+            && self.listeners.len() <= MAX_LISTENERS
     }
 
     pub(crate) fn is_live(&self, generation: Generation) -> bool {
@@ -131,17 +156,29 @@ impl<D: Device> Terminal<D> {
         }
     }
 
+    /// Asks anew to hear of the listeners' exits, and drops those that have exited.
+    pub(crate) fn watch_listeners(&mut self, cx: &mut Context) {
+        self.listeners.retain(|listener| {
+            cx.system.watch_process(listener.pid) || cx.try_membership(listener.pid) != Ok(None)
+        });
+    }
+
     pub(crate) fn stop_listening(&mut self, open: Generation) {
         self.listeners.retain(|listener| listener.open != open);
     }
 
-    fn set_opens(&mut self, opens: usize, clock: &dyn Clock) {
+    pub(crate) fn set_opens(&mut self, opens: usize, clock: &dyn Clock) {
         if std::mem::replace(&mut self.opens, opens) > 0 && opens == 0 {
             self.exclusive = false;
             // A control handle that outlives the opens must not reach the next user.
-            (self.first_live, self.spared) = (self.next_generation, None);
+            self.revoke_opens(None);
             D::last_close(self, clock);
         }
+    }
+
+    fn revoke_opens(&mut self, spared: Option<Generation>) {
+        self.first_live = self.next_generation;
+        self.spared = spared;
     }
 
     pub(crate) fn flush(&mut self, queue: Queue) {
@@ -158,7 +195,7 @@ impl<D: Device> Terminal<D> {
         self.flush(Queue::Both);
         self.discipline.flow(Flow::ResumeOutput);
         self.discipline.set_kind(Default::default());
-        (self.first_live, self.spared) = (self.next_generation, spared);
+        self.revoke_opens(spared);
         self.listeners
             .retain(|listener| Some(listener.open) == spared);
         self.exclusive = false;

@@ -3,13 +3,15 @@
 use std::collections::VecDeque;
 
 use libtermios::{Clock, Discipline};
+use serde::{Deserialize, Serialize};
 use tty_line::Fault;
+use tty_runtime::store::Ring;
 
 /// Bytes and faults in the order of their arrival. The input window bounds it.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Backlog {
     /// A fault holds a place here too.
-    bytes: VecDeque<u8>,
+    pub(crate) bytes: Ring,
     /// Each with its place, counted as `taken` is.
     faults: VecDeque<(u64, Fault)>,
     taken: u64,
@@ -20,20 +22,28 @@ impl Backlog {
         self.bytes.len()
     }
 
+    pub(crate) fn is_consistent(&self) -> bool {
+        let places = self.taken..self.taken.saturating_add(self.len() as u64);
+        self.faults.iter().all(|(place, _)| places.contains(place))
+            && self.faults.iter().is_sorted_by(|a, b| a.0 < b.0)
+    }
+
     pub(crate) fn push(&mut self, bytes: &[u8]) {
-        self.bytes.extend(bytes);
+        self.bytes.push_all(bytes);
     }
 
     pub(crate) fn push_fault(&mut self, fault: Fault) {
         self.faults
             .push_back((self.taken + self.bytes.len() as u64, fault));
-        self.bytes.push_back(0);
+        self.bytes.push(0);
     }
 
     /// Drops it all, and returns how much that was.
     pub(crate) fn clear(&mut self) -> usize {
         self.faults.clear();
-        self.bytes.drain(..).len()
+        let count = self.len();
+        self.bytes.clear();
+        count
     }
 
     /// Gives the discipline all that it will take, and returns how much that was.
@@ -48,7 +58,7 @@ impl Backlog {
                     taken.iter().len()
                 }
                 next => {
-                    let run = self.bytes.as_slices().0;
+                    let run = self.bytes.first(self.len()).0;
                     let clean = next.map_or(run.len(), |(place, _)| (place - self.taken) as usize);
                     discipline.receive(&run[..clean.min(run.len())], clock)
                 }
@@ -56,7 +66,7 @@ impl Backlog {
             if count == 0 {
                 break;
             }
-            self.bytes.drain(..count);
+            self.bytes.discard(count);
             self.taken += count as u64;
         }
         before - self.len()

@@ -2,7 +2,11 @@
 
 use libtermios::Discipline;
 use libtermios::control::ModemLines;
+use serde::{Deserialize, Serialize};
 use tty_line::{Down, INPUT_WINDOW, MAX_DATA, Settings};
+use tty_runtime::Instant;
+
+use crate::stream::Streams;
 
 /// Room for one of every frame but data.
 pub(crate) const SMALLEST_READ: usize = 64;
@@ -10,7 +14,7 @@ pub(crate) const SMALLEST_READ: usize = 64;
 const HEADER: usize = 3;
 
 /// The state that the hardware should be in. Only changes are sent, so nothing queues up.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct LineState {
     pub(crate) settings: Settings,
     pub(crate) modem: ModemLines,
@@ -18,7 +22,7 @@ pub(crate) struct LineState {
     pub(crate) paused: bool,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Driver {
     /// The start of a frame whose end has not come.
     pub(crate) partial: Vec<u8>,
@@ -32,6 +36,9 @@ pub(crate) struct Driver {
     pub(crate) must_flush_input: bool,
     pub(crate) must_hear_of_close: bool,
     told: Option<LineState>,
+    pub(crate) streams: Streams,
+    /// Its connection has closed, and a restarted driver may take it up until then.
+    pub(crate) away_until: Option<Instant>,
 }
 
 impl Driver {
@@ -53,8 +60,10 @@ impl Driver {
         let has_news = self.must_flush
             || self.must_flush_input
             || self.must_hear_of_close
-            || self.is_owed_window();
+            || self.is_owed_window()
+            || self.streams.owes_history();
         self.window.is_some()
+            && self.away_until.is_none()
             && (has_data || has_news || discipline.has_urgent() || !self.is_up_to_date(line_state))
     }
 
@@ -65,6 +74,9 @@ impl Driver {
         discipline: &mut Discipline,
         buffer: &mut [u8],
     ) -> usize {
+        if self.streams.owes_history() {
+            return self.streams.give_again(buffer);
+        }
         let told = self.told.replace(line_state);
         let changed = |same: fn(&LineState, &LineState) -> bool| {
             !told.is_some_and(|told| same(&told, &line_state))
@@ -105,6 +117,7 @@ impl Driver {
             self.unsent += count;
             filled += HEADER + count;
         }
+        self.streams.give(&buffer[..filled]);
         filled
     }
 }

@@ -4,6 +4,7 @@ mod backlog;
 mod driver;
 mod line;
 mod names;
+mod stream;
 
 use std::ffi::OsString;
 use std::process::ExitCode;

@@ -121,10 +121,14 @@ impl Scheme for Lines {
         }
     }
 
+    fn restored(&mut self, id: Id, line: &Terminal<Line>) {
+        self.names.insert(line.name().into(), id);
+    }
+
     /// The line and its session wait for the driver to come back.
     fn far_side_closed(&mut self, terminals: &mut Terminals<Line>, cx: &mut Context, id: Id) {
         log::warn!("{} has lost its driver", terminals[id].name());
-        terminals[id].device.detach();
+        terminals[id].device.detach(cx.now());
         terminals.update(cx, id);
     }
 

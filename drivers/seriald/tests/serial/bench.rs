@@ -190,6 +190,7 @@ impl Bench {
                 Up::Attach(description) => heard.other.push(Up::Attach(description)),
                 Up::Modem(lines) => heard.other.push(Up::Modem(lines)),
                 Up::Size(size) => heard.other.push(Up::Size(size)),
+                Up::Resumable | Up::Resume { .. } => {}
             }
         }
         heard

@@ -6,7 +6,7 @@ use std::os::unix::net::UnixStream;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::wire::{ToClient, ToDaemon};
+use super::wire::{self, ToClient, ToDaemon};
 use crate::message::{MAX_PAYLOAD, Operation, Reply, Request};
 use crate::{Caller, Errno, Handle, OpenFlags, Pid, User, io_error};
 
@@ -27,8 +27,9 @@ impl SchemeFile {
             .strip_prefix("/scheme/")
             .ok_or(io_error(Errno::ENOENT))?;
         let (scheme, name) = inside.split_once('/').unwrap_or((inside, ""));
-        let socket = UnixStream::connect(super::socket_path(scheme)?);
-        let socket = socket.or(Err(io_error(Errno::ENODEV)))?;
+        // This names the cause where no suite is running at all.
+        super::socket_path(scheme)?;
+        let (socket, _) = wire::connect(scheme).map_err(|_| io_error(Errno::ENODEV))?;
         let mut file = Self {
             socket,
             handle: Handle(0),

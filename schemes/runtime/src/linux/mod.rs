@@ -1,10 +1,14 @@
 //! Hosted mode's back end: each scheme is a socket in a private directory.
 
+mod clients;
 mod file;
+pub(crate) mod lifeline;
 mod membership;
 pub mod procfs;
+mod scheme;
 mod serve;
 mod system;
+mod transfer;
 pub mod wire;
 
 use std::io;
@@ -12,6 +16,7 @@ use std::path::PathBuf;
 pub use std::thread::sleep;
 
 pub use file::SchemeFile;
+pub(crate) use scheme::{Scheme, create_memory, set_process_name};
 pub(crate) use serve::serve;
 
 use crate::User;

@@ -22,6 +22,8 @@ use crate::{Errno, Instant, Link, OpenFlags, Pid, Ready, System};
 #[derive(Clone, Copy)]
 pub(super) enum Source {
     Listener,
+    /// The process with which the daemon is to end.
+    Runner,
     Client(u64),
     Link(Link),
     Process(Pid),
@@ -31,6 +33,7 @@ impl Source {
     pub(super) fn data(self) -> EventData {
         EventData::new_u64(match self {
             Self::Listener => 0,
+            Self::Runner => 1 << 2,
             Self::Client(id) => id << 2 | 1,
             Self::Link(link) => (link.0 as u64) << 2 | 2,
             Self::Process(pid) => u64::from(pid.0) << 2 | 3,
@@ -40,7 +43,8 @@ impl Source {
     pub(super) fn of(data: EventData) -> Self {
         let number = data.u64() >> 2;
         match data.u64() & 3 {
-            0 => Self::Listener,
+            0 if number == 0 => Self::Listener,
+            0 => Self::Runner,
             1 => Self::Client(number),
             2 => Self::Link(Link(number as usize)),
             _ => Self::Process(Pid(number as u32)),

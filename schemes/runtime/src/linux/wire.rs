@@ -1,6 +1,7 @@
 //! What travels on a hosted scheme's socket. Both ends are always the same build.
 
 use std::io::{self, Read};
+use std::os::unix::net::UnixStream;
 
 use crate::message::{MAX_PAYLOAD, Operation, Reply, Request};
 use crate::{Caller, Errno, Handle, OpenFlags, Pid, Ready, User};
@@ -17,6 +18,8 @@ pub enum ToDaemon {
 /// What a daemon sends.
 #[derive(Debug)]
 pub enum ToClient {
+    /// The daemon's process. It comes first on a connection, and again from each later daemon.
+    Greeting(Pid),
     /// The answer to a request.
     Reply(u64, Result<Reply, Errno>),
     /// A subscribed handle's readiness.
@@ -27,6 +30,21 @@ pub enum ToClient {
     Arrival(Handle),
 }
 
+/// Connects to a scheme, and returns the socket and the daemon's process.
+pub fn connect(scheme: &str) -> io::Result<(UnixStream, Pid)> {
+    let path = super::socket_path(scheme)?;
+    // A daemon that dies just after it has accepted a connection takes that along. Once it has
+    // greeted, the supervisor holds the connection.
+    for _ in 0..MAX_TRIES {
+        let socket = UnixStream::connect(&path)?;
+        if let Ok(ToClient::Greeting(daemon)) = ToClient::read(&socket) {
+            return Ok((socket, daemon));
+        }
+    }
+    Err(io::ErrorKind::ConnectionReset.into())
+}
+
+const MAX_TRIES: usize = 8;
 const WORDS: usize = 8;
 const HEADER: usize = WORDS * 8;
 
@@ -37,11 +55,11 @@ struct Frame {
 }
 
 impl Frame {
-    fn encode(words: [u64; WORDS - 1], data: &[u8], out: &mut Vec<u8>) {
-        for word in words.into_iter().chain([data.len() as u64]) {
-            out.extend(word.to_le_bytes());
-        }
-        out.extend(data);
+    fn encode(words: [u64; WORDS - 1], data: &[u8], mut append: impl FnMut(&[u8])) {
+        let word = |index: usize| words.get(index).copied().unwrap_or(data.len() as u64);
+        let header: [_; WORDS] = std::array::from_fn(|index| word(index).to_le_bytes());
+        append(header.as_flattened());
+        append(data);
     }
 
     fn header(bytes: &[u8; HEADER]) -> io::Result<([u64; WORDS - 1], usize)> {
@@ -59,6 +77,7 @@ impl Frame {
 impl ToDaemon {
     /// Appends the message to `out`.
     pub fn encode(&self, out: &mut Vec<u8>) {
+        let out = |bytes: &[u8]| out.extend_from_slice(bytes);
         let (tag, caller, request) = match self {
             Self::Cancel(tag) => return Frame::encode([0, *tag, 0, 0, 0, 0, 0], &[], out),
             Self::Request(tag, caller, request) => (*tag, caller, request),
@@ -145,13 +164,14 @@ impl ToDaemon {
 }
 
 impl ToClient {
-    pub(super) fn encode(&self, out: &mut Vec<u8>) {
+    pub(super) fn encode(&self, out: impl FnMut(&[u8])) {
         let (kind, subject, value, data): (_, _, _, &[u8]) = match self {
             Self::Reply(tag, Ok(reply)) => (0, *tag, reply.value as u64, &reply.data),
             Self::Reply(tag, Err(errno)) => (1, *tag, errno.0 as u64, &[]),
             Self::Readiness(handle, ready) => (2, handle.0 as u64, ready.bits().into(), &[]),
             Self::Signalled => (3, 0, 0, &[]),
             Self::Arrival(handle) => (4, handle.0 as u64, 0, &[]),
+            Self::Greeting(daemon) => (5, daemon.0.into(), 0, &[]),
         };
         Frame::encode([kind, subject, value, 0, 0, 0, 0], data, out);
     }
@@ -188,6 +208,7 @@ impl ToClient {
             ),
             3 => Self::Signalled,
             4 => Self::Arrival(Handle(subject as usize)),
+            5 => Self::Greeting(Pid(subject as u32)),
             _ => return Err(io::ErrorKind::InvalidData.into()),
         })
     }

@@ -1,17 +1,23 @@
 //! The Redox back end.
 
 mod file;
+mod inbox;
+pub(crate) mod lifeline;
 pub mod names;
+mod outbox;
 mod processes;
 mod raw;
 mod relay;
 mod request;
+mod scheme;
 mod serve;
 mod sleep;
-mod sweeper;
+mod space;
 mod system;
 
 pub use file::SchemeFile;
+pub(crate) use processes::set_process_name;
+pub(crate) use scheme::{Scheme, create_memory};
 pub(crate) use serve::serve;
 pub use sleep::sleep;
 
@@ -24,6 +30,10 @@ pub fn own_user() -> User {
         uid: id(libredox::call::geteuid()),
         gid: id(libredox::call::getegid()),
     }
+}
+
+fn failed(doing: &str, error: impl std::fmt::Display) -> std::io::Error {
+    std::io::Error::other(format!("cannot {doing}: {error}"))
 }
 
 fn errno(error: libredox::error::Error) -> Errno {

@@ -6,17 +6,28 @@ use std::io::{self, Read};
 
 use libredox::Fd;
 use libredox::flag::{O_CLOEXEC, O_DIRECTORY, O_RDONLY};
+use libredox::protocol::ProcCall;
 use libtermios::process::{Group, Process, Session};
+use syscall::CallFlags;
 
 use crate::ps::Row;
 use crate::{Errno, Pid};
 
-// libredox does not wrap these two.
+// libredox does not wrap these.
 unsafe extern "C" {
     // SAFETY: relibc's functions take and return plain integers, and fail on a bad one.
     safe fn getpgid(pid: i32) -> i32;
     // SAFETY: as above.
     safe fn getsid(pid: i32) -> i32;
+    // SAFETY: it returns the number of the descriptor that stands for this process.
+    safe fn redox_cur_procfd_v0() -> usize;
+}
+
+/// Sets the name that `ps` shows.
+pub(crate) fn set_process_name(name: &str) {
+    let (process, rename) = (redox_cur_procfd_v0(), [ProcCall::Rename as u64]);
+    let mut name = name.as_bytes().to_vec();
+    let _ = libredox::call::call_rw(process, &mut name, CallFlags::empty(), &rename);
 }
 
 /// To these calls process 0 is the caller, and a negative answer is a failure.

@@ -12,6 +12,11 @@ use syscall::Event;
 /// The number of the handle that the events are written to. No client can come by it.
 pub(super) const HANDLE: usize = super::request::ROOT - 1;
 
+/// A daemon that opens no more files has few events but its requests.
+pub(super) fn is_used(service: crate::Service) -> bool {
+    !service.reconnects
+}
+
 /// Starts the thread that writes what it reads from `queue` to our own scheme.
 pub(super) fn start(queue: &Fd, socket: &Socket) -> io::Result<()> {
     let own = socket.create_this_scheme_fd(0, HANDLE, syscall::O_WRONLY, 0);

@@ -1,12 +1,18 @@
 //! Turns the kernel's requests into the server's.
 
-use redox_scheme::scheme::{IntoTag, Op, OpCall};
-use redox_scheme::{CallRequest, CallerCtx, Response, SendFdRequest, Socket};
+use redox_scheme::scheme::{Op, OpCall};
+use redox_scheme::{CallRequest, CallerCtx, RequestKind, SendFdRequest, Socket};
+use serde::Serialize;
 use syscall::dirent::{DirEntry, DirentBuf, DirentKind};
+use syscall::schemev2::Sqe;
 use syscall::{F_GETFL, F_SETFL, FobtainFdFlags, StdFsCallKind};
 
+use super::scheme::Place;
+use super::space::Borrowed;
 use super::system::Redox;
+use super::{Scheme, raw};
 use crate::server::{Action, Body, Server};
+use crate::store::{Bytes, Saved};
 use crate::{Call, Caller, Daemon, Errno, Handle, OpenFlags, Pid, Ready, User};
 
 /// The number of the capability through which the scheme's paths are opened.
@@ -16,10 +22,56 @@ pub(super) const ROOT: usize = usize::MAX >> 1;
 const F_GETFD: usize = 1;
 const F_SETFD: usize = 2;
 
-/// The kernel maps a client's buffer into us until we answer, even if the client is killed.
-impl Body for Op {
+/// A call that has not been answered. The kernel keeps its buffer mapped until it is, even if the
+/// client is killed.
+pub(super) struct Pending {
+    pub(super) op: Op,
+    /// The call as the kernel wrote it.
+    entry: Sqe,
+    /// The buffer, if the call was made of an earlier daemon.
+    borrowed: Option<Borrowed>,
+}
+
+impl Pending {
+    /// `request` is the one that `entry` stands for.
+    #[inline]
+    pub(super) fn new(scheme: &Scheme, entry: Sqe, request: CallRequest) -> Result<Self, Errno> {
+        let borrowed = match scheme.locate(raw::buffer(&entry)) {
+            Place::Here => None,
+            Place::Borrowed(buffer) => Some(buffer),
+            Place::Lost => return Err(Errno::EIO),
+        };
+        Ok(Self {
+            op: request.op().map_err(|_| Errno::EOPNOTSUPP)?,
+            entry,
+            borrowed,
+        })
+    }
+
+    /// A call that the last daemon had parked.
+    pub(super) fn restore(scheme: &Scheme, saved: Saved) -> Option<Self> {
+        let Bytes(bytes) = saved.decode()?;
+        let mut entry = Sqe::default();
+        if bytes.len() != entry.len() {
+            return None;
+        }
+        entry.copy_from_slice(bytes);
+        let RequestKind::Call(request) = raw::request(entry).kind() else {
+            return None;
+        };
+        let pending = Self::new(scheme, entry, request).ok()?;
+        // No earlier daemon's buffer can be among this one's addresses.
+        (pending.borrowed.is_some() || raw::buffer(&entry).is_empty()).then_some(pending)
+    }
+
+    pub(super) fn tag(&self) -> u32 {
+        self.entry.tag
+    }
+}
+
+impl Body for Pending {
     fn payload(&mut self) -> &[u8] {
-        match self {
+        match &mut self.op {
             Op::Write(write) => write.buf(),
             Op::Call(call) => call.payload(),
             _ => &[],
@@ -27,19 +79,19 @@ impl Body for Op {
     }
 
     fn buffer(&mut self) -> &mut [u8] {
-        match self {
+        match &mut self.op {
             Op::Read(read) => read.buf(),
             Op::Call(call) => call.payload(),
             _ => &mut [],
         }
     }
+
+    fn save(&self) -> impl Serialize {
+        Bytes(&self.entry)
+    }
 }
 
-pub(super) fn respond(tag: impl IntoTag, result: Result<usize, Errno>) -> Response {
-    Response::new(result.map_err(|errno| syscall::Error::new(errno.0)), tag)
-}
-
-fn caller(context: &CallerCtx) -> Caller {
+pub(super) fn caller(context: &CallerCtx) -> Caller {
     Caller {
         pid: Pid(context.pid as u32),
         user: User {
@@ -51,19 +103,19 @@ fn caller(context: &CallerCtx) -> Caller {
 
 /// Hands a request to the server. Its answer turns up in `server.answers`.
 pub(super) fn dispatch<D: Daemon>(
-    server: &mut Server<D, Op>,
+    server: &mut Server<D, Pending>,
     system: &mut Redox,
-    request: CallRequest,
-) -> Result<(), CallRequest> {
-    let caller = caller(&request.caller());
+    caller: Caller,
+    mut pending: Pending,
+) {
     let Caller { pid, user } = caller;
-    let mut op = request.op()?;
+    let op = &mut pending.op;
     let handle = Handle(op.file_id().unwrap_or(ROOT));
     let call = Call::new(pid, Some(user), op.is_explicitly_nonblock());
     // For the two kinds of `call`, the words that hold the user are the client's own metadata.
     let anonymous = Call::new(pid, None, false);
 
-    let waiting = match &mut op {
+    let waiting = match op {
         Op::Read(_) => Ok((handle, Action::Read, call)),
         Op::Write(_) => Ok((handle, Action::Write, call)),
         Op::Fsync { .. } => Ok((handle, Action::Sync, call)),
@@ -78,7 +130,7 @@ pub(super) fn dispatch<D: Daemon>(
             let directory = if handle.0 == ROOT {
                 Ok(())
             } else {
-                server.list(handle).and(Ok(()))
+                server.list(handle).map(drop)
             };
             let opened = directory.and_then(|()| server.open(system, caller, open.path(), flags));
             opened
@@ -92,10 +144,9 @@ pub(super) fn dispatch<D: Daemon>(
         op => Err(immediate(server, system, caller, handle, op)),
     };
     match waiting {
-        Ok((handle, action, call)) => server.submit(system, handle, action, call, op),
-        Err(result) => server.answers.push((op, result)),
+        Ok((handle, action, call)) => server.submit(system, handle, action, call, pending),
+        Err(result) => server.answers.push((pending, result)),
     }
-    Ok(())
 }
 
 fn kind(call: &OpCall) -> Option<StdFsCallKind> {
@@ -103,7 +154,7 @@ fn kind(call: &OpCall) -> Option<StdFsCallKind> {
 }
 
 fn immediate<D: Daemon>(
-    server: &mut Server<D, Op>,
+    server: &mut Server<D, Pending>,
     system: &mut Redox,
     Caller { pid, user }: Caller,
     handle: Handle,
@@ -112,7 +163,7 @@ fn immediate<D: Daemon>(
     match op {
         Op::Dup(dup) => server.dup(user, handle, dup.buf()).map(|copy| copy.0),
         Op::Fpath(query) => Ok(fill(query.buf(), server.path(handle)?.as_bytes())),
-        Op::Fchmod { new_mode, .. } => server.chmod(user, handle, *new_mode).and(Ok(0)),
+        Op::Fchmod { new_mode, .. } => server.chmod(user, handle, *new_mode).map(|()| 0),
         Op::Fchown {
             new_uid, new_gid, ..
         } => server
@@ -124,7 +175,7 @@ fn immediate<D: Daemon>(
                     gid: *new_gid,
                 },
             )
-            .and(Ok(0)),
+            .map(|()| 0),
         // The kernel keeps the flags, and only asks whether we agree.
         Op::Fcntl {
             cmd: F_GETFL | F_GETFD | F_SETFD,
@@ -139,7 +190,7 @@ fn immediate<D: Daemon>(
                 handle,
                 OpenFlags::from_bits_truncate(*arg as u32),
             )
-            .and(Ok(0)),
+            .map(|()| 0),
         Op::Fcntl { .. } => Err(Errno::EINVAL),
         Op::Fevent { req_flags, .. } => {
             let asked = Ready::from_bits_retain(req_flags.bits() as u32);
@@ -153,7 +204,7 @@ fn immediate<D: Daemon>(
 }
 
 fn standard_call<D: Daemon>(
-    server: &mut Server<D, Op>,
+    server: &mut Server<D, Pending>,
     system: &mut Redox,
     handle: Handle,
     op: &mut OpCall,
@@ -168,7 +219,7 @@ fn standard_call<D: Daemon>(
         }
         Some(StdFsCallKind::Fchmod) => {
             let user = server.with(system, |_, cx| cx.user(&mut call))?;
-            server.chmod(user, handle, first as u16).and(Ok(0))
+            server.chmod(user, handle, first as u16).map(|()| 0)
         }
         Some(StdFsCallKind::Fchown) => {
             let user = server.with(system, |_, cx| cx.user(&mut call))?;
@@ -176,7 +227,7 @@ fn standard_call<D: Daemon>(
                 uid: first as u32,
                 gid: (first >> 32) as u32,
             };
-            server.chown(user, handle, owner).and(Ok(0))
+            server.chown(user, handle, owner).map(|()| 0)
         }
         Some(StdFsCallKind::Getdents) => {
             let mut entries = DirentBuf::new(op.payload(), second as u16).ok_or(Errno::EINVAL)?;
@@ -201,7 +252,7 @@ fn standard_call<D: Daemon>(
     }
 }
 
-fn stat<D: Daemon>(server: &Server<D, Op>, handle: Handle) -> Result<syscall::Stat, Errno> {
+fn stat<D: Daemon>(server: &Server<D, Pending>, handle: Handle) -> Result<syscall::Stat, Errno> {
     let stat = server.stat(handle)?;
     Ok(syscall::Stat {
         st_mode: stat.kind as u16 | stat.mode,
@@ -222,7 +273,7 @@ fn fill(buffer: &mut [u8], bytes: &[u8]) -> usize {
 
 /// Takes the one descriptor that a client sends, and gives it to the daemon.
 pub(super) fn receive_fd<D: Daemon>(
-    server: &mut Server<D, Op>,
+    server: &mut Server<D, Pending>,
     system: &mut Redox,
     socket: &Socket,
     request: &SendFdRequest,
@@ -236,5 +287,5 @@ pub(super) fn receive_fd<D: Daemon>(
     let (caller, handle) = (caller(&request.caller()), Handle(request.id()));
     server
         .receive_fd(system, caller, handle, super::own(fds[0]))
-        .and(Ok(1))
+        .map(|()| 1)
 }

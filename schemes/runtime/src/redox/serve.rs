@@ -1,82 +1,74 @@
 //! The event loop on Redox.
 
-use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::io;
 
 use libredox::Fd;
-use redox_scheme::scheme::{IntoTag, Op, register_scheme_inner};
-use redox_scheme::{CallRequest, Request, RequestKind, Response, SignalBehavior, Socket};
+use redox_scheme::scheme::{Op, register_scheme_inner};
+use redox_scheme::{CallRequest, RequestKind, Socket};
+use syscall::schemev2::Sqe;
 use syscall::{CallFlags, Event};
 
-use super::request::{ROOT, dispatch, receive_fd, respond};
-use super::sweeper::Sweeper;
+use super::inbox::{BATCH, Inbox};
+use super::outbox::Outbox;
+use super::request::{Pending, ROOT, dispatch, receive_fd};
 use super::system::{Redox, SOCKET, TIMER};
-use super::{raw, relay};
+use super::{Scheme, failed, raw, relay};
 use crate::server::Server;
-use crate::{Daemon, Errno, Handle, Link, Ready, Service, UnitType};
-
-/// The requests, and the events, taken from the kernel in one call.
-const BATCH: usize = 64;
+use crate::store::{Store, Word};
+use crate::supervisor::Restart;
+use crate::{Daemon, Errno, Handle, Instant, Link, Ready, Service, UnitType};
 
 struct Loop<D: Daemon> {
-    server: Server<D, Op>,
+    server: Server<D, Pending>,
     system: Redox,
-    socket: Socket,
-    sweeper: Sweeper,
-    requests: Vec<Request>,
-    responses: VecDeque<Response>,
+    scheme: Scheme,
+    inbox: Inbox,
+    outbox: Outbox,
 }
 
-fn failed(doing: &str, error: impl std::fmt::Display) -> io::Error {
-    io::Error::other(format!("cannot {doing}: {error}"))
-}
-
-pub(crate) fn serve<D: Daemon>(service: Service, daemon: D) -> io::Result<Infallible> {
-    // Before a driver starts, since it would set up afresh the devices that the first is using.
-    let status = format!("/scheme/{}/status", service.scheme);
-    if std::fs::File::open(status).is_ok() {
-        return Err(io::Error::other(format!(
-            "the scheme {} is served already",
-            service.scheme
-        )));
-    }
-    // A daemon that opens no more files has few events but its requests.
-    let relays = !service.reconnects;
-    let socket = if relays {
-        Socket::create()
-    } else {
-        Socket::nonblock()
-    };
-    let socket = socket.map_err(|error| failed("create a scheme", error))?;
-    // First, so that it inherits none of the daemon's files, and while there is one thread.
-    let sweeper = Sweeper::start(service.program, &socket)
-        .map_err(|error| failed("start the sweeper", error))?;
+pub(crate) fn serve<D: Daemon>(
+    service: Service,
+    scheme: Scheme,
+    store: Store,
+    restart: &Restart,
+    daemon: D,
+) -> io::Result<Infallible> {
     crate::logger::install(service);
+    let system = Redox::new(&scheme.queue);
     let mut state = Loop {
-        sweeper,
-        server: Server::new(service.scheme, daemon),
-        system: Redox::new().map_err(|error| failed("reach the kernel's schemes", error))?,
-        socket,
-        requests: Vec::with_capacity(BATCH),
-        responses: VecDeque::new(),
+        system: system.map_err(|error| failed("reach the kernel's schemes", error))?,
+        inbox: Inbox::open(&store)?,
+        server: Server::new(service.scheme, daemon, store),
+        scheme,
+        outbox: Outbox::default(),
     };
+    let relays = relay::is_used(service);
     if relays {
-        relay::start(&state.system.queue, &state.socket)?;
+        relay::start(&state.system.queue, &state.scheme.socket)?;
     } else {
-        state
-            .system
-            .subscribe(state.socket.inner().raw(), SOCKET, Ready::READ)?;
+        let socket = state.scheme.socket.inner().raw();
+        state.system.subscribe(socket, SOCKET, Ready::READ)?;
     }
-    state.server.with(&mut state.system, D::start)?;
-    announce(service, &state.socket).map_err(|error| failed("register the scheme", error))?;
+    let has_requests = state.start(restart)?;
+    if restart.count == 0 {
+        announce(service, &state.scheme.socket)
+            .map_err(|error| failed("register the scheme", error))?;
+        state.server.services.store.header.set(Word::Serving, 1);
+    }
     super::file::confine(service.reconnects)?;
+    if has_requests {
+        state.handle_inbox();
+    }
+    if state.outbox.has_doubts() {
+        // The requests must be read once more, so something has to end the wait for them.
+        state.system.arm(Instant::default())?;
+    }
+    let mut may_have_more = true;
     loop {
         state.end_round()?;
-        if relays {
-            state.take_requests()?;
-        } else {
-            state.wait()?;
+        if relays || may_have_more || state.wait()? {
+            may_have_more = state.take_requests()?;
         }
     }
 }
@@ -104,7 +96,7 @@ fn announce(service: Service, socket: &Socket) -> syscall::Result<()> {
     Ok(())
 }
 
-/// Frees the name of a scheme whose daemon has died, which the namespace does not do itself.
+/// Frees the name of a scheme that has been stopped, which the namespace does not do itself.
 fn remove_if_dead(scheme: &str) -> bool {
     let path = format!("/scheme/{scheme}");
     let is_dead = Fd::open(&path, libredox::flag::O_PATH, 0)
@@ -113,20 +105,41 @@ fn remove_if_dead(scheme: &str) -> bool {
 }
 
 impl<D: Daemon> Loop<D> {
-    fn wait(&mut self) -> io::Result<()> {
+    /// Takes up the work where the last daemon left it. Returns whether the inbox holds requests
+    /// that it had read and not committed.
+    fn start(&mut self, restart: &Restart) -> io::Result<bool> {
+        let store = &mut self.server.services.store;
+        let has_requests = store.is_inbox_new();
+        if !has_requests {
+            self.inbox.wipe();
+        }
+        let outbox = Outbox::restore(store);
+        let has_all_answers = outbox.is_some() || restart.count == 0;
+        self.outbox = outbox.unwrap_or_default();
+        let mut parked = Vec::new();
+        let has_all_calls = self.server.start(&mut self.system, restart, |saved, _| {
+            let pending = Pending::restore(&self.scheme, saved)?;
+            parked.push(pending.tag());
+            Some(pending)
+        })?;
+        if !has_all_answers || !has_all_calls {
+            self.outbox.doubt_all(&self.server.services.store, &parked);
+        }
+        self.outbox.ask_kernel(&self.scheme.socket);
+        Ok(has_requests)
+    }
+
+    /// Waits for events and handles them. Returns whether one says that requests are waiting.
+    fn wait(&mut self) -> io::Result<bool> {
         let mut space = [0; BATCH * size_of::<Event>()];
         let count = match self.system.queue.read(&mut space) {
             Err(error) if error.is_interrupt() => 0,
             result => result?,
         };
         self.system.begin_round();
-        if self.handle_events(&space[..count]) {
-            while self.take_requests()? == BATCH {}
-        }
-        Ok(())
+        Ok(self.handle_events(&space[..count]))
     }
 
-    /// Returns whether one of the events says that requests are waiting.
     fn handle_events(&mut self, events: &[u8]) -> bool {
         let mut has_requests = false;
         for bytes in events.chunks_exact(size_of::<Event>()) {
@@ -138,6 +151,8 @@ impl<D: Daemon> Loop<D> {
                     self.system.timer_fired();
                     self.server.expire(&mut self.system);
                 }
+                // The queue may still hold an event for a link of the last daemon's.
+                link if !self.system.has_link(Link(link)) => {}
                 link => self.server.with(&mut self.system, |daemon, cx| {
                     daemon.link_ready(cx, Link(link))
                 }),
@@ -146,100 +161,89 @@ impl<D: Daemon> Loop<D> {
         has_requests
     }
 
-    /// Handles a batch of requests, and returns how many there were.
-    fn take_requests(&mut self) -> io::Result<usize> {
-        let mut requests = std::mem::take(&mut self.requests);
-        match self
-            .socket
-            .read_requests(&mut requests, SignalBehavior::Restart)
-        {
-            Err(error) if error.errno != syscall::EAGAIN => {
-                return Err(failed("read requests", error));
-            }
-            _ => self.system.begin_round(),
+    /// Reads and handles a batch of requests. Returns whether more may be waiting.
+    fn take_requests(&mut self) -> io::Result<bool> {
+        self.inbox.fill(&self.scheme.socket)?;
+        let is_full = self.handle_inbox() == BATCH;
+        if !is_full && self.outbox.has_doubts() {
+            self.outbox.end_doubts();
         }
-        let count = requests.len();
-        for request in requests.drain(..) {
-            self.handle(request);
-        }
-        self.requests = requests;
-        Ok(count)
+        Ok(is_full)
     }
 
-    fn handle_relayed(&mut self, request: CallRequest) {
-        let response = match request.op() {
-            Ok(Op::Write(write)) => {
-                self.handle_events(write.buf());
-                let count = write.buf().len();
-                respond(write, Ok(count))
-            }
-            Ok(other) => respond(other, Err(Errno::EOPNOTSUPP)),
-            Err(unknown) => respond(unknown, Err(Errno::EOPNOTSUPP)),
-        };
-        self.responses.push_back(response);
+    /// Returns how many requests there were.
+    fn handle_inbox(&mut self) -> usize {
+        self.system.begin_round();
+        let mut count = 0;
+        while let Some(entry) = self.inbox.get(count) {
+            self.handle(entry);
+            count += 1;
+        }
+        count
     }
 
-    fn handle(&mut self, mut request: Request) {
-        let entry = raw::entry(&mut request);
-        raw::make_safe(entry);
-        self.sweeper
-            .cover(entry.tag.max(raw::subscriber(entry).unwrap_or(0)));
-        let is_relayed = entry.args[0] == relay::HANDLE as u64;
+    fn handle(&mut self, entry: Sqe) {
         let (server, system) = (&mut self.server, &mut self.system);
-        match request.kind() {
-            RequestKind::Call(request) if is_relayed => self.handle_relayed(request),
-            RequestKind::Call(request) => {
-                if let Err(unknown) = dispatch(server, system, request) {
-                    self.responses
-                        .push_back(respond(unknown, Err(Errno::EOPNOTSUPP)));
-                }
-            }
-            RequestKind::Cancellation(cancel) => {
-                server.cancel(system, |op| op.req_id() == cancel.id)
-            }
-            RequestKind::OnClose { id } => server.close(system, Handle(id)),
+        let result = match raw::request(entry).kind() {
+            RequestKind::Call(request) => self.handle_call(entry, request),
             RequestKind::SendFd(request) => {
-                let result = receive_fd(server, system, &self.socket, &request);
-                self.responses.push_back(respond(request, result));
+                Some(receive_fd(server, system, &self.scheme.socket, &request))
             }
-            RequestKind::RecvFd(request) => {
-                self.responses
-                    .push_back(respond(request.op(), Err(Errno::EOPNOTSUPP)));
+            RequestKind::RecvFd(_) => Some(Err(Errno::EOPNOTSUPP)),
+            RequestKind::Cancellation(_) => {
+                return server.cancel(system, |pending| pending.tag() == entry.tag);
             }
+            RequestKind::OnClose { id } => return server.close(system, Handle(id)),
             // These expect no answer, and we map nothing and hold no locks.
             RequestKind::MsyncMsg
             | RequestKind::MunmapMsg
             | RequestKind::MmapMsg
-            | RequestKind::OnDetach { .. } => {}
+            | RequestKind::OnDetach { .. } => return,
+        };
+        self.outbox
+            .note_call(&self.server.services.store, entry.tag);
+        if let Some(result) = result {
+            self.outbox.answer(entry.tag, result);
         }
     }
 
-    /// Sends all of a round's events and answers in one call, and sets the timer.
+    /// Returns the answer to a call that the server does not get.
+    fn handle_call(&mut self, entry: Sqe, request: CallRequest) -> Option<Result<usize, Errno>> {
+        let caller = super::request::caller(&request.caller());
+        let mut pending = match Pending::new(&self.scheme, entry, request) {
+            Ok(pending) => pending,
+            Err(errno) => return Some(Err(errno)),
+        };
+        if entry.args[0] != relay::HANDLE as u64 {
+            dispatch(&mut self.server, &mut self.system, caller, pending);
+            return None;
+        }
+        let Op::Write(events) = &mut pending.op else {
+            return Some(Err(Errno::EOPNOTSUPP));
+        };
+        self.handle_events(events.buf());
+        Some(Ok(events.buf().len()))
+    }
+
+    /// Commits the round, sends its events and answers in one call, and sets the timer.
     fn end_round(&mut self) -> io::Result<()> {
         self.server.with(&mut self.system, D::end_round);
-        for event in self
-            .server
-            .events
-            .drain(..)
-            .filter(|event| !event.risen.is_empty())
-        {
-            let flags = event.risen.bits() as usize;
-            self.responses
-                .push_back(Response::post_fevent(event.handle.0, flags));
-        }
-        let answers = self.server.answers.drain(..);
-        self.responses
-            .extend(answers.map(|(op, result)| respond(op, result)));
-        while !self.responses.is_empty() {
-            // The kernel stops at a response that it refuses. The others must still go out.
-            if let Err(error) = self
-                .socket
-                .write_responses(&mut self.responses, SignalBehavior::Restart)
-            {
-                log::warn!("the kernel refused a response: {error}");
-                self.responses.pop_front();
+        for event in self.server.events.drain(..) {
+            if !event.risen.is_empty() {
+                self.outbox.post_event(event.handle, event.risen);
             }
         }
+        for (pending, result) in self.server.answers.drain(..) {
+            self.outbox.answer(pending.tag(), result);
+        }
+        self.outbox.save(&mut self.server.services.store);
+        self.server.commit();
+        let refusal = self.outbox.send(&self.scheme.socket);
+        self.inbox.clear(&self.server.services.store);
+        if let Some(error) = refusal {
+            log::warn!("the kernel refused a response: {error}");
+        }
+        self.server.committed(&mut self.system);
         match self.server.next_deadline() {
             Some(deadline) => self.system.arm(deadline),
             None => Ok(()),

@@ -48,7 +48,7 @@ pub fn sleep(duration: Duration) {
     thread_local!(static TIMER: RefCell<Option<Timer>> = const { RefCell::new(None) });
     TIMER.with_borrow_mut(|kept| {
         let timer = kept.take().map_or_else(Timer::open, Ok);
-        match timer.and_then(|mut timer| timer.wait(duration).and(Ok(timer))) {
+        match timer.and_then(|mut timer| timer.wait(duration).map(|()| timer)) {
             Ok(timer) => *kept = Some(timer),
             Err(_) => std::thread::sleep(duration),
         }

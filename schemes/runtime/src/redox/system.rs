@@ -38,9 +38,9 @@ pub(super) struct Redox {
 }
 
 impl Redox {
-    pub(super) fn new() -> io::Result<Self> {
+    pub(super) fn new(queue: &Fd) -> io::Result<Self> {
         let system = Self {
-            queue: Fd::open("/scheme/event", O_RDWR | O_CLOEXEC, 0)?,
+            queue: Fd::new(queue.dup(&[])?),
             timer: Fd::open(
                 &format!("/scheme/time/{CLOCK_MONOTONIC}"),
                 O_RDWR | O_CLOEXEC,
@@ -64,7 +64,8 @@ impl Redox {
         events: Ready,
     ) -> libredox::error::Result<()> {
         let flags = EventFlags::from_bits_truncate(events.bits() as usize);
-        self.queue.write(&Event { id, flags, data }).and(Ok(()))
+        self.queue.write(&Event { id, flags, data })?;
+        Ok(())
     }
 
     pub(super) fn begin_round(&mut self) {
@@ -88,6 +89,10 @@ impl Redox {
             self.armed = Some(deadline);
         }
         Ok(())
+    }
+
+    pub(super) fn has_link(&self, link: Link) -> bool {
+        self.links.contains(link.0)
     }
 
     fn file(&mut self, link: Link) -> Result<&mut File, Errno> {

@@ -1,11 +1,13 @@
 //! Calls that may wait: parking, retrying, cancelling and readiness events.
 
 use libtermios::process::Processes;
+use serde::{Deserialize, Serialize};
 
+use super::saving::hung_up;
 use super::{Content, Handle, Server};
 use crate::context::Timer;
 use crate::{
-    Call, Channel, Context, Daemon, Errno, Instant, OpenFlags, Outcome, Ready, Stall, System, User,
+    Call, Channel, Daemon, Errno, Instant, OpenFlags, Outcome, Ready, Stall, System, User,
 };
 
 /// Once the waiting calls have moved so many bytes, the rest wait until new requests have been served.
@@ -19,10 +21,16 @@ pub(crate) trait Body {
     fn payload(&mut self) -> &[u8];
     /// Where the answer goes.
     fn buffer(&mut self) -> &mut [u8];
+    /// What the next daemon needs to answer it, besides the payload.
+    fn save(&self) -> impl Serialize;
+    /// The payload, if it would die with this process.
+    fn owned_payload(&self) -> &[u8] {
+        &[]
+    }
 }
 
 /// What a call that may wait asks for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Action {
     /// The end of an open. Its answer is the handle.
     Connect,
@@ -34,10 +42,19 @@ pub(crate) enum Action {
 }
 
 pub(super) struct Parked<D: Daemon, B> {
-    handle: Handle,
-    action: Action,
-    call: Call<D::Stage>,
-    body: B,
+    /// Its number in the store, once it has been parked.
+    pub(super) id: u64,
+    pub(super) handle: Handle,
+    pub(super) action: Action,
+    pub(super) call: Call<D::Stage>,
+    pub(super) body: B,
+}
+
+impl<D: Daemon, B> Parked<D, B> {
+    /// Whose quota it counts against.
+    pub(super) fn user(&self) -> User {
+        self.call.user.unwrap_or(User::ROOT)
+    }
 }
 
 impl<D: Daemon, B: Body> Server<D, B> {
@@ -51,6 +68,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
         body: B,
     ) {
         let mut pending = Parked {
+            id: 0,
             handle,
             action,
             call,
@@ -70,8 +88,16 @@ impl<D: Daemon, B: Body> Server<D, B> {
             action,
             call,
             body,
+            ..
         } = pending;
-        let entry = self.handles.get_mut(handle.0).ok_or(Errno::EBADF)?;
+        let Some(entry) = self.handles.get_mut(handle) else {
+            return if self.is_lost(*handle) {
+                Ok(hung_up(*action)?)
+            } else {
+                Err(Errno::EBADF.into())
+            };
+        };
+        self.services.work_on(Some((*handle, entry.channel())));
         let (access, event) = match action {
             Action::Read => (OpenFlags::READ, Ready::READ),
             Action::Write => (OpenFlags::WRITE, Ready::WRITE),
@@ -83,11 +109,14 @@ impl<D: Daemon, B: Body> Server<D, B> {
         let (file, channel) = match (&mut entry.content, *action) {
             (Content::File(file, channel), _) => (file, *channel),
             (Content::Snapshot(_), Action::Connect) => return Ok(handle.0),
-            (Content::Snapshot(text), Action::Read) => return Ok(text.read(body.buffer())),
+            (Content::Snapshot(text), Action::Read) => {
+                let count = text.read(body.buffer());
+                entry.save(*handle, &self.daemon, &mut self.services.store);
+                return Ok(count);
+            }
             (Content::Snapshot(_), _) => return Err(Errno::ENOTTY.into()),
         };
-        let (daemon, agenda) = (&mut self.daemon, &mut self.agenda);
-        let cx = &mut Context { system, agenda };
+        let (daemon, cx) = (&mut self.daemon, &mut self.services.context(system));
         let outcome = match *action {
             Action::Connect => daemon.connect(cx, file, call).map(|()| handle.0),
             Action::Read => daemon.read(cx, file, call, body.buffer()),
@@ -96,11 +125,14 @@ impl<D: Daemon, B: Body> Server<D, B> {
             Action::Command(verb) => daemon.command(cx, file, call, verb, body.payload()),
             Action::Sync => daemon.sync(cx, file, call).map(|()| 0),
         };
+        if D::FILES_CHANGE {
+            entry.save(*handle, &self.daemon, &mut self.services.store);
+        }
         // Redox's events are edges, and its epoll passes them to programs that expect levels.
         // So a client that uses a handle and leaves it ready hears of that again.
         if outcome.is_ok() && entry.posted.intersects(event) {
             entry.posted -= event;
-            self.agenda.wake(channel);
+            self.services.agenda.wake(channel);
         }
         match outcome {
             Err(Stall::Wait) if call.nonblocking => Err(Errno::EAGAIN.into()),
@@ -119,6 +151,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
             action,
             call,
             body,
+            ..
         } = pending;
         if action == Action::Connect && result.is_err() {
             self.discard(system, handle);
@@ -126,7 +159,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
         self.answer(body, call, result);
     }
 
-    fn answer(&mut self, body: B, call: Call<D::Stage>, result: Result<usize, Errno>) {
+    pub(super) fn answer(&mut self, body: B, call: Call<D::Stage>, result: Result<usize, Errno>) {
         let result = if result.is_err() && call.progress > 0 {
             Ok(call.progress)
         } else {
@@ -136,14 +169,10 @@ impl<D: Daemon, B: Body> Server<D, B> {
     }
 
     fn park(&mut self, system: &mut dyn System, mut pending: Parked<D, B>) {
-        let Content::File(_, channel) = self.handles[pending.handle.0].content else {
+        let Some(channel) = self.handles[&pending.handle].channel() else {
             return self.finish(system, pending, Err(Errno::EAGAIN));
         };
-        let user = Context {
-            system,
-            agenda: &mut self.agenda,
-        }
-        .user(&mut pending.call);
+        let user = self.services.context(system).user(&mut pending.call);
         let mut admit = |user| {
             self.quota.park(user).or_else(|_| {
                 self.reap(system);
@@ -152,6 +181,9 @@ impl<D: Daemon, B: Body> Server<D, B> {
         };
         match user.and_then(&mut admit) {
             Ok(()) => {
+                pending.id = self.next_call;
+                self.next_call += 1;
+                pending.save_whole(&mut self.services.store);
                 self.channels[channel.0].parked.push(pending);
                 self.time_calls(channel);
             }
@@ -161,9 +193,15 @@ impl<D: Daemon, B: Body> Server<D, B> {
 
     fn unpark(&mut self, channel: Channel, index: usize) -> Parked<D, B> {
         let pending = self.channels[channel.0].parked.remove(index);
-        self.quota.unpark(pending.call.user.unwrap_or(User::ROOT));
+        self.release(&pending);
         self.time_calls(channel);
         pending
+    }
+
+    /// Gives up a parked call's place in the quota and in the store.
+    fn release(&mut self, pending: &Parked<D, B>) {
+        self.quota.unpark(pending.user());
+        pending.forget(&mut self.services.store);
     }
 
     fn time_calls(&mut self, channel: Channel) {
@@ -172,7 +210,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
             .iter()
             .filter_map(|pending| pending.call.deadline)
             .min();
-        self.agenda.set_timer(channel, Timer::Calls, first);
+        self.services.agenda.set_timer(channel, Timer::Calls, first);
     }
 
     /// Interrupts the parked calls that `chosen` picks. One already answered is not there.
@@ -186,8 +224,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
         if !system.leaves_calls_of_the_dead() {
             return;
         }
-        let agenda = &mut self.agenda;
-        if let Ok(living) = (Context { system, agenda }).table() {
+        if let Ok(living) = self.services.context(system).table() {
             self.fail_parked(system, Errno::EIO, |pending| {
                 living.get(pending.call.pid).is_none()
             });
@@ -224,14 +261,15 @@ impl<D: Daemon, B: Body> Server<D, B> {
     pub(super) fn settle(&mut self, system: &mut dyn System) {
         let mut budget = MAX_BYTES_PER_TURN;
         while budget > 0
-            && let Some(channel) = self.agenda.take_woken()
+            && let Some(channel) = self.services.agenda.take_woken()
         {
             if channel.0 < self.channels.len() {
                 self.retry(system, channel, &mut budget);
                 self.post_events(channel);
             }
         }
-        self.agenda.end_turn();
+        self.services.agenda.end_turn();
+        self.services.work_on(None);
     }
 
     /// Tries a channel's calls in order, and takes what they cost from `budget`.
@@ -245,10 +283,10 @@ impl<D: Daemon, B: Body> Server<D, B> {
         let mut index = 0;
         while let Some((pending, later)) = parked[index..].split_first_mut() {
             if *budget == 0 {
-                self.agenda.wake(channel);
+                self.services.agenda.wake(channel);
                 break;
             }
-            let before = pending.call.progress;
+            let before = pending.call;
             let outcome = if self.has_reader_exited(system, pending, later) {
                 Err(Errno::EIO.into())
             } else {
@@ -256,25 +294,27 @@ impl<D: Daemon, B: Body> Server<D, B> {
             };
             let moved = match (pending.action, outcome) {
                 (Action::Read, Ok(count)) => count,
-                _ => pending.call.progress.saturating_sub(before),
+                _ => pending.call.progress.saturating_sub(before.progress),
             };
             *budget = budget.saturating_sub(moved);
-            let agenda = &mut self.agenda;
             let (opens, pid) = (pending.action == Action::Connect, pending.call.pid);
             let result = match outcome {
                 // Nobody would ever close the handle.
-                Ok(_) if opens && (Context { system, agenda }).has_caller_exited(pid) => {
+                Ok(_) if opens && self.services.context(system).has_caller_exited(pid) => {
                     Err(Errno::EIO)
                 }
                 Ok(count) => Ok(count),
                 Err(Stall::Fail(errno)) => Err(errno),
                 Err(Stall::Wait | Stall::Hold) => {
+                    if pending.call != before {
+                        pending.save(&mut self.services.store);
+                    }
                     index += 1;
                     continue;
                 }
             };
             let pending = parked.remove(index);
-            self.quota.unpark(pending.call.user.unwrap_or(User::ROOT));
+            self.release(&pending);
             self.finish(system, pending, result);
         }
         *budget = budget.saturating_sub(tries * COST_OF_A_TRY);
@@ -299,8 +339,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
         let is_rival = |other: &Parked<D, B>| {
             (other.action, other.handle) == (Action::Read, pending.handle) && other.call.pid != pid
         };
-        let agenda = &mut self.agenda;
-        let mut cx = Context { system, agenda };
+        let mut cx = self.services.context(system);
         // Only the process table tells a zombie from the living, and it is too dear for every key.
         if later.iter().any(is_rival) {
             cx.try_find(pid) == Ok(None)
@@ -310,7 +349,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
     }
 
     fn readiness(&self, handle: Handle) -> Ready {
-        match self.handles.get(handle.0).map(|entry| &entry.content) {
+        match self.handles.get(&handle).map(|entry| &entry.content) {
             Some(Content::File(file, _)) => self.daemon.readiness(file),
             _ => Ready::all(),
         }
@@ -320,8 +359,11 @@ impl<D: Daemon, B: Body> Server<D, B> {
     fn post_events(&mut self, channel: Channel) {
         for index in 0..self.channels[channel.0].subscribers.len() {
             let handle = self.channels[channel.0].subscribers[index];
+            self.services.work_on(Some((handle, Some(channel))));
             let ready = self.readiness(handle);
-            let entry = &mut self.handles[handle.0];
+            let Some(entry) = self.handles.get_mut(&handle) else {
+                continue;
+            };
             let ready = ready & entry.wanted;
             let risen = ready - entry.posted;
             entry.posted = ready;
@@ -339,29 +381,31 @@ impl<D: Daemon, B: Body> Server<D, B> {
     /// The other subscribers of this handle's channel that are readable already.
     #[cfg(target_os = "linux")]
     pub(crate) fn readable_peers(&self, handle: Handle) -> Vec<Handle> {
-        let content = self.handles.get(handle.0).map(|entry| &entry.content);
+        let content = self.handles.get(&handle).map(|entry| &entry.content);
         let Some(Content::File(_, channel)) = content else {
             return Vec::new();
         };
         let subscribers = self.channels[channel.0].subscribers.iter().copied();
         subscribers
-            .filter(|&peer| peer != handle && self.handles[peer.0].level.contains(Ready::READ))
+            .filter(|&peer| peer != handle && self.handles[&peer].level.contains(Ready::READ))
             .collect()
     }
 
     /// When [`expire`](Self::expire) is next needed.
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
-        self.agenda.next_deadline()
+        self.services.agenda.next_deadline()
     }
 
     /// Rings the alarms, and retries the calls whose time has come or that were left for later.
     pub(crate) fn expire(&mut self, system: &mut dyn System) {
-        self.agenda.wake_deferred();
-        for (channel, timer) in self.agenda.take_expired(system.now()) {
-            let agenda = &mut self.agenda;
+        self.services.agenda.wake_deferred();
+        for (channel, timer) in self.services.agenda.take_expired(system.now()) {
+            self.services.store.work_on(Some(channel));
             match timer {
-                Timer::Alarm => self.daemon.alarm(&mut Context { system, agenda }, channel),
-                Timer::Calls => self.agenda.wake(channel),
+                Timer::Alarm => self
+                    .daemon
+                    .alarm(&mut self.services.context(system), channel),
+                Timer::Calls => self.services.agenda.wake(channel),
             }
         }
         self.settle(system);

@@ -2,15 +2,18 @@
 
 mod calls;
 mod quota;
+mod saving;
 mod snapshot;
 
-use slab::Slab;
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 pub use calls::MAX_BYTES_PER_TURN;
 pub(crate) use calls::{Action, Body};
 pub use quota::{HANDLES_PER_USER, PARKED_PER_USER};
 
-use crate::context::Agenda;
+use crate::context::{Agenda, Services};
+use crate::store::{Store, Word};
 use crate::{
     Caller, Channel, Context, Daemon, Errno, FileKind, OpenFlags, Opened, Pid, Ready, Stat, System,
     User,
@@ -22,8 +25,11 @@ use snapshot::Snapshot;
 /// Tells relibc, and our own clients, that a path is a link to be read and followed.
 pub(crate) const EXDEV: Errno = Errno(18);
 
-/// An open file's number within its scheme.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+/// Stands for an open that has no handle yet, when a crash is blamed on something.
+const OPENING: Handle = Handle(usize::MAX >> 1);
+
+/// An open file's number within its scheme. No number is used twice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Handle(pub usize);
 
 enum Content<F> {
@@ -44,6 +50,24 @@ struct Entry<F> {
 }
 
 impl<F> Entry<F> {
+    fn new(content: Content<F>, flags: OpenFlags, opener: User) -> Self {
+        Self {
+            content,
+            flags,
+            opener,
+            wanted: Ready::empty(),
+            posted: Ready::empty(),
+            level: Ready::empty(),
+        }
+    }
+
+    fn channel(&self) -> Option<Channel> {
+        match self.content {
+            Content::File(_, channel) => Some(channel),
+            Content::Snapshot(_) => None,
+        }
+    }
+
     /// How many handles this one counts for in its opener's quota.
     fn weight(&self) -> usize {
         match &self.content {
@@ -63,10 +87,17 @@ struct Waiters<D: Daemon, B> {
 pub(crate) struct Server<D: Daemon, B> {
     pub(crate) daemon: D,
     scheme: &'static str,
-    handles: Slab<Entry<D::File>>,
+    handles: FxHashMap<Handle, Entry<D::File>>,
+    /// Lower numbers were given out by earlier daemons.
+    first_own_handle: Handle,
+    /// The number of the next call that is parked. It keeps the calls in order across a restart.
+    next_call: u64,
     channels: Vec<Waiters<D, B>>,
-    agenda: Agenda,
+    pub(crate) services: Services,
     quota: Quota,
+    restarts: u64,
+    /// What has crashed the last two daemons, until its requests have been failed.
+    condemned: Option<Handle>,
     /// Answered requests, for the platform to send.
     pub(crate) answers: Vec<(B, Result<usize, Errno>)>,
     /// Readiness events, for the platform to send.
@@ -74,14 +105,22 @@ pub(crate) struct Server<D: Daemon, B> {
 }
 
 impl<D: Daemon, B: Body> Server<D, B> {
-    pub(crate) fn new(scheme: &'static str, daemon: D) -> Self {
+    /// A server that is yet to be [started](Self::start).
+    pub(crate) fn new(scheme: &'static str, daemon: D, store: Store) -> Self {
         Self {
             daemon,
             scheme,
-            handles: Slab::new(),
+            handles: FxHashMap::default(),
+            first_own_handle: Handle(store.header.get(Word::NextHandle) as usize),
+            next_call: 0,
             channels: Vec::new(),
-            agenda: Agenda::default(),
+            services: Services {
+                agenda: Agenda::default(),
+                store,
+            },
             quota: Quota::default(),
+            restarts: 0,
+            condemned: None,
             answers: Vec::new(),
             events: Vec::new(),
         }
@@ -93,8 +132,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
         system: &mut dyn System,
         action: impl FnOnce(&mut D, &mut Context) -> T,
     ) -> T {
-        let agenda = &mut self.agenda;
-        let result = action(&mut self.daemon, &mut Context { system, agenda });
+        let result = action(&mut self.daemon, &mut self.services.context(system));
         self.settle(system);
         result
     }
@@ -108,6 +146,10 @@ impl<D: Daemon, B: Body> Server<D, B> {
         flags: OpenFlags,
     ) -> Result<Handle, Errno> {
         self.quota.check_handles(caller.user)?;
+        if self.condemned == Some(OPENING) {
+            return Err(Errno::EIO);
+        }
+        self.services.work_on(Some((OPENING, None)));
         let path = match path.trim_matches('/') {
             "." => "",
             path => path,
@@ -135,6 +177,9 @@ impl<D: Daemon, B: Body> Server<D, B> {
             Opened::Link(target) => snapshot(FileKind::Link, target),
             Opened::Text(_) if wants_directory => return Err(Errno::ENOTDIR),
             Opened::Text(_) if flags.contains(OpenFlags::WRITE) => return Err(Errno::EACCES),
+            Opened::Text(text) if path == "status" => {
+                snapshot(FileKind::Regular, text + &self.restart_status())
+            }
             Opened::Text(text) => snapshot(FileKind::Regular, text),
             Opened::Directory(_) if flags.contains(OpenFlags::WRITE) => return Err(Errno::EISDIR),
             Opened::Directory(names) => {
@@ -146,7 +191,18 @@ impl<D: Daemon, B: Body> Server<D, B> {
     }
 
     fn insert(&mut self, content: Content<D::File>, flags: OpenFlags, opener: User) -> Handle {
-        if let Content::File(_, channel) = content {
+        let store = &mut self.services.store;
+        let number = store.header.get(Word::NextHandle);
+        store.header.set(Word::NextHandle, number + 1);
+        let (handle, entry) = (Handle(number as usize), Entry::new(content, flags, opener));
+        entry.save(handle, &self.daemon, store);
+        self.admit(handle, entry);
+        handle
+    }
+
+    /// Enters a handle in the tables.
+    fn admit(&mut self, handle: Handle, entry: Entry<D::File>) {
+        if let Some(channel) = entry.channel() {
             while self.channels.len() <= channel.0 {
                 self.channels.push(Waiters {
                     parked: Vec::new(),
@@ -154,26 +210,47 @@ impl<D: Daemon, B: Body> Server<D, B> {
                 });
             }
         }
-        let none = Ready::empty();
-        let entry = Entry {
-            content,
-            flags,
-            opener,
-            wanted: none,
-            posted: none,
-            level: none,
-        };
-        self.quota.add_handles(opener, entry.weight());
-        Handle(self.handles.insert(entry))
+        self.quota.add_handles(entry.opener, entry.weight());
+        self.handles.insert(handle, entry);
     }
 
+    /// Finds the handle that a request names, and notes that the daemon is working on it.
     fn entry(&self, handle: Handle) -> Result<&Entry<D::File>, Errno> {
-        self.handles.get(handle.0).ok_or(Errno::EBADF)
+        match self.handles.get(&handle) {
+            Some(entry) => {
+                self.services.work_on(Some((handle, entry.channel())));
+                Ok(entry)
+            }
+            None if self.is_lost(handle) => Err(Errno::EIO),
+            None => Err(Errno::EBADF),
+        }
+    }
+
+    /// Lets `action` at a file that is open for reading or writing, and saves what it changes.
+    /// `None` means that the handle is no such file.
+    fn with_file<T>(
+        &mut self,
+        system: &mut dyn System,
+        handle: Handle,
+        action: impl FnOnce(&mut D, &mut Context, &mut D::File) -> T,
+    ) -> Result<Option<T>, Errno> {
+        self.entry(handle)?;
+        let entry = self.handles.get_mut(&handle).ok_or(Errno::EBADF)?;
+        let (Content::File(file, _), true) = (&mut entry.content, entry.flags.is_for_io()) else {
+            return Ok(None);
+        };
+        let result = action(&mut self.daemon, &mut self.services.context(system), file);
+        if D::FILES_CHANGE {
+            entry.save(handle, &self.daemon, &mut self.services.store);
+        }
+        self.settle(system);
+        Ok(Some(result))
     }
 
     pub(crate) fn dup(&mut self, user: User, handle: Handle, name: &[u8]) -> Result<Handle, Errno> {
         self.quota.check_handles(user)?;
-        let entry = self.handles.get(handle.0).ok_or(Errno::EBADF)?;
+        self.entry(handle)?;
+        let entry = &self.handles[&handle];
         // No permission was checked for a handle that only names its file.
         let (Content::File(file, channel), true) = (&entry.content, entry.flags.is_for_io()) else {
             return Err(Errno::ENOTTY);
@@ -188,9 +265,11 @@ impl<D: Daemon, B: Body> Server<D, B> {
     }
 
     fn discard(&mut self, system: &mut dyn System, handle: Handle) {
-        let Some(entry) = self.handles.try_remove(handle.0) else {
+        let Some(entry) = self.handles.remove(&handle) else {
             return;
         };
+        self.services.work_on(Some((handle, entry.channel())));
+        saving::forget_handle(handle, &mut self.services.store);
         self.quota.remove_handles(entry.opener, entry.weight());
         self.events.retain(|event| event.handle != handle);
         if let Content::File(file, channel) = entry.content {
@@ -198,8 +277,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
                 .subscribers
                 .retain(|&other| other != handle);
             self.abandon_calls(channel, handle);
-            let agenda = &mut self.agenda;
-            self.daemon.close(&mut Context { system, agenda }, file);
+            self.daemon.close(&mut self.services.context(system), file);
         }
     }
 
@@ -255,7 +333,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
     }
 
     fn set_access(&mut self, handle: Handle, stat: Stat, allowed: bool) -> Result<(), Errno> {
-        match self.handles.get(handle.0).map(|entry| &entry.content) {
+        match self.handles.get(&handle).map(|entry| &entry.content) {
             Some(Content::File(file, _)) if allowed => self.daemon.set_access(file, stat),
             _ => Err(Errno::EPERM),
         }
@@ -268,21 +346,24 @@ impl<D: Daemon, B: Body> Server<D, B> {
         handle: Handle,
         flags: OpenFlags,
     ) -> Result<(), Errno> {
-        let entry = self.handles.get_mut(handle.0).ok_or(Errno::EBADF)?;
-        if let (Content::File(file, _), true) = (&mut entry.content, entry.flags.is_for_io()) {
-            let cx = &mut Context {
-                system,
-                agenda: &mut self.agenda,
-            };
-            self.daemon.set_flags(cx, file, pid, flags);
-            self.settle(system);
-        }
+        self.with_file(system, handle, |daemon, cx, file| {
+            daemon.set_flags(cx, file, pid, flags)
+        })?;
         Ok(())
     }
 
     /// Starts sending the `wanted` events, and returns those that hold already.
     pub(crate) fn subscribe(&mut self, handle: Handle, wanted: Ready) -> Result<Ready, Errno> {
-        let entry = self.handles.get_mut(handle.0).ok_or(Errno::EBADF)?;
+        if self.is_lost(handle) {
+            self.events.push(Event {
+                handle,
+                level: wanted,
+                risen: Ready::empty(),
+            });
+            return Ok(wanted);
+        }
+        self.entry(handle)?;
+        let entry = self.handles.get_mut(&handle).ok_or(Errno::EBADF)?;
         let Content::File(file, channel) = &entry.content else {
             return Ok(wanted);
         };
@@ -294,9 +375,11 @@ impl<D: Daemon, B: Body> Server<D, B> {
         if !wanted.is_empty() {
             subscribers.push(handle);
         }
-        entry.wanted = wanted;
         entry.posted = self.daemon.readiness(file) & wanted;
         entry.level = entry.posted;
+        if std::mem::replace(&mut entry.wanted, wanted) != wanted {
+            entry.save(handle, &self.daemon, &mut self.services.store);
+        }
         self.events.push(Event {
             handle,
             level: entry.level,
@@ -313,16 +396,10 @@ impl<D: Daemon, B: Body> Server<D, B> {
         handle: Handle,
         fd: std::os::fd::OwnedFd,
     ) -> Result<(), Errno> {
-        let entry = self.handles.get_mut(handle.0).ok_or(Errno::EBADF)?;
-        let (Content::File(file, _), true) = (&mut entry.content, entry.flags.is_for_io()) else {
-            return Err(Errno::EBADF);
-        };
-        let agenda = &mut self.agenda;
-        let result = self
-            .daemon
-            .receive_fd(&mut Context { system, agenda }, file, caller, fd);
-        self.settle(system);
-        result
+        let result = self.with_file(system, handle, |daemon, cx, file| {
+            daemon.receive_fd(cx, file, caller, fd)
+        })?;
+        result.unwrap_or(Err(Errno::EBADF))
     }
 
     /// The handles that are open and the calls that are parked.

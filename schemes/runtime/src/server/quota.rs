@@ -52,12 +52,15 @@ impl Quota {
     }
 
     pub(super) fn park(&mut self, user: User) -> Result<(), Errno> {
-        let parked = self.parked.of(user);
-        if parked >= PARKED_PER_USER {
+        if self.parked.of(user) >= PARKED_PER_USER {
             return Err(Errno::EAGAIN);
         }
-        self.parked.set(user, parked + 1);
+        self.add_parked(user);
         Ok(())
+    }
+
+    pub(super) fn add_parked(&mut self, user: User) {
+        self.parked.set(user, self.parked.of(user) + 1);
     }
 
     pub(super) fn unpark(&mut self, user: User) {

@@ -1,7 +1,10 @@
 //! Files whose text is fixed when they are opened: status files, directories and links.
 
+use serde::{Deserialize, Serialize};
+
 use crate::{FileKind, Stat, User};
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Snapshot {
     kind: FileKind,
     pub(super) path: String,
@@ -17,6 +20,10 @@ impl Snapshot {
             text,
             position: 0,
         }
+    }
+
+    pub(super) fn is_consistent(&self) -> bool {
+        self.position <= self.text.len()
     }
 
     pub(super) fn len(&self) -> usize {

@@ -1,19 +1,24 @@
 //! Drives a daemon as its clients would, on virtual time and with made-up processes.
 
+mod kill;
+mod supervision;
 mod world;
 
 use std::collections::BTreeSet;
 use std::os::fd::OwnedFd;
 use std::time::Duration;
 
+pub use kill::kill_point;
+use serde::{Deserialize, Serialize};
+use supervision::{SimServer, Supervisor};
 pub use world::{Peer, World};
 
-use crate::message::{Envelope, Operation, Reply, Request, dispatch};
+use crate::message::{Operation, Reply, Request, dispatch};
 use crate::server::Server;
 use crate::{Caller, Daemon, Errno, Handle, Instant, OpenFlags, Pid, Ready};
 
 /// Names a request that has been started.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Ticket(u64);
 
 /// A daemon under test.
@@ -22,7 +27,13 @@ pub struct Sim<D: Daemon> {
     pub world: World,
     /// The events posted so far, as Redox would post them.
     pub events: Vec<(Handle, Ready)>,
-    server: Server<D, Envelope<Ticket>>,
+    /// How long the supervisor would have waited before each restart. Virtual time does not.
+    pub delays: Vec<Duration>,
+    /// Whether a restart could not restore some waiting call. It is then never answered here.
+    pub has_lost_calls: bool,
+    scheme: &'static str,
+    server: SimServer<D>,
+    supervisor: Supervisor<D>,
     /// In the order of answering.
     replies: Vec<(Ticket, Result<Reply, Errno>)>,
     unanswered: BTreeSet<Ticket>,
@@ -31,21 +42,32 @@ pub struct Sim<D: Daemon> {
 
 impl<D: Daemon> Sim<D> {
     /// Starts `daemon` as the server of `scheme`.
-    pub fn new(scheme: &'static str, daemon: D, mut world: World) -> Self {
-        let mut server = Server::new(scheme, daemon);
-        server
-            .with(&mut world, D::start)
-            .expect("the daemon starts");
-        let (events, replies, unanswered) = Default::default();
+    pub fn new(scheme: &'static str, daemon: D, world: World) -> Self {
+        let supervisor = Supervisor::new(world.time);
         let mut sim = Self {
             world,
-            events,
-            server,
-            replies,
-            unanswered,
+            events: Vec::new(),
+            delays: Vec::new(),
+            has_lost_calls: false,
+            scheme,
+            server: Server::new(scheme, daemon, supervisor.open_store()),
+            supervisor,
+            replies: Vec::new(),
+            unanswered: BTreeSet::new(),
             tickets: 0,
         };
-        sim.end_round();
+        sim.round(|_, _| {});
+        sim
+    }
+
+    /// The same, for a daemon that can be [killed](Self::kill). `make` makes each one.
+    pub fn supervised(
+        scheme: &'static str,
+        mut make: impl FnMut() -> D + 'static,
+        world: World,
+    ) -> Self {
+        let mut sim = Self::new(scheme, make(), world);
+        sim.restart_with(make);
         sim
     }
 
@@ -54,8 +76,8 @@ impl<D: Daemon> Sim<D> {
         &mut self.server.daemon
     }
 
-    fn end_round(&mut self) {
-        self.server.with(&mut self.world, D::end_round);
+    /// Hands the answers and the events of a committed round to the clients.
+    fn deliver(&mut self) {
         for (body, result) in self.server.answers.drain(..) {
             let ticket = body.sender;
             assert!(
@@ -79,8 +101,7 @@ impl<D: Daemon> Sim<D> {
         self.tickets += 1;
         let ticket = Ticket(self.tickets);
         self.unanswered.insert(ticket);
-        dispatch(&mut self.server, &mut self.world, ticket, caller, request);
-        self.end_round();
+        self.round(|server, world| dispatch(server, world, ticket, caller, request.clone()));
         ticket
     }
 
@@ -97,9 +118,7 @@ impl<D: Daemon> Sim<D> {
 
     /// Interrupts a request, as a signal would.
     pub fn cancel(&mut self, ticket: Ticket) {
-        self.server
-            .cancel(&mut self.world, |body| body.sender == ticket);
-        self.end_round();
+        self.round(|server, world| server.cancel(world, |body| body.sender == ticket));
     }
 
     /// Makes a request on an open file that must not block.
@@ -138,8 +157,12 @@ impl<D: Daemon> Sim<D> {
 
     /// Sends a descriptor, as `sendfd` does.
     pub fn send_fd(&mut self, caller: Caller, handle: Handle, fd: OwnedFd) -> Result<(), Errno> {
-        let result = self.server.receive_fd(&mut self.world, caller, handle, fd);
-        self.end_round();
+        // As on Redox, a descriptor that a dying daemon has taken is gone.
+        let (mut fd, mut result) = (Some(fd), Ok(()));
+        self.round(|server, world| {
+            let fd = fd.take().ok_or(Errno::EINVAL);
+            result = fd.and_then(|fd| server.receive_fd(world, caller, handle, fd));
+        });
         result
     }
 
@@ -151,8 +174,7 @@ impl<D: Daemon> Sim<D> {
 
     /// Closes a handle.
     pub fn close(&mut self, handle: Handle) {
-        self.server.close(&mut self.world, handle);
-        self.end_round();
+        self.round(|server, world| server.close(world, handle));
     }
 
     /// The whole of a text file, such as `status`.
@@ -168,16 +190,14 @@ impl<D: Daemon> Sim<D> {
         let end = self.world.time + duration;
         while let Some(deadline) = self.next_deadline().filter(|&deadline| deadline <= end) {
             self.world.time = self.world.time.max(deadline);
-            self.server.expire(&mut self.world);
-            self.end_round();
+            self.turn();
         }
         self.world.time = end;
     }
 
     /// Lets the daemon take one turn at the work that is due.
     pub fn turn(&mut self) {
-        self.server.expire(&mut self.world);
-        self.end_round();
+        self.round(|server, world| server.expire(world));
     }
 
     /// When the daemon would next wake by itself.
@@ -187,19 +207,25 @@ impl<D: Daemon> Sim<D> {
 
     /// Tells the daemon that its link to `path`, if it has one, is ready.
     pub fn poke(&mut self, path: &str) {
-        if let Some(link) = self.world.link_to(path) {
-            self.server
-                .with(&mut self.world, |daemon, cx| daemon.link_ready(cx, link));
-            self.end_round();
+        if self.world.link_to(path).is_some() {
+            self.round(|server, world| {
+                if let Some(link) = world.link_to(path) {
+                    server.with(world, |daemon, cx| daemon.link_ready(cx, link));
+                }
+            });
         }
     }
 
     /// Ends a process, and tells the daemon if it asked and the system can.
     pub fn exit(&mut self, pid: Pid) {
         if self.world.remove_process(pid) {
-            self.server
-                .with(&mut self.world, |daemon, cx| daemon.process_exited(cx, pid));
-            self.end_round();
+            // As on Linux, a daemon that starts after the exit is not told of it.
+            let mut is_first_try = true;
+            self.round(|server, world| {
+                if std::mem::take(&mut is_first_try) {
+                    server.with(world, |daemon, cx| daemon.process_exited(cx, pid));
+                }
+            });
         }
     }
 

@@ -8,6 +8,7 @@ use libtermios::Clock;
 use libtermios::process::{Disposition, Group, Membership, Process, Session, Signal, Target};
 use slab::Slab;
 
+use super::kill_point;
 use crate::{Caller, Errno, Instant, Link, OpenFlags, Pid, Ready, System, User};
 
 /// The far end of a link.
@@ -19,6 +20,9 @@ pub struct Peer {
     pub from_daemon: Vec<u8>,
     /// The most that `from_daemon` holds before writes get EAGAIN.
     pub capacity: Option<usize>,
+    /// For each link that a daemon's death has closed, what was left in `from_daemon`. What was in
+    /// `to_daemon` is lost.
+    pub closed: Vec<Vec<u8>>,
 }
 
 /// The clock, processes and files that a daemon under test sees.
@@ -102,6 +106,17 @@ impl World {
         Some(Link(index))
     }
 
+    /// The daemon has died.
+    pub(super) fn close_links(&mut self) {
+        self.watched.clear();
+        for path in self.links.drain() {
+            if let Some(peer) = self.peers.get_mut(&path) {
+                peer.closed.push(std::mem::take(&mut peer.from_daemon));
+                peer.to_daemon.clear();
+            }
+        }
+    }
+
     /// Returns whether the daemon is watching the process.
     pub(super) fn remove_process(&mut self, pid: Pid) -> bool {
         self.processes.remove(&pid);
@@ -169,7 +184,9 @@ impl System for World {
     }
 
     fn signal(&mut self, target: Target, signal: Signal) {
+        kill_point();
         self.signals.push((target, signal));
+        kill_point();
     }
 
     fn connect(&mut self, path: &str, _: OpenFlags) -> Result<Link, Errno> {
@@ -184,7 +201,7 @@ impl System for World {
     }
 
     fn watch(&mut self, link: Link, _: Ready) -> Result<(), Errno> {
-        self.linked(link).and(Ok(()))
+        self.linked(link).map(drop)
     }
 
     fn read(&mut self, link: Link, buffer: &mut [u8]) -> Result<usize, Errno> {
@@ -193,6 +210,7 @@ impl System for World {
         for (slot, byte) in buffer.iter_mut().zip(waiting.drain(..count)) {
             *slot = byte;
         }
+        kill_point();
         if count == 0 {
             Err(Errno::EAGAIN)
         } else {
@@ -201,6 +219,7 @@ impl System for World {
     }
 
     fn write(&mut self, link: Link, bytes: &[u8]) -> Result<usize, Errno> {
+        kill_point();
         let peer = self.linked(link)?;
         let room = peer
             .capacity
@@ -208,6 +227,7 @@ impl System for World {
             .saturating_sub(peer.from_daemon.len());
         let count = room.min(bytes.len());
         peer.from_daemon.extend_from_slice(&bytes[..count]);
+        kill_point();
         if count == 0 {
             Err(Errno::EAGAIN)
         } else {
@@ -220,10 +240,11 @@ impl System for World {
     }
 
     fn watch_process(&mut self, pid: Pid) -> bool {
-        if !self.like_redox {
+        let can_watch = !self.like_redox && self.processes.contains_key(&pid);
+        if can_watch {
             self.watched.insert(pid);
         }
-        !self.like_redox
+        can_watch
     }
 
     fn has_slow_calls(&self) -> bool {

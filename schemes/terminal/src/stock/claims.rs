@@ -2,12 +2,13 @@
 
 use libtermios::control::Command;
 use libtermios::process::{Processes, Session};
+use serde::{Deserialize, Serialize};
 use tty_runtime::{Caller, Context, OpenFlags, Pid};
 
 use crate::file::TerminalFile;
 
 /// The process that opened a pty's master.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Maker {
     pub(super) caller: Caller,
     /// Its session at the time.
@@ -27,7 +28,7 @@ impl Maker {
 }
 
 /// What is known of who may want a terminal.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Claims {
     pub(super) maker: Option<Maker>,
     /// The controlling process, if it was only assumed to want the terminal. It yields to one that asks.
@@ -37,6 +38,7 @@ pub(super) struct Claims {
     /// A process has given the terminal up, after which nobody is assumed to want it.
     pub(super) is_renounced: bool,
     /// The processes that have lately used the terminal and are no claimants.
+    #[serde(skip)]
     pub(super) bystanders: [Option<Pid>; 4],
 }
 

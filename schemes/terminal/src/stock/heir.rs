@@ -25,7 +25,7 @@ impl<S: Scheme> Stock<S> {
             let rival = self.maker_of_unclaimed(other);
             other != id && rival.is_some_and(|rival| rival.caller.pid == maker.pid)
         };
-        if (0..self.records.len()).map(Id).any(is_rival) {
+        if self.records.ids().any(is_rival) {
             return None;
         }
         let table = cx.table().ok()?;

@@ -8,6 +8,7 @@ use tty_runtime::{Caller, Context, Daemon, Errno, OpenFlags, Opened, Outcome, Pi
 
 use super::Stock;
 use super::claims::Maker;
+use super::records::Record;
 use crate::access::{Request, Subject};
 use crate::file::{Kind, Side, TerminalFile};
 use crate::stage::Call;
@@ -23,7 +24,7 @@ impl<S: Scheme> Stock<S> {
         if terminal.jobs.owner().is_some() || !terminal.is_open() {
             return None;
         }
-        let claims = &self.records.get(id.0)?.claims;
+        let claims = &self.records.get(id)?.claims;
         claims
             .maker
             .filter(|_| !claims.is_explicit && !claims.is_renounced)
@@ -37,7 +38,7 @@ impl<S: Scheme> Stock<S> {
     pub(super) fn yields(&self, id: Id) -> bool {
         let assumed = self
             .records
-            .get(id.0)
+            .get(id)
             .and_then(|record| record.claims.assumed);
         self.controller(id).is_none() || self.controller(id) == assumed
     }
@@ -108,7 +109,7 @@ impl<S: Scheme> Stock<S> {
         let is_leader = |maker: &Maker| {
             maker.caller.pid == caller.pid && maker.session == Some(Session(caller.pid.0))
         };
-        let ids = (0..self.records.len()).map(Id);
+        let ids = self.records.ids();
         let mut makers = ids.filter_map(|id| self.maker_of_unclaimed(id).filter(is_leader));
         if let (
             Some(Maker {
@@ -134,10 +135,11 @@ impl<S: Scheme> Stock<S> {
         let Some(maker) = self.maker_of_unclaimed(file.id) else {
             return;
         };
-        let bystanders = &mut self.record(file.id).claims.bystanders;
-        if maker.caller.pid == call.pid || bystanders.contains(&Some(call.pid)) {
+        let is_bystander = |record: &Record| record.claims.bystanders.contains(&Some(call.pid));
+        if maker.caller.pid == call.pid || self.records.get(file.id).is_some_and(is_bystander) {
             return;
         }
+        let bystanders = &mut self.record(file.id).claims.bystanders;
         bystanders.rotate_right(1);
         bystanders[0] = Some(call.pid);
         if let Some(pid) = self.login_of(cx, file.id, maker, call.pid) {

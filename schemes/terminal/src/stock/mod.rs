@@ -12,6 +12,7 @@ mod heir;
 mod journal;
 mod login;
 mod nudge;
+mod records;
 mod relay;
 mod requests;
 mod speed;
@@ -20,35 +21,29 @@ use std::os::fd::OwnedFd;
 
 use libtermios::control::{Command, Verb};
 use libtermios::process::{Disposition, Signal};
+use serde::Serialize;
+use tty_runtime::store::{Key, Saved, Store, Table};
 use tty_runtime::{
     Caller, Channel, Context, Daemon, Errno, Link, OpenFlags, Opened, Outcome, Pid, Ready, Stat,
 };
 
 use crate::daemon::verb;
 use crate::file::{Kind, Side, TerminalFile};
+use crate::recovery::FREE_TABLE;
 use crate::stage::Call;
 use crate::table::Event;
 use crate::{Device, File, Id, Scheme, Stage, TerminalDaemon};
-use claims::Claims;
 use journal::Journal;
 use nudge::Nudge;
-use relay::{Relay, Reminders};
+use records::{Record, Records};
+use relay::Reminders;
 
-/// All that is remembered of one terminal.
-#[derive(Debug, Default)]
-struct Record {
-    claims: Claims,
-    relay: Option<Relay>,
-    nudge: Option<Nudge>,
-    /// Whether the last control request was `dup(fd, "termios")`; see `speed`.
-    probed: bool,
-}
+const REMINDERS: Key = Table(FREE_TABLE + 1).key(0);
 
 /// A terminal daemon that also serves stock Redox programs, where the system has them.
 pub struct Stock<S: Scheme> {
     daemon: TerminalDaemon<S>,
-    /// By the terminal's number, since every read and write looks here.
-    records: Vec<Record>,
+    records: Records,
     /// The programs that get the status byte, besides getty and orbterm.
     more_relays: Vec<String>,
     reminders: Reminders,
@@ -60,7 +55,7 @@ impl<S: Scheme> Stock<S> {
     pub fn new(daemon: TerminalDaemon<S>, more_relays: Vec<String>) -> Self {
         Self {
             daemon,
-            records: Vec::new(),
+            records: Records::default(),
             more_relays,
             reminders: Reminders::default(),
             journal: Journal::default(),
@@ -68,10 +63,7 @@ impl<S: Scheme> Stock<S> {
     }
 
     fn record(&mut self, id: Id) -> &mut Record {
-        if self.records.len() <= id.0 {
-            self.records.resize_with(id.0 + 1, Record::default);
-        }
-        &mut self.records[id.0]
+        self.records.get_mut(id)
     }
 
     fn note(&mut self, cx: &Context, id: Id, guess: std::fmt::Arguments) {
@@ -139,8 +131,35 @@ impl<S: Scheme> Daemon for Stock<S> {
     type File = File;
     type Stage = Stage;
 
+    const FILES_CHANGE: bool = false;
+
+    fn restore(&mut self, cx: &mut Context) {
+        self.daemon.restore(cx);
+        let terminals = &self.daemon.terminals;
+        self.records = Records::restore(cx.store, |id| terminals.get(id).is_some());
+        self.reminders = cx.store.get(REMINDERS).unwrap_or_default();
+        self.reminders.set_alarm(cx);
+    }
+
+    fn restore_file(&mut self, saved: Saved) -> Option<File> {
+        self.daemon.restore_file(saved)
+    }
+
+    fn save(&mut self, store: &mut Store) {
+        self.daemon.save(store);
+        self.records.save(store);
+        if std::mem::take(&mut self.reminders.has_changed) {
+            store.put(REMINDERS, &self.reminders);
+        }
+    }
+
+    fn save_file(&self, file: &File) -> impl Serialize {
+        self.daemon.save_file(file)
+    }
+
     fn start(&mut self, cx: &mut Context) -> std::io::Result<()> {
-        self.daemon.start(cx)
+        let result = self.daemon.start(cx);
+        self.finish(cx, result)
     }
 
     fn open(
@@ -368,8 +387,8 @@ impl<S: Scheme> Daemon for Stock<S> {
         if channel == Reminders::CHANNEL {
             return self.send_reminders(cx);
         }
-        if let Some(record) = Id::of(channel).and_then(|id| self.records.get_mut(id.0)) {
-            record.claims.forget_lookups();
+        if let Some(id) = Id::of(channel) {
+            self.records.forget_lookups(id);
         }
         self.daemon.alarm(cx, channel);
         self.finish(cx, ());

@@ -9,6 +9,7 @@ use std::time::Duration;
 use libtermios::Instant;
 use libtermios::job::Jobs;
 use libtermios::process::{Membership, Processes, Signal, Target};
+use serde::{Deserialize, Serialize};
 use tty_runtime::Context;
 
 use super::Stock;
@@ -21,7 +22,7 @@ const ALLOWANCE: usize = 4096;
 const LIFETIME: Duration = Duration::from_secs(1);
 
 /// The watch on output that follows a signal key.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Nudge {
     /// Who was signalled.
     job: Membership,
@@ -44,9 +45,17 @@ impl Nudge {
 }
 
 impl<S: Scheme> Stock<S> {
+    fn has_nudge(&self, id: Id) -> bool {
+        (self.records.get(id)).is_some_and(|record| record.nudge.is_some())
+    }
+
     /// Counts a write of `length` bytes, and has it interrupted if it is the one too many.
     pub(super) fn nudge(&mut self, cx: &mut Context, id: Id, call: &mut Call, length: usize) {
-        if call.stage != Stage::Fresh || call.progress > 0 || call.nonblocking {
+        if !self.has_nudge(id)
+            || call.stage != Stage::Fresh
+            || call.progress > 0
+            || call.nonblocking
+        {
             return;
         }
         let watch = &mut self.record(id).nudge;
@@ -75,7 +84,7 @@ impl<S: Scheme> Stock<S> {
 
     /// Somebody has begun to read, so the flood is over.
     pub(super) fn end_nudge(&mut self, id: Id, call: &Call) {
-        if call.stage == Stage::Fresh {
+        if self.has_nudge(id) && call.stage == Stage::Fresh {
             self.record(id).nudge = None;
         }
     }

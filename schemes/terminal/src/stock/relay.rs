@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use libtermios::Termios;
 use libtermios::control::{Command, When};
+use serde::{Deserialize, Serialize};
 use tty_runtime::{Channel, Context, Errno, Instant, OpenFlags, Outcome, Pid, Ready, Stall};
 
 use super::Stock;
@@ -32,7 +33,7 @@ const REMINDERS: [Duration; 3] = [
 /// How long getty's write waits for room. Meanwhile it shows no output.
 const GETTY_WRITE_TIMEOUT: Duration = Duration::from_secs(1);
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Relay {
     pid: Pid,
     is_getty: bool,
@@ -40,8 +41,12 @@ pub(super) struct Relay {
 }
 
 /// For each terminal, when its next reminder is due and which of the [`REMINDERS`] that is.
-#[derive(Debug, Default)]
-pub(super) struct Reminders(BTreeMap<Id, (Instant, usize)>);
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(super) struct Reminders {
+    due: BTreeMap<Id, (Instant, usize)>,
+    #[serde(skip)]
+    pub(super) has_changed: bool,
+}
 
 impl Reminders {
     /// The daemon sets no alarm on this channel.
@@ -49,19 +54,24 @@ impl Reminders {
 
     fn plan(&mut self, now: Instant, id: Id, index: usize) {
         match REMINDERS.get(index) {
-            Some(&wait) => self.0.insert(id, (now + wait, index)),
-            None => self.0.remove(&id),
+            Some(&wait) => self.due.insert(id, (now + wait, index)),
+            None => self.due.remove(&id),
         };
     }
 
     pub(super) fn cancel(&mut self, cx: &mut Context, id: Id) {
-        if self.0.remove(&id).is_some() {
+        if self.due.remove(&id).is_some() {
             self.set_alarm(cx);
         }
     }
 
-    fn set_alarm(&self, cx: &mut Context) {
-        cx.set_alarm(Self::CHANNEL, self.0.values().map(|&(when, _)| when).min());
+    /// Follows every change.
+    pub(super) fn set_alarm(&mut self, cx: &mut Context) {
+        self.has_changed = true;
+        cx.set_alarm(
+            Self::CHANNEL,
+            self.due.values().map(|&(when, _)| when).min(),
+        );
     }
 }
 
@@ -87,7 +97,7 @@ impl<S: Scheme> Stock<S> {
     }
 
     pub(super) fn relay(&self, id: Id) -> Option<&Relay> {
-        self.records.get(id.0)?.relay.as_ref()
+        self.records.get(id)?.relay.as_ref()
     }
 
     /// Whether `file` is a relay's master.
@@ -105,8 +115,10 @@ impl<S: Scheme> Stock<S> {
         let Some((status, data)) = buffer.split_first_mut() else {
             return Ok(0);
         };
-        let relay = self.record(master.id).relay.as_mut();
-        if relay.is_some_and(|relay| std::mem::take(&mut relay.sync_is_due)) {
+        if self.relay(master.id).is_some_and(|relay| relay.sync_is_due)
+            && let Some(relay) = &mut self.record(master.id).relay
+        {
+            relay.sync_is_due = false;
             *status = SYNC;
             cx.wake(master.id.channel());
             return Ok(1);
@@ -146,7 +158,7 @@ impl<S: Scheme> Stock<S> {
             Err(Stall::Fail(Errno::EIO)) => {}
             outcome => return outcome,
         }
-        terminals.past_losses.refused_input += (bytes.len() - call.progress) as u64;
+        terminals.counts.past_losses.refused_input += (bytes.len() - call.progress) as u64;
         Ok(bytes.len())
     }
 
@@ -184,7 +196,10 @@ impl<S: Scheme> Stock<S> {
 
     pub(super) fn send_reminders(&mut self, cx: &mut Context) {
         let now = cx.now();
-        let due = self.reminders.0.extract_if(.., |_, (when, _)| *when <= now);
+        let due = self
+            .reminders
+            .due
+            .extract_if(.., |_, (when, _)| *when <= now);
         for (id, (_, index)) in due.collect::<Vec<_>>() {
             self.wake_relay(cx, id);
             self.reminders.plan(now, id, index + 1);

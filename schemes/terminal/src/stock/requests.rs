@@ -21,7 +21,7 @@ impl<S: Scheme> Stock<S> {
         terminals.check_controller(cx, file.id);
         // Acquiring needs what this does, and a terminal that is free.
         terminals
-            .authorize(cx, who, Request::Use(file, Operation::Watch))
+            .authorize(cx, who, Request::Use(file, Operation::SeeInput))
             .ok()?;
         let session = cx.membership(who.pid)?.session;
         if session.leader() != who.pid {

@@ -4,14 +4,32 @@ use libtermios::control::{Command, Flow, ModemLines, Queue};
 use libtermios::discipline::Notices;
 use libtermios::{Baud, Clock, ControlFlags as C, Termios};
 use tty_line::{INPUT_WINDOW, Up};
+use tty_runtime::store::Ring;
 use tty_runtime::{Errno, Instant, Outcome, Ready, Stall};
-use tty_terminal::{Device, Terminal};
+use tty_terminal::{Device, Id, Terminal};
 
 use super::{BREAK_LENGTH, CLOSING_TIMEOUT, DRIVER_TIMEOUT, FORMAT, Line, OUTPUTS};
 use crate::driver::SMALLEST_READ;
 
 impl Device for Line {
     const FAR_SIDE_IS_PROGRAM: bool = false;
+
+    fn is_open(&self) -> bool {
+        self.is_connected
+    }
+
+    fn rings(&mut self) -> impl Iterator<Item = &mut Ring> {
+        let history = (self.driver.as_mut()).map(|driver| &mut driver.streams.history);
+        history.into_iter().chain([&mut self.backlog.bytes])
+    }
+
+    fn is_consistent(&self, _: Id) -> bool {
+        self.backlog.is_consistent()
+            && match &self.driver {
+                Some(driver) => driver.streams.is_consistent(),
+                None => !self.is_connected,
+            }
+    }
 
     fn read(line: &mut Terminal<Self>, buffer: &mut [u8]) -> Outcome<usize> {
         let line_state = line.device.line_state(&line.discipline);
@@ -30,11 +48,15 @@ impl Device for Line {
         bytes: &[u8],
         clock: &dyn Clock,
     ) -> Outcome<usize> {
+        if line.device.try_to_resume(bytes) {
+            *progress = bytes.len();
+            return Ok(bytes.len());
+        }
         let driver = line.device.driver.as_mut().ok_or(Errno::EIO)?;
         let mut stream = std::mem::take(&mut driver.partial);
-        stream.extend(&bytes[*progress..]);
+        stream.extend(driver.streams.receive(&bytes[*progress..]));
         let mut rest = stream.as_slice();
-        while let Some(frame) = Up::decode(&mut rest).or(Err(Errno::EPROTO))? {
+        while let Some(frame) = Up::decode(&mut rest).map_err(|_| Errno::EPROTO)? {
             Self::handle(line, frame, clock)?;
             *progress = bytes.len().saturating_sub(rest.len());
         }
@@ -69,7 +91,8 @@ impl Device for Line {
             device, discipline, ..
         } = line;
         if open && !device.in_use {
-            (device.in_use, device.outputs) = (true, OUTPUTS);
+            device.in_use = true;
+            device.outputs = OUTPUTS;
         }
         // While the line is closing it still listens, for the START that lets its output go.
         let listens = device.in_use && discipline.attributes().control.contains(C::CREAD);
@@ -79,19 +102,13 @@ impl Device for Line {
             device.backlog.clear()
         };
         device.credit(taken);
-        match &device.driver {
-            None if open => drop(
-                device
-                    .orphaned_until
-                    .get_or_insert_with(|| clock.now() + DRIVER_TIMEOUT),
-            ),
-            None => device.orphaned_until = None,
-            Some(driver) => {
-                device.orphaned_until = None;
-                if driver.unsent == 0 {
-                    discipline.device_is_idle(clock);
-                }
-            }
+        if open && !device.is_connected {
+            (device.orphaned_until).get_or_insert_with(|| clock.now() + DRIVER_TIMEOUT);
+        } else {
+            device.orphaned_until = None;
+        }
+        if (device.driver.as_ref()).is_some_and(|driver| driver.unsent == 0) {
+            discipline.device_is_idle(clock);
         }
         let hangs_up = std::mem::take(&mut device.must_hang_up) && open;
         device.counters.hangups += u64::from(hangs_up);
@@ -138,7 +155,7 @@ impl Device for Line {
         line.set_size(line.device.screen);
         // Only its user could have undone `tcflow` or a break.
         line.discipline.unsuspend();
-        (line.device.breaking, line.device.break_until) = (false, None);
+        line.device.set_break(false, None);
         line.device
             .closing_until
             .get_or_insert_with(|| clock.now() + CLOSING_TIMEOUT);
@@ -154,6 +171,7 @@ impl Device for Line {
             self.break_until,
             self.closing_until,
             self.orphaned_until,
+            self.driver.as_ref().and_then(|driver| driver.away_until),
         ]
         .into_iter()
         .flatten()
@@ -192,10 +210,8 @@ impl Device for Line {
         match command {
             // There is no wire to hold low.
             Command::SendBreak | Command::SetBreak(_) if self.top_speed.is_none() => {}
-            Command::SendBreak => {
-                (self.breaking, self.break_until) = (true, Some(clock.now() + BREAK_LENGTH))
-            }
-            Command::SetBreak(on) => (self.breaking, self.break_until) = (on, None),
+            Command::SendBreak => self.set_break(true, Some(clock.now() + BREAK_LENGTH)),
+            Command::SetBreak(on) => self.set_break(on, None),
             Command::SetModem(lines, how) if self.top_speed.is_some() => {
                 self.outputs = how.apply(self.outputs, lines) & OUTPUTS;
             }

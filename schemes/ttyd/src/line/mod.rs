@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use libtermios::control::ModemLines;
 use libtermios::{Baud, Clock, ControlFlags as C, Discipline, InputFlags, Termios, WindowSize};
+use serde::{Deserialize, Serialize};
 use tty_line::{Description, Fault, INPUT_WINDOW, Settings, Up};
 use tty_runtime::{Errno, Instant};
 use tty_terminal::Terminal;
@@ -20,6 +21,8 @@ const DTR_DOWN_TIME: Duration = Duration::from_millis(250);
 const CLOSING_TIMEOUT: Duration = Duration::from_secs(15);
 /// How long a line's users wait for its driver to come back before they are hung up.
 const DRIVER_TIMEOUT: Duration = Duration::from_secs(30);
+/// How long what a driver held is kept for its successor. A supervisor never waits so long.
+const RESUME_TIMEOUT: Duration = Duration::from_secs(10);
 
 const OUTPUTS: ModemLines = ModemLines::DTR.union(ModemLines::RTS);
 /// The part of `c_cflag` that describes the wire.
@@ -29,7 +32,7 @@ const FORMAT: C = C::CSIZE
     .union(C::PARODD)
     .union(C::CMSPAR);
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 struct Counters {
     attachments: u64,
     hangups: u64,
@@ -41,8 +44,11 @@ struct Counters {
 }
 
 /// The far side of a console or a serial line.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Line {
+    /// Whether a driver has the line open.
+    is_connected: bool,
+    /// That driver, or one whose successor may yet resume.
     driver: Option<Driver>,
     /// When to give up on a driver that has gone.
     orphaned_until: Option<Instant>,
@@ -66,16 +72,50 @@ pub struct Line {
 
 impl Line {
     pub(crate) fn attach(&mut self) -> Result<(), Errno> {
-        if self.driver.is_some() {
+        if self.is_connected {
             return Err(Errno::EBUSY);
         }
-        self.driver = Some(Driver::default());
+        self.is_connected = true;
+        self.driver.get_or_insert_default();
         self.counters.attachments += 1;
         Ok(())
     }
 
-    pub(crate) fn detach(&mut self) {
-        self.counters.lost_output += self.driver.take().map_or(0, |driver| driver.unsent as u64);
+    pub(crate) fn detach(&mut self, now: Instant) {
+        self.is_connected = false;
+        match &mut self.driver {
+            Some(driver) if driver.streams.is_resumable() => {
+                driver.away_until.get_or_insert(now + RESUME_TIMEOUT);
+            }
+            Some(_) | None => self.forget_driver(),
+        }
+    }
+
+    /// Gives up the output that the driver held. Whoever has the line open starts anew.
+    fn forget_driver(&mut self) {
+        let last = std::mem::replace(&mut self.driver, self.is_connected.then(Driver::default));
+        self.counters.lost_output += last.map_or(0, |driver| driver.unsent as u64);
+    }
+
+    /// Looks at the first write of a driver whose predecessor could be resumed, and returns whether
+    /// that is what it has done. Any other write is then a new driver's first.
+    fn try_to_resume(&mut self, mut bytes: &[u8]) -> bool {
+        let Some(driver) = self
+            .driver
+            .as_mut()
+            .filter(|last| last.away_until.is_some())
+        else {
+            return false;
+        };
+        if let Ok(Some(Up::Resume { written, read })) = Up::decode(&mut bytes)
+            && bytes.is_empty()
+            && driver.streams.resume(written, read).is_some()
+        {
+            driver.away_until = None;
+            return true;
+        }
+        self.forget_driver();
+        false
     }
 
     pub(crate) fn counters(&self) -> [(&'static str, u64); 8] {
@@ -89,7 +129,7 @@ impl Line {
             lost_output,
         } = self.counters;
         [
-            ("attached", self.driver.is_some().into()),
+            ("attached", self.is_connected.into()),
             ("attachments", attachments),
             ("hangups", hangups),
             ("parity_errors", parity_errors),
@@ -107,6 +147,11 @@ impl Line {
             termios.set_output_speed(top.min(Baud(115_200)));
         }
         termios
+    }
+
+    fn set_break(&mut self, on: bool, until: Option<Instant>) {
+        self.breaking = on;
+        self.break_until = until;
     }
 
     fn has_carrier(&self) -> bool {
@@ -159,7 +204,8 @@ impl Line {
                 }
             }
             _ if driver.window.is_none() => return Err(Errno::EPROTO),
-            Up::Attach(_) => return Err(Errno::EPROTO),
+            Up::Attach(_) | Up::Resume { .. } => return Err(Errno::EPROTO),
+            Up::Resumable => driver.streams.make_resumable(driver.window.unwrap_or(0)),
             Up::Data(bytes) => device.queue(bytes.len(), |backlog| backlog.push(bytes)),
             Up::Fault(fault) => {
                 *match fault {
@@ -219,13 +265,15 @@ impl Line {
             device, discipline, ..
         } = line;
         if discipline.attributes().control.contains(C::HUPCL) && device.top_speed.is_some() {
-            (device.outputs, device.dtr_down_until) =
-                (ModemLines::empty(), Some(now + DTR_DOWN_TIME));
+            device.outputs = ModemLines::empty();
+            device.dtr_down_until = Some(now + DTR_DOWN_TIME);
         }
         if let Some(driver) = &mut device.driver {
             driver.must_hear_of_close = true;
         }
-        (device.closing_until, device.in_use, device.breaking) = (None, false, false);
+        device.closing_until = None;
+        device.in_use = false;
+        device.breaking = false;
         discipline.reset(device.defaults());
     }
 
@@ -233,6 +281,9 @@ impl Line {
         let ends = |deadline: &mut Option<Instant>| deadline.take_if(|end| *end <= now).is_some();
         let device = &mut line.device;
         ends(&mut device.dtr_down_until);
+        if (device.driver.as_mut()).is_some_and(|driver| ends(&mut driver.away_until)) {
+            device.forget_driver();
+        }
         device.breaking &= !ends(&mut device.break_until);
         device.must_hang_up |= ends(&mut device.orphaned_until);
         if ends(&mut device.closing_until) {

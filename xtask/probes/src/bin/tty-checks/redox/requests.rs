@@ -138,7 +138,7 @@ fn confinement() {
             reconnects,
         };
         let _daemon = Child::fork(|| {
-            tty_runtime::run(service, ConfinedDaemon);
+            tty_runtime::run(service, || Ok(ConfinedDaemon));
         });
         let report = || fs::read_to_string(format!("/scheme/{scheme}/report"));
         until("the scheme", || report().is_ok());

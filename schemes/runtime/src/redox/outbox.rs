@@ -1,0 +1,160 @@
+//! Sends each answer to the kernel once, whenever the daemon dies.
+//!
+//! A round's answers are committed with its changes, and then sent. If the daemon dies in between,
+//! the next one cannot tell whether they went. It must not simply send them again, because the
+//! kernel gives the tag of an answered call to the next call. So it asks the kernel which of those
+//! tags still wait, and then reads the requests that have come. A tag that waits, and that no new
+//! request has, is the old call's.
+
+use std::collections::BTreeMap;
+
+use redox_scheme::Socket;
+use syscall::schemev2::{Cqe, CqeOpcode, Sqe};
+use syscall::{CallFlags, SchemeSocketCall};
+
+use crate::store::{Bytes, Key, Memory, Store, Table, Word};
+use crate::{Errno, Handle, Ready};
+
+const KEY: Key = Table::PLATFORM.key(0);
+const SIZE: usize = size_of::<Cqe>();
+/// The kernel numbers calls densely from 0. This takes in those that had not been looked at.
+const TAG_MARGIN: u32 = 1024;
+
+#[derive(Default)]
+pub(super) struct Outbox {
+    /// This round's answers and events, as the kernel takes them.
+    entries: Vec<u8>,
+    /// An earlier daemon's answers that may not have been sent, by their tags.
+    in_doubt: BTreeMap<u32, u64>,
+}
+
+fn encode(result: Result<usize, Errno>) -> u64 {
+    syscall::Error::mux(result.map_err(|errno| syscall::Error::new(errno.0))) as u64
+}
+
+/// Asking for the descriptors that came with a call fails with ENOENT unless it waits.
+fn is_waiting(socket: &Socket, tag: u32) -> bool {
+    let question = [SchemeSocketCall::ObtainFd as u64, tag.into()];
+    let answer = socket.inner().call_ro(&mut [], CallFlags::FD, &question);
+    !answer.is_err_and(|error| [syscall::ENOENT, syscall::EINVAL].contains(&error.errno()))
+}
+
+impl Outbox {
+    /// The answers that the last daemon may not have sent. `None` if they cannot be read.
+    pub(super) fn restore(store: &mut Store) -> Option<Self> {
+        let were_sent = store.is_inbox_new();
+        let (Bytes(entries), mut in_doubt): (_, BTreeMap<_, _>) =
+            store.get_encoded(KEY)?.decode()?;
+        for bytes in entries.chunks_exact(SIZE).filter(|_| !were_sent) {
+            let mut entry = Cqe::default();
+            entry.copy_from_slice(bytes);
+            if entry.flags == CqeOpcode::RespondRegular as u8 {
+                in_doubt.insert(entry.tag, entry.result);
+            }
+        }
+        Some(Self {
+            entries: Vec::new(),
+            in_doubt,
+        })
+    }
+
+    /// Has every call fail that may have been lost with its record: all but the `parked` ones.
+    pub(super) fn doubt_all(&mut self, store: &Store, parked: &[u32]) {
+        let highest = store.header.get(Word::Platform) as u32;
+        for tag in (0..=highest).filter(|tag| !parked.contains(tag)) {
+            self.in_doubt.entry(tag).or_insert(encode(Err(Errno::EIO)));
+        }
+    }
+
+    /// Forgets the answers in doubt whose calls no longer wait.
+    pub(super) fn ask_kernel(&mut self, socket: &Socket) {
+        self.in_doubt.retain(|&tag, _| is_waiting(socket, tag));
+    }
+
+    pub(super) fn has_doubts(&self) -> bool {
+        !self.in_doubt.is_empty()
+    }
+
+    /// Notes a new call. An earlier one with its tag has been answered.
+    #[inline]
+    pub(super) fn note_call(&mut self, store: &Store, tag: u32) {
+        if u64::from(tag) > store.header.get(Word::Platform) {
+            store.header.set(Word::Platform, tag.into());
+        }
+        if self.has_doubts() {
+            self.in_doubt.remove(&tag);
+        }
+    }
+
+    /// Every request from before [`ask_kernel`](Self::ask_kernel) has been seen.
+    pub(super) fn end_doubts(&mut self) {
+        while let Some((tag, result)) = self.in_doubt.pop_first() {
+            self.push(CqeOpcode::RespondRegular, tag, result);
+        }
+    }
+
+    #[inline]
+    fn push(&mut self, opcode: CqeOpcode, tag: u32, result: u64) {
+        self.entries.extend_from_slice(&Cqe {
+            flags: opcode as u8,
+            extra_raw: [0; 3],
+            tag,
+            result,
+        });
+    }
+
+    #[inline]
+    pub(super) fn answer(&mut self, tag: u32, result: Result<usize, Errno>) {
+        self.push(CqeOpcode::RespondRegular, tag, encode(result));
+    }
+
+    pub(super) fn post_event(&mut self, handle: Handle, events: Ready) {
+        self.push(CqeOpcode::SendFevent, events.bits(), handle.0 as u64);
+    }
+
+    pub(super) fn save(&self, store: &mut Store) {
+        store.put(KEY, &(Bytes(&self.entries), &self.in_doubt));
+    }
+
+    /// Sends everything, in one call unless the kernel refuses something. Returns why it did.
+    pub(super) fn send(&mut self, socket: &Socket) -> Option<libredox::error::Error> {
+        let (mut rest, mut refusal) = (self.entries.as_slice(), None);
+        while !rest.is_empty() {
+            match socket.inner().write(rest) {
+                Ok(count) => rest = &rest[count..],
+                Err(error) if error.is_interrupt() => {}
+                // The kernel stops at an entry that it refuses. The others must still go out.
+                Err(error) => {
+                    refusal = Some(error);
+                    rest = &rest[SIZE..];
+                }
+            }
+        }
+        self.entries.clear();
+        refusal
+    }
+}
+
+/// Wakes whoever polls, and fails every call with EIO. No daemon is left.
+pub(super) fn fail_all(socket: &Socket, memory: &Memory) {
+    let (mut outbox, mut highest) = (Outbox::default(), 0);
+    // The store is unmapped again before any answer can make the kernel unmap a part of it.
+    if let Ok(store) = Store::open(memory, BTreeMap::new(), Box::new(|_, _| {})) {
+        for handle in store.ids(Table::HANDLES) {
+            outbox.post_event(Handle(handle as usize), Ready::all());
+        }
+        highest = store.header.get(Word::Platform) as u32;
+    }
+    // The kernel refuses an answer that nobody waits for, and nothing comes of that.
+    for tag in 0..highest.saturating_add(TAG_MARGIN) {
+        outbox.answer(tag, Err(Errno::EIO));
+    }
+    outbox.send(socket);
+    // Calls still arrive, until our exit takes the scheme away.
+    let _ = socket.inner().fcntl(syscall::F_SETFL, syscall::O_NONBLOCK);
+    let mut request = Sqe::default();
+    while matches!(socket.inner().read(&mut request), Ok(1..)) {
+        outbox.answer(request.tag, Err(Errno::EIO));
+        outbox.send(socket);
+    }
+}

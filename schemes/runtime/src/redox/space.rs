@@ -1,0 +1,156 @@
+//! Address spaces, as the kernel's `proc` scheme lets us handle them.
+#![allow(unsafe_code)]
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::unix::fs::FileExt;
+
+use libredox::Fd;
+use libredox::call::{self, MmapArgs};
+use libredox::flag::{MAP_SHARED, PROT_READ, PROT_WRITE};
+use syscall::{ADDRSPACE_OP_MMAP, ADDRSPACE_OP_MUNMAP, GrantDesc, GrantFlags, MapFlags, PAGE_SIZE};
+
+unsafe extern "C" {
+    // SAFETY: it returns the number of the descriptor that stands for the calling thread.
+    safe fn redox_cur_thrfd_v0() -> usize;
+}
+
+/// The kernel's handle on the calling thread. It keeps the thread's record after the thread's end.
+pub(super) fn own_thread() -> io::Result<Fd> {
+    Ok(Fd::new(call::dup(redox_cur_thrfd_v0(), b"open_via_dup")?))
+}
+
+/// One mapping in an address space.
+pub(super) struct Grant {
+    pub(super) addresses: Range<usize>,
+    /// Whether it is a client's buffer, which the kernel takes away when the call is over.
+    pub(super) is_buffer: bool,
+}
+
+pub(super) struct Space(File);
+
+impl Space {
+    pub(super) fn of(thread: &Fd) -> io::Result<Self> {
+        Ok(Self(super::own(thread.dup(b"addrspace")?).into()))
+    }
+
+    pub(super) fn own() -> io::Result<Self> {
+        Self::of(&own_thread()?)
+    }
+
+    fn raw(&self) -> usize {
+        self.0.as_raw_fd() as usize
+    }
+
+    fn command<const N: usize>(&self, words: [usize; N]) -> io::Result<()> {
+        call::write(self.raw(), words.map(usize::to_ne_bytes).as_flattened())?;
+        Ok(())
+    }
+
+    /// An address space that no process runs in, with so many zeros from address 0 on. Unlike
+    /// shared anonymous memory, it stays shared in the pages that are first used after a fork.
+    pub(super) fn zeroed(size: usize) -> io::Result<OwnedFd> {
+        let space = Self(super::own(call::dup(Self::own()?.raw(), b"empty")?).into());
+        let access = MapFlags::PROT_READ | MapFlags::PROT_WRITE;
+        let flags = access | MapFlags::MAP_PRIVATE | MapFlags::MAP_FIXED_NOREPLACE;
+        let (anonymous, offset, address) = (usize::MAX, 0, 0);
+        space.command([
+            ADDRSPACE_OP_MMAP,
+            anonymous,
+            offset,
+            address,
+            size,
+            flags.bits(),
+        ])?;
+        Ok(space.0.into())
+    }
+
+    /// Makes this the address space of a thread that will never run again.
+    pub(super) fn give_to(&self, thread: &Fd) -> io::Result<()> {
+        let change = Fd::new(thread.dup(b"current-addrspace")?);
+        let (stack, instruction) = (0, 0);
+        change.write(
+            [self.raw(), stack, instruction]
+                .map(usize::to_ne_bytes)
+                .as_flattened(),
+        )?;
+        // The change is made when its handle is closed.
+        Ok(change.close()?)
+    }
+
+    fn floor_file(&self) -> io::Result<Fd> {
+        Ok(Fd::new(call::dup(self.raw(), b"mmap-min-addr")?))
+    }
+
+    /// The lowest address that the kernel chooses for a mapping.
+    pub(super) fn floor(&self) -> io::Result<usize> {
+        let mut floor = [0; size_of::<usize>()];
+        self.floor_file()?.read(&mut floor)?;
+        Ok(usize::from_ne_bytes(floor))
+    }
+
+    pub(super) fn set_floor(&self, floor: usize) -> io::Result<()> {
+        self.floor_file()?.write(&floor.to_ne_bytes())?;
+        Ok(())
+    }
+
+    pub(super) fn grants(&self) -> io::Result<Vec<Grant>> {
+        const SIZE: usize = size_of::<GrantDesc>();
+        let (mut grants, mut bytes) = (Vec::new(), [0; 16 * SIZE]);
+        loop {
+            let count = self.0.read_at(&mut bytes, (grants.len() * SIZE) as u64)?;
+            for bytes in bytes[..count].chunks_exact(SIZE) {
+                let mut grant = GrantDesc::default();
+                grant.copy_from_slice(bytes);
+                grants.push(Grant {
+                    addresses: grant.base..grant.base + grant.size,
+                    is_buffer: grant.flags.contains(GrantFlags::GRANT_PINNED),
+                });
+            }
+            if count < bytes.len() {
+                return Ok(grants);
+            }
+        }
+    }
+
+    /// Unmaps a part of an address space in which nothing runs.
+    pub(super) fn unmap(&self, addresses: Range<usize>) -> io::Result<()> {
+        self.command([ADDRSPACE_OP_MUNMAP, addresses.start, addresses.len()])
+    }
+
+    /// Maps a buffer of this address space into ours, at the same address if that is free.
+    pub(super) fn borrow(&self, buffer: Range<usize>) -> io::Result<Borrowed> {
+        let start = buffer.start - buffer.start % PAGE_SIZE;
+        let length = buffer.end.next_multiple_of(PAGE_SIZE) - start;
+        let map = |prot| {
+            let arguments = MmapArgs {
+                addr: start as *mut (),
+                length,
+                prot,
+                flags: MAP_SHARED | MapFlags::MAP_FIXED_NOREPLACE.bits() as u32,
+                fd: self.raw(),
+                offset: start as u64,
+            };
+            // SAFETY: the kernel refuses the mapping if it would replace anything of ours.
+            unsafe { call::mmap(arguments) }
+        };
+        // What a client writes to us may only be read.
+        map(PROT_READ | PROT_WRITE).or_else(|_| map(PROT_READ))?;
+        Ok(Borrowed { start, length })
+    }
+}
+
+/// A client's buffer that was lent to an earlier daemon. Drop it before the call is answered.
+pub(super) struct Borrowed {
+    start: usize,
+    length: usize,
+}
+
+impl Drop for Borrowed {
+    fn drop(&mut self) {
+        // SAFETY: this is the whole of a mapping that we own, and its request is done with.
+        let _ = unsafe { call::munmap(self.start as *mut (), self.length) };
+    }
+}

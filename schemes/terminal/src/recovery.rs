@@ -1,0 +1,131 @@
+//! Saves the terminals, and restores them after the daemon's death.
+//!
+//! Each terminal is one record, so one that cannot be restored costs no other. What follows from
+//! the terminals and the open files, such as the index of sessions, is worked out again.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use tty_runtime::Context;
+use tty_runtime::store::{Key, Store, Table};
+
+use crate::file::{Side, TerminalFile};
+use crate::{Device, Id, Scheme, Terminal, TerminalDaemon, Terminals};
+
+const TERMINALS: Table = Table(0);
+const COUNTS: Key = Table(1).key(0);
+const FOREIGN_SESSIONS: Key = Table(1).key(1);
+/// The first table that is left for whoever wraps the daemon.
+pub(crate) const FREE_TABLE: u8 = 2;
+
+/// No daemon has so many terminals, and the table is as long as the highest number.
+const MAX_ID: u64 = 1 << 20;
+
+/// The opens that have been restored. A handle that was lost will never be closed.
+#[derive(Debug, Default)]
+pub(crate) struct Census {
+    near: BTreeMap<Id, usize>,
+    far: BTreeSet<Id>,
+}
+
+impl<D: Device> Terminal<D> {
+    fn restore(cx: &mut Context, id: Id) -> Option<Self> {
+        let mut terminal: Self = cx.store.get(TERMINALS.key(id.0 as u64))?;
+        let is_sound = cx.store.condemned() != Some(id.channel())
+            && (terminal.rings()).all(|ring| cx.store.reclaim(ring).is_some())
+            && terminal.discipline.finish_restoring()
+            && terminal.is_consistent()
+            && terminal.device.is_consistent(id);
+        if !is_sound && terminal.jobs.is_consistent() {
+            terminal.jobs.check_controller(cx);
+            terminal.jobs.hang_up(cx);
+        }
+        is_sound.then_some(terminal)
+    }
+}
+
+impl<D: Device> Terminals<D> {
+    pub(crate) fn save(&mut self, store: &mut Store) {
+        while let Some(id) = self.changed.pop() {
+            let key = TERMINALS.key(id.0 as u64);
+            let Some(terminal) = self.slots.get_mut(id.0) else {
+                store.remove(key);
+                continue;
+            };
+            store.work_on(Some(id.channel()));
+            terminal.has_changed = false;
+            terminal.rings().for_each(|ring| store.lend(ring));
+            store.put(key, terminal);
+        }
+        if self.counts != self.saved_counts {
+            self.saved_counts = self.counts;
+            store.put(COUNTS, &self.counts);
+        }
+        if let Some(foreign) = self.sessions.take_unsaved() {
+            store.put(FOREIGN_SESSIONS, foreign);
+        }
+    }
+
+    pub(crate) fn restore(&mut self, cx: &mut Context) {
+        self.counts = cx.store.get(COUNTS).unwrap_or_default();
+        self.saved_counts = self.counts;
+        self.sessions
+            .restore(cx.store.get(FOREIGN_SESSIONS).unwrap_or_default());
+        let mut restored = Vec::new();
+        for number in cx.store.ids(TERMINALS) {
+            let id = Id(number.min(MAX_ID) as usize);
+            cx.store.work_on(Some(id.channel()));
+            match Terminal::restore(cx, id) {
+                Some(terminal) => restored.push((id.0, Box::new(terminal))),
+                None => {
+                    log::error!("terminal {number} could not be restored, and is hung up");
+                    cx.store.remove(TERMINALS.key(number));
+                }
+            }
+        }
+        self.slots = restored.into_iter().collect();
+    }
+
+    /// Counts a restored file among its terminal's, unless that terminal is lost.
+    pub(crate) fn restore_file(&mut self, file: TerminalFile, census: &mut Census) -> Option<()> {
+        let terminal = self.slots.get_mut(file.id.0)?;
+        match file.side {
+            Side::Near(open) if !terminal.has_issued(open) => return None,
+            Side::Near(open) if file.is_original() && terminal.is_live(open) => {
+                *census.near.entry(file.id).or_default() += 1;
+            }
+            Side::Far if file.is_original() => {
+                let is_the_one = terminal.device.is_open() && census.far.insert(file.id);
+                is_the_one.then_some(())?;
+            }
+            Side::Near(_) | Side::Far | Side::Named => {}
+        }
+        terminal.references += 1;
+        Some(())
+    }
+}
+
+impl<S: Scheme> TerminalDaemon<S> {
+    /// Sets each restored terminal going again, now that its files are known.
+    pub(crate) fn resume(&mut self, cx: &mut Context) {
+        let census = std::mem::take(&mut self.census);
+        let ids: Vec<_> = self.terminals.iter().map(|(id, _)| id).collect();
+        for id in ids {
+            cx.store.work_on(Some(id.channel()));
+            self.scheme.restored(id, &self.terminals[id]);
+            let terminal = &mut self.terminals[id];
+            terminal.set_opens(census.near.get(&id).copied().unwrap_or(0), cx.system);
+            terminal.watch_listeners(cx);
+            if terminal.device.is_open() && !census.far.contains(&id) {
+                self.scheme.far_side_closed(&mut self.terminals, cx, id);
+            }
+            // This also enters its login in the index, and watches the controlling process anew.
+            self.terminals.update(cx, id);
+            if !self.terminals[id].controller_watched && !cx.system.leaves_calls_of_the_dead() {
+                // It has exited while there was no daemon to be told.
+                self.terminals.check_controller(cx, id);
+            }
+            self.remove_if_unused(cx, id);
+        }
+        cx.store.work_on(None);
+    }
+}
