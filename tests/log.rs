@@ -46,7 +46,7 @@ fn dmesg_follows() {
     assert_eq!(texts.collect::<Vec<_>>(), ["old", "new"]);
 }
 
-/// A logd by itself, which is killed when dropped.
+/// A logd by itself, under its supervisor. Both are stopped when it is dropped.
 struct Daemon(Child);
 
 impl Daemon {
@@ -66,11 +66,25 @@ impl Daemon {
         assert_eq!(ready.unwrap().unwrap(), "ready");
         daemon
     }
+
+    /// Kills the supervisor's child, which serves the scheme.
+    fn kill(&self) {
+        let supervisor = self.0.id();
+        let path = format!("/proc/{supervisor}/task/{supervisor}/children");
+        signal("KILL", std::fs::read_to_string(path).unwrap().trim());
+    }
+}
+
+fn signal(name: &str, pid: &str) {
+    let script = format!("kill -{name} {pid}");
+    let status = Command::new("sh").args(["-c", &script]).status();
+    assert!(status.unwrap().success());
 }
 
 impl Drop for Daemon {
     fn drop(&mut self) {
-        self.0.kill().and(self.0.wait()).unwrap();
+        signal("TERM", &self.0.id().to_string());
+        self.0.wait().unwrap();
     }
 }
 
@@ -110,7 +124,7 @@ fn await_dmesg(directory: &Path, args: &str, expected: &str) {
 }
 
 #[test]
-fn a_killed_logd_leaves_its_log_to_the_next() {
+fn a_stopped_logd_leaves_its_log_to_the_next() {
     let scratch = tempfile::tempdir().unwrap();
     let directory = scratch.path();
     let daemon = Daemon::start(directory);
@@ -121,4 +135,20 @@ fn a_killed_logd_leaves_its_log_to_the_next() {
 
     let _daemon = Daemon::start(directory);
     await_dmesg(directory, "-b -1", "]: last words\n");
+}
+
+#[test]
+fn a_killed_logd_is_restarted_with_its_ring_and_its_boot() {
+    let scratch = tempfile::tempdir().unwrap();
+    let directory = scratch.path();
+    let daemon = Daemon::start(directory);
+    write_line(directory, "before\n");
+    daemon.kill();
+    await_dmesg(directory, "-b", "restart 1: the last daemon was killed");
+    write_line(directory, "after\n");
+    await_dmesg(directory, "--status", "disk-reached 3\n");
+    for args in ["-b --tag probe", "-F saved -b --tag probe"] {
+        await_dmesg(directory, args, "]: before\n");
+        await_dmesg(directory, args, "]: after\n");
+    }
 }

@@ -12,15 +12,20 @@ use std::time::Duration;
 
 use tty_runtime::{Caller, Instant, Pid, User};
 
+use crate::Record;
+use crate::counters::Count;
 use crate::lines::{Lines, MAX_LINE_LEN, NOBODY, Origin, Source};
 use crate::log::Log;
-use crate::rate::{Limiter, MIN_CHARGE};
+use crate::rate::MIN_CHARGE;
 
 const TAG: &str = "early";
+/// A mark is this, 16 hexadecimal digits and a newline.
+const MARK_PREFIX: &str = "logd: mark ";
 /// The most that the kernel's log holds.
 pub(crate) const KERNEL_CAPACITY: usize = 1 << 20;
-/// How often, and how many times, to look whether a mark has come back.
-const MARK_WAIT: (Duration, u32) = (Duration::from_millis(5), 400);
+/// How often, and how many times, to check whether a mark has come back.
+const MARK_POLL_INTERVAL: Duration = Duration::from_millis(5);
+const MAX_MARK_POLLS: u32 = 400;
 
 /// Our two files on the stock logd.
 pub(crate) struct Tap {
@@ -60,6 +65,21 @@ impl Heard {
     }
 }
 
+/// Whether the line looks like a mark. An earlier daemon's marks can be known in no other way.
+pub(crate) fn is_like_mark(line: &[u8]) -> bool {
+    match line.strip_prefix(MARK_PREFIX.as_bytes()) {
+        Some([digits @ .., b'\n']) => {
+            digits.len() == 16 && digits.iter().all(u8::is_ascii_hexdigit)
+        }
+        Some(_) | None => false,
+    }
+}
+
+/// Whether the record came from the stock logd.
+pub(crate) fn is_relayed(record: &Record) -> bool {
+    record.pid == 0 && record.tag == TAG
+}
+
 fn lock(heard: &Mutex<Heard>) -> MutexGuard<'_, Heard> {
     heard.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -72,9 +92,10 @@ struct Listener {
 }
 
 impl Listener {
-    /// Hands over the next line in pieces, unless it is the awaited mark. Returns whether it was.
+    /// Hands over the next line in pieces, unless it is a mark. Returns whether it was the awaited one.
     fn next_line(&mut self, mut take: impl FnMut(&[u8])) -> io::Result<bool> {
-        let (mut hasher, mut length) = (self.keys.build_hasher(), 0);
+        let mut hasher = self.keys.build_hasher();
+        let mut length = 0;
         loop {
             let mut piece = Vec::new();
             let mut limited = self.sink.by_ref().take(MAX_LINE_LEN as u64);
@@ -84,11 +105,12 @@ impl Listener {
             hasher.write(&piece);
             length += piece.len();
             if piece.ends_with(b"\n") {
-                let (hash, mut heard) = (hasher.finish(), lock(&self.heard));
+                let hash = hasher.finish();
+                let mut heard = lock(&self.heard);
                 heard.insert(hash, length);
                 let is_mark = heard.awaited.take_if(|mark| *mark == hash).is_some();
                 drop(heard);
-                if !is_mark {
+                if !is_like_mark(&piece) {
                     take(&piece);
                 }
                 return Ok(is_mark);
@@ -99,26 +121,46 @@ impl Listener {
 
     /// Logs what comes, as nobody's and at a user's rate, until the stock logd ends.
     fn run(mut self, log: &Log, clock: impl Fn() -> Instant) {
-        let (mut lines, mut limiter) = (Lines::default(), Limiter::default());
+        let mut lines = Lines::default();
         let mut take = |piece: &[u8]| {
             let now = clock();
-            if !limiter.allows(NOBODY, now) {
-                return log.lock().early_dropped += 1;
+            let mut state = log.lock();
+            if !state.early_limiter.allows(NOBODY, now) {
+                state.counters.add(Count::EarlyDropped, 1);
+                return;
             }
-            let weight = record(log, &mut lines, NOBODY, now, piece);
-            limiter.charge(NOBODY.uid, now, weight.max(MIN_CHARGE));
+            drop(state);
+            let records = records(&mut lines, NOBODY, now, piece);
+            let weight: usize = records.iter().map(Record::weight).sum();
+            log.change(|state| {
+                state
+                    .early_limiter
+                    .charge(NOBODY.uid, now, weight.max(MIN_CHARGE));
+                state.ring.extend(records);
+            });
         };
-        while self.next_line(&mut take).is_ok() {}
+        while log.lock().check_running().is_ok() && self.next_line(&mut take).is_ok() {}
+    }
+
+    fn spawn(self, log: Arc<Log>, clock: impl Fn() -> Instant + Send + 'static) -> io::Result<()> {
+        let follow = move || self.run(&log, clock);
+        std::thread::Builder::new().spawn(follow).map(drop)
     }
 }
 
-fn record(log: &Log, lines: &mut Lines, user: User, now: Instant, bytes: &[u8]) -> usize {
+fn records(lines: &mut Lines, user: User, now: Instant, bytes: &[u8]) -> Vec<Record> {
     let source = Source {
         id: 0,
         tag: TAG.into(),
-        origin: Origin::Chatter,
+        origin: Origin::Service,
     };
-    log.feed(lines, &source, Caller { pid: Pid(0), user }, now, bytes)
+    lines.feed_all(&source, Caller { pid: Pid(0), user }, now, bytes)
+}
+
+/// A clock for a thread, which reads `now` at present.
+fn clock_from(now: Instant) -> impl Fn() -> Instant {
+    let began = std::time::Instant::now();
+    move || now + began.elapsed()
 }
 
 /// Tells the kernel's own lines from those that the stock logd has put among them.
@@ -139,18 +181,9 @@ impl Early {
         now: Instant,
         before_backlog: impl FnOnce(&mut Self, User),
     ) -> io::Result<Self> {
-        let began = std::time::Instant::now();
-        let mut early = Self {
-            writer: tap.writer,
-            keys: RandomState::new(),
-            heard: Arc::default(),
-            marks: 0,
-        };
-        let mut listener = Listener {
-            sink: BufReader::new(tap.sink),
-            keys: early.keys.clone(),
-            heard: early.heard.clone(),
-        };
+        let clock = clock_from(now);
+        let author = if tap.at_boot { User::ROOT } else { NOBODY };
+        let (mut early, mut listener) = Self::new(tap);
         early.send_mark()?;
         let mut backlog = Vec::new();
         while !listener.next_line(|piece| backlog.extend_from_slice(piece))? {
@@ -159,16 +192,37 @@ impl Early {
                 break;
             }
         }
-        let author = if tap.at_boot { User::ROOT } else { NOBODY };
         before_backlog(&mut early, author);
         // The stock logd has a garbled copy of the kernel's log.
         let lines = backlog.split_inclusive(|&byte| byte == b'\n');
         for line in lines.filter(|line| !line.starts_with(b"kernel: ")) {
-            record(&log, &mut Lines::default(), author, now, line);
+            let records = records(&mut Lines::default(), author, now, line);
+            log.lock().ring.extend(records);
         }
-        let follow = move || listener.run(&log, || now + began.elapsed());
-        std::thread::Builder::new().spawn(follow)?;
+        listener.spawn(log, clock)?;
         Ok(early)
+    }
+
+    /// Follows the stock logd from where the last daemon stopped reading.
+    pub(crate) fn resume(tap: Tap, log: Arc<Log>, now: Instant) -> io::Result<Self> {
+        let (early, listener) = Self::new(tap);
+        listener.spawn(log, clock_from(now))?;
+        Ok(early)
+    }
+
+    fn new(tap: Tap) -> (Self, Listener) {
+        let early = Self {
+            writer: tap.writer,
+            keys: RandomState::new(),
+            heard: Arc::default(),
+            marks: 0,
+        };
+        let listener = Listener {
+            sink: BufReader::new(tap.sink),
+            keys: early.keys.clone(),
+            heard: early.heard.clone(),
+        };
+        (early, listener)
     }
 
     fn hash(&self, line: &[u8]) -> u64 {
@@ -180,7 +234,7 @@ impl Early {
     /// Writes a line that nobody can foresee. When the sink has it, it has all the earlier ones.
     fn send_mark(&mut self) -> io::Result<()> {
         self.marks += 1;
-        let mark = format!("logd: mark {:016x}\n", self.keys.hash_one(self.marks));
+        let mark = format!("{MARK_PREFIX}{:016x}\n", self.keys.hash_one(self.marks));
         lock(&self.heard).awaited = Some(self.hash(mark.as_bytes()));
         self.writer.write_all(mark.as_bytes())
     }
@@ -204,9 +258,8 @@ impl Early {
         if doubtful.is_empty() || self.send_mark().is_err() {
             return Some(doubtful);
         }
-        let (pause, tries) = MARK_WAIT;
-        (0..tries).find(|_| {
-            tty_runtime::sleep(pause);
+        (0..MAX_MARK_POLLS).find(|_| {
+            tty_runtime::sleep(MARK_POLL_INTERVAL);
             lock(&self.heard).awaited.is_none()
         })?;
         let own = self.unheard(&doubtful);

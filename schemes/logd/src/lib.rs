@@ -8,9 +8,11 @@ use std::process::ExitCode;
 
 use tty_runtime::{Pid, Service, UnitType};
 
+mod counters;
 mod daemon;
 mod disk;
 mod early;
+mod history;
 #[cfg(any(test, feature = "invariants"))]
 #[doc(hidden)]
 pub mod invariants;
@@ -23,6 +25,7 @@ mod platform;
 mod rate;
 mod reader;
 mod record;
+mod recovery;
 mod ring;
 pub mod saved;
 #[cfg(test)]
@@ -48,11 +51,8 @@ pub fn main(args: Vec<OsString>) -> ExitCode {
 }
 
 fn serve(options: Options) -> ExitCode {
-    let identity = daemon::Identity {
-        user: tty_runtime::own_user(),
-        pid: Pid(std::process::id()),
-        init: platform::init(),
-    };
+    // This process becomes the supervisor, so init is its parent and not the daemon's.
+    let init = platform::init();
     // init hands the name to the first logd only.
     let unit = if options.replace {
         UnitType::Notify
@@ -65,6 +65,7 @@ fn serve(options: Options) -> ExitCode {
         unit,
         reconnects: true,
     };
+    // The takeover happens once. The supervisor holds the tap, and every daemon inherits it.
     let tap = match platform::tap_stock_logd(options.replace) {
         Ok(tap) => tap,
         Err(error) => {
@@ -72,5 +73,12 @@ fn serve(options: Options) -> ExitCode {
             return ExitCode::FAILURE;
         }
     };
-    tty_runtime::run(service, || Ok(daemon::Logd::new(identity, options, tap)))
+    tty_runtime::run(service, || {
+        let identity = daemon::Identity {
+            user: tty_runtime::own_user(),
+            pid: Pid(std::process::id()),
+            init,
+        };
+        Ok(daemon::Logd::new(identity, options, tap))
+    })
 }

@@ -28,6 +28,7 @@ pub(crate) enum Request {
     Version,
 }
 
+#[derive(Clone)]
 pub(crate) struct Options {
     pub(crate) file: Option<PathBuf>,
     pub(crate) console: Threshold,

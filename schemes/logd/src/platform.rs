@@ -9,7 +9,7 @@ const MODE: u32 = 0o600;
 mod imp {
     use std::fs::File;
     use std::io;
-    use std::os::fd::{AsRawFd, IntoRawFd};
+    use std::os::fd::{AsRawFd, IntoRawFd, OwnedFd};
     use std::path::Path;
 
     use tty_runtime::{Errno, OpenFlags, Pid, SchemeFile};
@@ -25,12 +25,20 @@ mod imp {
         std::env::var_os("INIT_NOTIFY").map(|_| Pid(std::os::unix::process::parent_id()))
     }
 
+    /// A pipe whose reading end does not block.
+    pub(crate) fn wake_pipe() -> io::Result<(OwnedFd, File)> {
+        let (reader, writer) = io::pipe()?;
+        let fd = reader.as_raw_fd() as usize;
+        libredox::call::fcntl(fd, syscall::F_SETFL, syscall::O_NONBLOCK)?;
+        Ok((reader.into(), OwnedFd::from(writer).into()))
+    }
+
     /// Becomes a sink of the stock logd, if one has been replaced or is to be.
     pub(crate) fn tap_stock_logd(replace: bool) -> io::Result<Option<Tap>> {
-        // It keeps a name, by which a restarted logd finds it.
+        // It keeps a name, by which a logd that is started later finds it.
         const STOCK: &str = "log.early";
         let read = |path| std::fs::read(path).map(|text| text.is_empty());
-        // The stock logd has every file, and nothing in any.
+        // The stock logd opens any path and reads nothing from it, so an empty `status` means it.
         let stock_has_the_name = match read("/scheme/log/status") {
             Ok(false) => return Ok(None),
             Ok(true) if !replace => return Ok(None),
@@ -75,7 +83,9 @@ mod imp {
 mod imp {
     use std::fs::File;
     use std::io;
+    use std::os::fd::OwnedFd;
     use std::os::unix::fs::OpenOptionsExt;
+    use std::os::unix::net::UnixStream;
     use std::path::Path;
 
     use tty_runtime::Pid;
@@ -87,6 +97,12 @@ mod imp {
 
     pub(crate) fn init() -> Option<Pid> {
         None
+    }
+
+    pub(crate) fn wake_pipe() -> io::Result<(OwnedFd, File)> {
+        let (reader, writer) = UnixStream::pair()?;
+        reader.set_nonblocking(true)?;
+        Ok((reader.into(), OwnedFd::from(writer).into()))
     }
 
     pub(crate) fn tap_stock_logd(_replace: bool) -> io::Result<Option<Tap>> {

@@ -2,16 +2,21 @@
 
 use std::collections::VecDeque;
 use std::io::Read;
-use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+use tty_runtime::store::Store;
+
+use crate::Line;
+use crate::history::Place;
 use crate::log::State;
+use crate::recovery::Part;
 use crate::ring::{Position, Ring};
-use crate::{Line, Record};
 
 /// The most that one read gives, so that other clients get their turn.
 const MAX_READ: usize = 64 * 1024;
 
 /// What a reader gets.
+#[derive(Serialize, Deserialize)]
 pub(crate) enum View {
     /// Every [`Line`], encoded, without end.
     Records,
@@ -20,15 +25,16 @@ pub(crate) enum View {
 }
 
 impl View {
-    fn hides(&self, record: &Record) -> bool {
-        matches!(self, Self::Text { tag } if !tag.is_empty() && *tag != record.tag)
+    fn hides(&self, other: &str) -> bool {
+        matches!(self, Self::Text { tag } if !tag.is_empty() && tag != other)
     }
 }
 
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Reader {
     view: View,
-    history: Arc<[Line]>,
-    history_read: usize,
+    /// `None` after the earlier boots, or if they had not been loaded when the file was opened.
+    history: Option<Place>,
     position: Position,
     /// Where the ring ended when the file was opened, until the reader has gone past that.
     opened_at: Option<Position>,
@@ -42,13 +48,19 @@ impl Reader {
     pub(crate) fn new(view: View, state: &State) -> Self {
         Self {
             view,
-            history: state.history.clone(),
-            history_read: 0,
+            history: (!state.history.is_empty()).then(Place::default),
             position: Position::START,
             opened_at: Some(state.ring.end()),
             boot: None,
             unread: VecDeque::new(),
         }
+    }
+
+    /// Brings a restored reader's positions within the ring.
+    pub(crate) fn clamp_to(&mut self, ring: &Ring) {
+        let end = ring.end();
+        self.position = self.position.clamp(Position::START, end);
+        self.opened_at = self.opened_at.map(|at| at.clamp(Position::START, end));
     }
 
     /// Whether it waits for more at the end.
@@ -61,13 +73,16 @@ impl Reader {
     }
 
     /// Puts the next text in `buffer`, and returns its length.
-    pub(crate) fn read(&mut self, ring: &Ring, buffer: &mut [u8]) -> usize {
+    pub(crate) fn read(&mut self, state: &State, store: &Store, buffer: &mut [u8]) -> usize {
         let length = buffer.len().min(MAX_READ);
         let buffer = &mut buffer[..length];
         let mut filled = 0;
         while filled < buffer.len() {
             if self.unread.is_empty() {
-                let Some(line) = self.next(ring) else { break };
+                let Some(line) = self.next(state) else { break };
+                if let Line::Record(0, record) = &line {
+                    Part::Record(record.sequence).work_on(store);
+                }
                 self.unread = self.show(&line).into_bytes().into();
             }
             filled += self.unread.read(&mut buffer[filled..]).unwrap_or(0);
@@ -75,16 +90,19 @@ impl Reader {
         filled
     }
 
-    /// Other tags' records are passed over where they lie, at the cost of a comparison each.
-    fn next(&mut self, ring: &Ring) -> Option<Line> {
-        while let Some(line) = self.history.get(self.history_read) {
-            self.history_read += 1;
-            if !matches!(line, Line::Record(_, record) if self.view.hides(record)) {
-                return Some(line.clone());
-            }
+    /// The next line that the view shows. Records with other tags are skipped, and not copied.
+    fn next(&mut self, state: &State) -> Option<Line> {
+        if let Some(place) = &mut self.history
+            && let Some(line) = state.history.next(place, |tag| self.view.hides(tag))
+        {
+            return Some(line);
         }
+        self.history = None;
+        let ring = &state.ring;
         let limit = self.opened_at.unwrap_or(ring.end());
-        ring.skip(&mut self.position, limit, |record| self.view.hides(record));
+        ring.skip(&mut self.position, limit, |record| {
+            self.view.hides(&record.tag)
+        });
         let line = ring.next(&mut self.position, limit);
         if line.is_none() && self.follows() {
             return self.opened_at.take().map(|_| Line::Live);

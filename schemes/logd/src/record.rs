@@ -4,10 +4,12 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
-use crate::text::{is_active, is_unfit_for_tag};
+use serde::{Deserialize, Serialize};
+
+use crate::text::{is_safe_tag, is_safe_text};
 
 /// How urgent a record is, with syslog's numbers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Level {
     /// The system is unusable.
     Emergency,
@@ -57,7 +59,7 @@ impl FromStr for Level {
         let number = match word {
             "error" => Some(Self::Error as usize),
             "warning" => Some(Self::Warning as usize),
-            _ => Self::NAMES.iter().position(|&name| name == word),
+            other => Self::NAMES.iter().position(|&name| name == other),
         };
         let level = number.or(word.parse().ok()).and_then(|n| Self::ALL.get(n));
         let unknown = || format!("a level is 0 to 7 or one of {}", Self::NAMES.join(", "));
@@ -66,7 +68,7 @@ impl FromStr for Level {
 }
 
 /// The least urgent level that a console shows, or `off`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Threshold(Option<Level>);
 
 impl Threshold {
@@ -169,9 +171,11 @@ impl Record {
             tag: fields.next()?.strip_prefix('/')?.into(),
             text: fields.next()?.into(),
         };
-        let unsafe_to_show =
-            record.tag.contains(is_unfit_for_tag) || record.text.contains(is_active);
-        (!unsafe_to_show).then_some((boot, record))
+        record.is_safe_to_show().then_some((boot, record))
+    }
+
+    pub(crate) fn is_safe_to_show(&self) -> bool {
+        is_safe_tag(&self.tag) && is_safe_text(&self.text)
     }
 }
 
@@ -216,9 +220,10 @@ impl Line {
 
     /// What stands between the records of one boot and those of the later `boot`.
     pub fn boot_heading(boot: i64) -> String {
-        match boot {
-            0 => "-- latest boot --".into(),
-            _ => format!("-- boot {boot} --"),
+        if boot == 0 {
+            "-- latest boot --".into()
+        } else {
+            format!("-- boot {boot} --")
         }
     }
 }

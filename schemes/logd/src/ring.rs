@@ -3,7 +3,12 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use crate::{Line, Record};
+use serde::{Deserialize, Serialize};
+use tty_runtime::store::Store;
+
+use crate::counters::MAX_SEQUENCE;
+use crate::recovery::{Part, RING};
+use crate::{Level, Line, Record};
 
 /// The most that the ring's records may [weigh](Record::weight) together.
 pub(crate) const CAPACITY: usize = 1 << 20;
@@ -17,7 +22,14 @@ pub(crate) struct Ring {
     weight: usize,
     dropped: u64,
     latest_time: Duration,
+    /// The newest record that the store has been given.
+    last_saved: u64,
+    /// The records that have left the ring, and are still in the store.
+    evicted: Vec<u64>,
 }
+
+/// A record as the store has it: its time, level, pid, uid, tag and text.
+type SavedRecord<'a> = (Duration, Level, u32, u32, &'a str, &'a str);
 
 /// One user's records in the ring.
 #[derive(Default)]
@@ -27,11 +39,16 @@ struct Share {
 }
 
 /// The sequence number that a reader wants next.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Position(u64);
 
 impl Position {
     pub(crate) const START: Self = Self(1);
+
+    /// The position that so many records come before.
+    pub(crate) fn after(passed: u64) -> Self {
+        Self(passed + 1)
+    }
 
     /// How many records come before it.
     pub(crate) fn passed(self) -> u64 {
@@ -46,11 +63,25 @@ impl Ring {
         // The clock can step back a little, and threads read it at different moments.
         self.latest_time = self.latest_time.max(record.time);
         record.time = self.latest_time;
+        self.add_to_share(&record);
+        self.records.insert(record.sequence, record);
+        self.make_room();
+    }
+
+    pub(crate) fn extend(&mut self, records: Vec<Record>) {
+        for record in records {
+            self.push(record);
+        }
+    }
+
+    fn add_to_share(&mut self, record: &Record) {
         let share = self.shares.entry(record.uid).or_default();
         share.sequences.push_back(record.sequence);
         share.weight += record.weight();
         self.weight += record.weight();
-        self.records.insert(record.sequence, record);
+    }
+
+    fn make_room(&mut self) {
         while self.weight > CAPACITY && self.evict().is_some() {}
     }
 
@@ -65,6 +96,9 @@ impl Ring {
         }
         self.weight -= oldest.weight();
         self.dropped += 1;
+        if oldest.sequence <= self.last_saved {
+            self.evicted.push(oldest.sequence);
+        }
         Some(oldest)
     }
 
@@ -72,8 +106,62 @@ impl Ring {
         Position(self.dropped + self.records.len() as u64 + 1)
     }
 
-    pub(crate) fn latest_time(&self) -> Duration {
-        self.latest_time
+    /// Where the ring ended when it was last saved.
+    pub(crate) fn saved_end(&self) -> Position {
+        Position::after(self.last_saved)
+    }
+
+    /// The records from `position` on.
+    pub(crate) fn since(&self, position: Position) -> impl Iterator<Item = &Record> {
+        self.records.range(position.0..).map(|(_, record)| record)
+    }
+
+    /// Gives the store the changes since the last call.
+    pub(crate) fn save(&mut self, store: &mut Store) {
+        while let Some(sequence) = self.evicted.pop() {
+            store.remove(RING.key(sequence));
+        }
+        let newest_first = self.records.values().rev();
+        for record in newest_first.take_while(|record| record.sequence > self.last_saved) {
+            let Record {
+                time,
+                level,
+                pid,
+                uid,
+                ..
+            } = *record;
+            let saved: SavedRecord = (time, level, pid, uid, &record.tag, &record.text);
+            store.put(RING.key(record.sequence), &saved);
+        }
+        self.last_saved = self.end().passed();
+    }
+
+    /// Takes back the records that are sound. The others count as dropped, and no number below
+    /// `end` is given out again.
+    pub(crate) fn restore(store: &mut Store, end: u64) -> Self {
+        let mut ring = Self {
+            last_saved: end.saturating_sub(1).min(MAX_SEQUENCE),
+            ..Self::default()
+        };
+        let mut records = Vec::new();
+        for sequence in store.ids(RING) {
+            if !(1..=MAX_SEQUENCE).contains(&sequence) {
+                continue;
+            }
+            ring.last_saved = ring.last_saved.max(sequence);
+            let Some(record) = restore_record(store, sequence) else {
+                store.remove(RING.key(sequence));
+                continue;
+            };
+            ring.latest_time = record.time;
+            ring.add_to_share(&record);
+            records.push((sequence, record));
+        }
+        store.work_on(None);
+        ring.dropped = ring.last_saved - records.len() as u64;
+        ring.records = records.into_iter().collect();
+        ring.make_room();
+        ring
     }
 
     pub(crate) fn weight(&self) -> usize {
@@ -90,18 +178,16 @@ impl Ring {
             return None;
         }
         let found = self.records.range(position.0..limit.0).next();
-        match found {
-            Some((&sequence, record)) if sequence == position.0 => {
-                position.0 += 1;
-                Some(Line::Record(0, record.clone()))
-            }
-            _ => {
-                let next = found.map_or(limit.0, |(&sequence, _)| sequence);
-                let missed = next - position.0;
-                position.0 = next;
-                Some(Line::Missed(missed))
-            }
+        if let Some((&sequence, record)) = found
+            && sequence == position.0
+        {
+            position.0 += 1;
+            return Some(Line::Record(0, record.clone()));
         }
+        let next = found.map_or(limit.0, |(&sequence, _)| sequence);
+        let missed = next - position.0;
+        position.0 = next;
+        Some(Line::Missed(missed))
     }
 
     /// Moves `position` over the records that `unwanted` picks, up to a gap or to `limit`.
@@ -118,4 +204,24 @@ impl Ring {
             position.0 += 1;
         }
     }
+}
+
+fn restore_record(store: &mut Store, sequence: u64) -> Option<Record> {
+    let part = Part::Record(sequence);
+    if part.is_condemned(store) {
+        return None;
+    }
+    part.work_on(store);
+    let saved: SavedRecord = store.get_encoded(RING.key(sequence))?.decode()?;
+    let (time, level, pid, uid, tag, text) = saved;
+    let record = Record {
+        sequence,
+        time,
+        level,
+        pid,
+        uid,
+        tag: tag.into(),
+        text: text.into(),
+    };
+    record.is_safe_to_show().then_some(record)
 }

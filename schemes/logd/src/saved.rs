@@ -83,6 +83,18 @@ impl Saved {
         self.records.last().map_or(0, |&(boot, _)| boot)
     }
 
+    /// The sequence number of the newest record of `boot`, or 0.
+    pub(crate) fn last_sequence(&self, boot: u32) -> u64 {
+        let last = self.records.iter().rfind(|(its_boot, _)| *its_boot == boot);
+        last.map_or(0, |(_, record)| record.sequence)
+    }
+
+    /// Leaves out `boot` and all later ones.
+    pub(crate) fn before(mut self, boot: u32) -> Self {
+        self.records.retain(|(its_boot, _)| *its_boot < boot);
+        self
+    }
+
     /// The records, oldest first, with the gaps between them. The newest boot is called `latest`.
     pub fn into_lines(self, latest: i64) -> Vec<Line> {
         let shift = latest - i64::from(self.last_boot());

@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use tty_text::ascii::printable_run;
+
 /// Whether a terminal would act on the character, or reorder or break a line because of it.
 pub(crate) fn is_active(character: char) -> bool {
     let layout = matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
@@ -11,6 +13,23 @@ pub(crate) fn is_active(character: char) -> bool {
 /// Whether the character could make a tag look like the fields after it.
 pub(crate) fn is_unfit_for_tag(character: char) -> bool {
     is_active(character) || character.is_whitespace() || matches!(character, '[' | ']')
+}
+
+pub(crate) fn is_safe_tag(tag: &str) -> bool {
+    !tag.contains(is_unfit_for_tag)
+}
+
+pub(crate) fn is_safe_text(text: &str) -> bool {
+    !text[printable_run(text.as_bytes())..].contains(is_active)
+}
+
+/// Makes a message of any bytes. Most need no change, and are not copied.
+pub(crate) fn into_safe_text(bytes: Vec<u8>) -> String {
+    match String::from_utf8(bytes) {
+        Ok(text) if is_safe_text(&text) => text,
+        Ok(text) => escape(text.as_bytes(), is_active),
+        Err(error) => escape(error.as_bytes(), is_active),
+    }
 }
 
 /// Writes the bytes of `unfit` characters, and bytes that are not UTF-8, as `\xNN`.

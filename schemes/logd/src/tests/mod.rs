@@ -3,9 +3,13 @@
 mod early;
 mod fairness;
 mod outputs;
+mod restarts;
+mod resuming;
 mod saved;
 mod scheme;
 
+use std::os::fd::OwnedFd;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tty_runtime::sim::{Sim, World};
@@ -29,6 +33,14 @@ const ROOT: Caller = caller(10, 0);
 const ALICE: Caller = caller(20, 1000);
 const BOB: Caller = caller(30, 1001);
 
+fn identity() -> Identity {
+    Identity {
+        user: User::ROOT,
+        pid: LOGD.pid,
+        init: Some(INIT.pid),
+    }
+}
+
 struct Rig(Sim<Logd>);
 
 impl Rig {
@@ -37,16 +49,11 @@ impl Rig {
     }
 
     fn with(options: Options) -> Self {
-        let identity = Identity {
-            user: User::ROOT,
-            pid: LOGD.pid,
-            init: Some(INIT.pid),
-        };
-        Self(Sim::new(
-            "log",
-            Logd::new(identity, options, None),
-            World::default(),
-        ))
+        Self::made_by(move || Logd::new(identity(), options.clone(), None))
+    }
+
+    fn made_by(make: impl FnMut() -> Logd + 'static) -> Self {
+        Self(Sim::supervised("log", make, World::default()))
     }
 
     fn log(&mut self, writer: Caller, tag: &str, bytes: impl AsRef<[u8]>) {
@@ -56,6 +63,13 @@ impl Rig {
             bytes = &bytes[self.0.write(writer, file, bytes).unwrap()..];
         }
         self.0.close(file);
+    }
+
+    fn add_sink(&mut self, sink: impl Into<OwnedFd>) -> Result<(), Errno> {
+        let file = self.0.open(ROOT, "add_sink", OpenFlags::WRITE).unwrap();
+        let result = self.0.send_fd(ROOT, file, sink.into());
+        self.0.close(file);
+        result
     }
 
     fn follow(&mut self) -> Handle {

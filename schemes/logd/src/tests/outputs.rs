@@ -3,7 +3,7 @@ use std::sync::mpsc::channel;
 
 use super::*;
 use crate::log::Destination;
-use crate::output::{self, SINKS};
+use crate::output::{self, MAX_SINKS};
 
 /// The next line, without its time.
 fn next(screen: &mut BufReader<PipeReader>) -> String {
@@ -54,7 +54,7 @@ fn a_console_that_comes_late_and_restarts_gets_what_matters() {
 fn a_stalled_sink_holds_up_nobody_and_learns_its_loss() {
     let mut rig = Rig::new();
     let (stalled, sink) = io::pipe().unwrap();
-    output::add_sink(rig.0.daemon().log(), sink).unwrap();
+    rig.add_sink(sink).unwrap();
     rig.log(ROOT, "", "flood\n".repeat(50_000) + "end\n");
 
     let (mut screen, mut shown, mut missed) = (BufReader::new(stalled), 0, 0);
@@ -73,12 +73,11 @@ fn a_stalled_sink_holds_up_nobody_and_learns_its_loss() {
 #[test]
 fn sinks_are_limited_and_a_broken_one_frees_its_place() {
     let mut rig = Rig::new();
-    let log = rig.0.daemon().log();
     let broken = || io::pipe().unwrap().1;
-    for _ in 0..SINKS {
-        output::add_sink(log.clone(), broken()).unwrap();
+    for _ in 0..MAX_SINKS {
+        rig.add_sink(broken()).unwrap();
     }
-    assert_eq!(output::add_sink(log.clone(), broken()), Err(Errno::ENOSPC));
+    assert_eq!(rig.add_sink(broken()), Err(Errno::ENOSPC));
     rig.log(ROOT, "", "x\n");
     eventually(|| rig.counter("sinks") == 0);
 }

@@ -4,11 +4,11 @@ use std::path::Path;
 use proptest::prelude::*;
 
 use super::*;
-use crate::disk::Store;
+use crate::disk::SavedFile;
 use crate::saved::{CAPACITY, Error, HEADER, Saved, encode};
 use crate::{Level, invariants};
 
-const FIXTURE: &[u8] = include_bytes!("../../tests/fixtures/version-1.saved");
+pub(super) const FIXTURE: &[u8] = include_bytes!("../../tests/fixtures/version-1.saved");
 
 fn record(sequence: u64, text: &str) -> Record {
     Record {
@@ -26,10 +26,10 @@ fn read(bytes: &[u8]) -> Vec<Record> {
     records_of(Saved::read(bytes).unwrap().into_lines(0))
 }
 
-fn open(path: &Path) -> Store {
+fn open(path: &Path) -> SavedFile {
     let mut options = File::options();
     let file = options.read(true).write(true).create(true).truncate(false);
-    Store::open(file.open(path).unwrap()).unwrap().0
+    SavedFile::open(file.open(path).unwrap()).unwrap().0
 }
 
 fn boot(path: &Path) -> Rig {
