@@ -23,6 +23,8 @@ pub struct Peer {
     /// For each link that a daemon's death has closed, what was left in `from_daemon`. What was in
     /// `to_daemon` is lost.
     pub closed: Vec<Vec<u8>>,
+    /// Whether it is one of the kernel's queues, which a daemon's death leaves as they are.
+    pub is_kernel_queue: bool,
 }
 
 /// The clock, processes and files that a daemon under test sees.
@@ -110,7 +112,9 @@ impl World {
     pub(super) fn close_links(&mut self) {
         self.watched.clear();
         for path in self.links.drain() {
-            if let Some(peer) = self.peers.get_mut(&path) {
+            if let Some(peer) = self.peers.get_mut(&path)
+                && !peer.is_kernel_queue
+            {
                 peer.closed.push(std::mem::take(&mut peer.from_daemon));
                 peer.to_daemon.clear();
             }

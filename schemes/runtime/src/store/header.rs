@@ -104,6 +104,12 @@ impl Counter {
         self.0[self.1].load(Ordering::Acquire)
     }
 
+    /// The word itself, for machine code that must store it right next to another instruction.
+    #[inline]
+    pub fn as_atomic(&self) -> &AtomicU64 {
+        &self.0[self.1]
+    }
+
     /// Changes it at once.
     #[inline]
     pub fn set(&self, value: u64) {

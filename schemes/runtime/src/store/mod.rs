@@ -8,6 +8,7 @@
 
 mod blocks;
 mod header;
+mod journal;
 mod memory;
 mod record;
 mod rings;
@@ -18,6 +19,7 @@ use std::os::fd::{BorrowedFd, OwnedFd};
 
 pub use header::{Counter, MAX_COUNTERS};
 pub(crate) use header::{Header, Word};
+pub use journal::{Journal, MAX_JOURNALS};
 pub use libtermios::ring::Ring;
 pub use libtermios::saved::Bytes;
 pub(crate) use memory::{Memory, SIZE, Span};
@@ -32,6 +34,8 @@ use rings::Lender;
 
 /// The size of the inbox, into which the platform receives requests.
 pub(crate) const INBOX_SIZE: usize = 260 * 1024;
+/// Where the journals start.
+const JOURNALS: usize = header::SIZE + INBOX_SIZE;
 /// A ring with no more than this is cheaper to copy than to lend a block to.
 const MAX_COPIED_LEN: usize = 64;
 /// The size at which the buffer for encoding starts, and to which it goes back after a large record.
@@ -128,7 +132,7 @@ impl Store {
         header.set(Word::Committed, last);
         let (mut records, mut lender) = (FxHashMap::default(), Lender::default());
         let (mut unused, mut damaged) = (Vec::new(), Vec::new());
-        let start = header::SIZE + INBOX_SIZE;
+        let start = JOURNALS + MAX_JOURNALS * journal::SIZE;
         let mut blocks = Blocks::open(memory, &header, start, |kind, mut block| {
             if kind == Kind::Ring {
                 lender.unclaimed.insert(block.place() as u64, block);
@@ -269,6 +273,14 @@ impl Store {
     /// One of the daemon's [`MAX_COUNTERS`] counters.
     pub fn counter(&self, index: usize) -> Counter {
         self.header.counter(index)
+    }
+
+    /// One of the daemon's [`MAX_JOURNALS`] journals. Ask for each once.
+    pub fn journal(&self, index: usize) -> io::Result<Journal> {
+        assert!(index < MAX_JOURNALS);
+        let place = JOURNALS + index * journal::SIZE;
+        let span = self.memory.map(place, journal::SIZE)?;
+        Ok(Journal::open(span, self.header.clone()))
     }
 
     /// Has a file stay open if the daemon dies. The supervisor holds a copy of the descriptor.
