@@ -11,7 +11,7 @@ use tty_runtime::linux::DIRECTORY_VARIABLE;
 use tty_runtime::message::Operation;
 use tty_runtime::{OpenFlags, SchemeFile};
 
-use crate::Ports;
+use crate::{Ports, Progress};
 
 pub(crate) const KERNEL: &str = "/scheme/machine";
 /// The i8042's.
@@ -29,9 +29,17 @@ pub struct IoPorts(SchemeFile);
 impl IoPorts {
     /// Connects to the machine.
     pub fn open() -> io::Result<Self> {
-        let file = SchemeFile::open(&format!("{KERNEL}/ports"), OpenFlags::READ_WRITE);
-        let cause = "on Linux there is hardware only under `ttysuite pc`";
-        file.map(Self).or(Err(io::Error::other(cause)))
+        match SchemeFile::open(&format!("{KERNEL}/ports"), OpenFlags::READ_WRITE) {
+            Ok(file) => Ok(Self(file)),
+            Err(_) => Err(io::Error::other(
+                "on Linux there is hardware only under `ttysuite pc`",
+            )),
+        }
+    }
+
+    fn send(&mut self, port: u16, values: &[u8]) {
+        // A machine that has gone has no devices to write to.
+        let _ = self.0.call(Operation::Command(port.into(), values.into()));
     }
 }
 
@@ -43,7 +51,7 @@ impl Ports for IoPorts {
     }
 
     fn write(&mut self, port: u16, value: u8) {
-        self.write_many(port, &[value]);
+        self.send(port, &[value]);
     }
 
     fn read_many(&mut self, port: u16, values: &mut [u8]) {
@@ -54,8 +62,8 @@ impl Ports for IoPorts {
         }
     }
 
-    fn write_many(&mut self, port: u16, values: &[u8]) {
-        let _ = self.0.call(Operation::Command(port.into(), values.into()));
+    fn write_many(&mut self, port: u16, values: &[u8], progress: &Progress, start: u64) {
+        progress.advance(start + values.len() as u64, || self.send(port, values));
     }
 }
 

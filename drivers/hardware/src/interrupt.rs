@@ -1,11 +1,12 @@
 //! Interrupts, as links of the runtime.
 
+use serde::{Deserialize, Serialize};
 use tty_runtime::{Context, Errno, Link, OpenFlags};
 
 use crate::platform::{KERNEL, KERNEL_IRQS};
 
 /// The number of an ISA interrupt.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Irq(pub u8);
 
 impl Irq {

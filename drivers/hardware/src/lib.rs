@@ -4,6 +4,7 @@
 
 mod framebuffer;
 mod interrupt;
+mod progress;
 
 #[cfg(target_os = "linux")]
 pub mod hosted;
@@ -17,6 +18,7 @@ use redox as platform;
 pub use framebuffer::Framebuffer;
 pub use interrupt::{Interrupt, Irq};
 pub use platform::{IoPorts, KERNEL_CONSOLE, serial_cards};
+pub use progress::Progress;
 #[cfg(target_os = "redox")]
 pub use redox::{Monitor, Switches, VirtualTerminal};
 
@@ -40,15 +42,17 @@ pub trait Ports {
     /// Writes a port.
     fn write(&mut self, port: u16, value: u8);
 
-    /// Reads one port again and again.
+    /// Reads one port again and again. Each value is stored as soon as it can be, because `values`
+    /// may be memory that outlives the driver.
     fn read_many(&mut self, port: u16, values: &mut [u8]) {
         values.fill_with(|| self.read(port));
     }
 
-    /// Writes one port again and again.
-    fn write_many(&mut self, port: u16, values: &[u8]) {
-        for &value in values {
-            self.write(port, value);
+    /// Writes one port again and again, and moves `progress` along. The first value has the
+    /// position `start`.
+    fn write_many(&mut self, port: u16, values: &[u8], progress: &Progress, start: u64) {
+        for (end, &value) in (start + 1..).zip(values) {
+            progress.advance(end, || self.write(port, value));
         }
     }
 

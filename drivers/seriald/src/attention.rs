@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use tty_hardware::Interrupt;
+use serde::{Deserialize, Serialize};
+use tty_hardware::{Interrupt, Irq};
 use tty_runtime::{Context, Instant, Link};
 
 /// How long a chip is given to show that the interrupt is its own.
@@ -31,30 +32,51 @@ enum Phase {
     Silent(Instant),
 }
 
-#[derive(Debug)]
+/// What is known of a chip's interrupt.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+enum Verdict {
+    #[default]
+    Untested,
+    Trusted,
+    /// There is none, or it is of no use. The chip is polled.
+    Unusable,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Attention {
+    #[serde(skip)]
     name: &'static str,
+    #[serde(skip)]
     interrupt: Option<Interrupt>,
+    /// A restart would upset its timing, so the next daemon begins it again.
+    #[serde(skip)]
     trial: Option<Trial>,
+    verdict: Verdict,
     lost_in_a_row: u8,
     pub(crate) interrupts: u64,
     pub(crate) lost: u64,
 }
 
 impl Attention {
-    pub(crate) fn new(name: &'static str, interrupt: Option<Interrupt>, now: Instant) -> Self {
-        let trial = interrupt.as_ref().map(|_| Trial {
-            end: now + TRIAL,
-            proofs: 0,
-            phase: Phase::Asking(now),
-        });
-        Self {
-            name,
-            interrupt,
-            trial,
-            lost_in_a_row: 0,
-            interrupts: 0,
-            lost: 0,
+    /// Asks for the interrupt unless it is known to be of no use, and tests it unless that is done.
+    pub(crate) fn start(&mut self, cx: &mut Context, name: &'static str, irq: Option<Irq>) {
+        self.name = name;
+        if let Some(irq) = irq
+            && self.verdict != Verdict::Unusable
+        {
+            match Interrupt::open(cx, irq) {
+                Ok(interrupt) => self.interrupt = Some(interrupt),
+                Err(errno) => log::info!("{name} is polled: cannot have IRQ {}: {errno}", irq.0),
+            }
+        }
+        if self.interrupt.is_none() {
+            self.verdict = Verdict::Unusable;
+        } else if self.verdict == Verdict::Untested {
+            self.trial = Some(Trial {
+                end: cx.now() + TRIAL,
+                proofs: 0,
+                phase: Phase::Asking(cx.now()),
+            });
         }
     }
 
@@ -64,7 +86,7 @@ impl Attention {
 
     /// Whether the interrupt has passed its trial.
     pub(crate) fn is_trusted(&self) -> bool {
-        self.interrupt.is_some() && self.trial.is_none()
+        self.verdict == Verdict::Trusted
     }
 
     /// Whether the chip's interrupts should be on.
@@ -106,6 +128,7 @@ impl Attention {
         }
         if trial.proofs == PROOFS {
             self.trial = None;
+            self.verdict = Verdict::Trusted;
         } else if now >= trial.end {
             self.give_up(cx, "its interrupt does not arrive, or is another device's");
         }
@@ -115,8 +138,8 @@ impl Attention {
     /// Notes that the chip was found asking, and that no interrupt had come.
     pub(crate) fn note_lost(&mut self, cx: &mut Context) {
         self.lost += 1;
-        self.lost_in_a_row += 1;
-        if self.lost_in_a_row == MAX_LOST {
+        self.lost_in_a_row = self.lost_in_a_row.saturating_add(1);
+        if self.lost_in_a_row >= MAX_LOST {
             self.give_up(cx, "its interrupts get lost");
         }
     }
@@ -128,6 +151,7 @@ impl Attention {
 
     pub(crate) fn release(&mut self, cx: &mut Context) {
         self.trial = None;
+        self.verdict = Verdict::Unusable;
         if let Some(interrupt) = self.interrupt.take() {
             interrupt.close(cx);
         }

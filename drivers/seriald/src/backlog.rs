@@ -1,8 +1,8 @@
 //! Input that has left the chip and that ttyd has no room for yet.
 
-use std::collections::VecDeque;
-
+use serde::{Deserialize, Serialize};
 use tty_line::{Attachment, Fault};
+use tty_runtime::store::{Journal, Ring};
 
 use crate::chip::FIFO_DEPTH;
 
@@ -17,12 +17,36 @@ pub(crate) enum Received {
     Fault(Fault),
 }
 
+impl Received {
+    const SIZE: usize = 2;
+
+    fn to_bytes(self) -> [u8; Self::SIZE] {
+        match self {
+            Self::Byte(byte) => [0, byte],
+            Self::Fault(Fault::Parity(byte)) => [1, byte],
+            Self::Fault(Fault::Framing(byte)) => [2, byte],
+            Self::Fault(Fault::Break) => [3, 0],
+        }
+    }
+
+    fn from_bytes([kind, byte]: [u8; Self::SIZE]) -> Self {
+        match kind {
+            0 => Self::Byte(byte),
+            1 => Self::Fault(Fault::Parity(byte)),
+            2 => Self::Fault(Fault::Framing(byte)),
+            3.. => Self::Fault(Fault::Break),
+        }
+    }
+}
+
 /// A full backlog first stops reading the chip, because an emulator or a USB bridge then holds
 /// the rest back and nothing is lost. A wire does not. Once the chip has overrun, it is read
 /// again, so that each byte that is lost is counted.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Backlog {
-    queue: VecDeque<Received>,
+    /// Holds [`Received`] values, as their bytes.
+    pub(crate) queue: Ring,
+    /// Whether the chip is read although the queue is full.
     spilling: bool,
     crowded: bool,
     unreported_loss: u32,
@@ -31,9 +55,13 @@ pub(crate) struct Backlog {
 }
 
 impl Backlog {
+    fn len(&self) -> usize {
+        self.queue.len() / Received::SIZE
+    }
+
     /// Whether the chip should be read.
     pub(crate) fn wants_more(&self) -> bool {
-        self.queue.len() < LIMIT || self.spilling
+        self.len() < LIMIT || self.spilling
     }
 
     /// Whether the sender should be stopped.
@@ -42,9 +70,15 @@ impl Backlog {
     }
 
     pub(crate) fn push(&mut self, received: Received) {
-        // What the chip held when it overran is older than what was lost, so it stays.
-        if self.queue.len() < LIMIT + FIFO_DEPTH {
-            self.queue.push_back(received);
+        let max_len = if self.spilling {
+            // What the chip held when it overran is older than what was lost, so it stays.
+            LIMIT + FIFO_DEPTH
+        } else {
+            // The last daemon may have read a journal's worth more, on room that ttyd had granted.
+            LIMIT + Journal::CAPACITY
+        };
+        if self.len() < max_len {
+            self.queue.push_all(&received.to_bytes());
         } else {
             self.dropped += 1;
             self.unreported_loss = self.unreported_loss.saturating_add(1);
@@ -53,7 +87,7 @@ impl Backlog {
 
     /// The chip has lost at least one byte.
     pub(crate) fn overran(&mut self) {
-        self.spilling = self.queue.len() >= LIMIT;
+        self.spilling = self.len() >= LIMIT;
         self.unreported_loss = self.unreported_loss.saturating_add(1);
     }
 
@@ -65,7 +99,10 @@ impl Backlog {
     pub(crate) fn deliver(&mut self, line: &mut Attachment) {
         let mut run = [0; 256];
         let mut length = 0;
-        for received in self.queue.drain(..line.room().min(self.queue.len())) {
+        for _ in 0..line.room().min(self.len()) {
+            let mut bytes = [0; Received::SIZE];
+            self.queue.pop_into(&mut bytes);
+            let received = Received::from_bytes(bytes);
             if length == run.len() || matches!(received, Received::Fault(_)) {
                 line.input(&run[..std::mem::take(&mut length)]);
             }
@@ -81,7 +118,7 @@ impl Backlog {
         if self.unreported_loss > 0 {
             line.overrun(std::mem::take(&mut self.unreported_loss));
         }
-        self.spilling &= self.queue.len() >= LIMIT;
-        self.crowded = self.queue.len() >= HIGH_WATER || self.crowded && !self.queue.is_empty();
+        self.spilling &= self.len() >= LIMIT;
+        self.crowded = self.len() >= HIGH_WATER || (self.crowded && self.len() > 0);
     }
 }

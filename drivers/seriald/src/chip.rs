@@ -5,7 +5,8 @@ use std::time::Duration;
 use bitflags::bitflags;
 use libtermios::Baud;
 use libtermios::control::ModemLines;
-use tty_hardware::Ports;
+use serde::{Deserialize, Serialize};
+use tty_hardware::{Ports, Progress};
 use tty_line::{Parity, Settings};
 
 /// The ports that a chip takes up.
@@ -65,6 +66,8 @@ bitflags! {
     }
 }
 
+libtermios::save_as_bits!(Interrupts, LineStatus);
+
 /// The most urgent thing that the chip interrupts for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Cause {
@@ -83,7 +86,7 @@ pub(crate) struct ModemStatus {
 }
 
 /// A UART that is there, and what has been written to it.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Chip {
     base: u16,
     top_speed: Baud,
@@ -140,6 +143,28 @@ impl Chip {
         // Errors from before our time are of no interest.
         chip.line_status(ports);
         Some(chip)
+    }
+
+    /// Whether a decoded chip is the one that is wired so, and has a speed.
+    pub(crate) fn is_consistent(&self, base: u16, top_speed: Baud) -> bool {
+        self.base == base && self.top_speed == top_speed && self.divisor > 0
+    }
+
+    /// Reads back what the last daemon wrote, which may be newer than what it saved. The FIFOs,
+    /// the speed and the modem's lines are not disturbed.
+    pub(crate) fn resume(&mut self, ports: &mut dyn Ports) {
+        let found = ports.read(self.base + LINE_CONTROL);
+        self.line_control = found & !DIVISOR_LATCH;
+        ports.write(self.base + LINE_CONTROL, found | DIVISOR_LATCH);
+        let divisor = u16::from_le_bytes([ports.read(self.base), ports.read(self.base + 1)]);
+        ports.write(self.base + LINE_CONTROL, self.line_control);
+        let saved = std::mem::replace(&mut self.divisor, divisor);
+        // With the latch open, the daemon may have died between the divisor's two halves.
+        if found & DIVISOR_LATCH != 0 || divisor == 0 {
+            self.set_divisor(ports, saved);
+        }
+        self.modem_control = ports.read(self.base + MODEM_CONTROL);
+        self.interrupts = Interrupts::from_bits_truncate(ports.read(self.base + INTERRUPT_ENABLE));
     }
 
     /// The bytes that may be written once the status says [`LineStatus::CAN_SEND`].
@@ -264,14 +289,24 @@ impl Chip {
         }
     }
 
+    /// Takes bytes from the receiver. Each needs [`data_bits`](Self::data_bits).
     pub(crate) fn read(&self, ports: &mut dyn Ports, bytes: &mut [u8]) {
         ports.read_many(self.base + DATA, bytes);
-        // The bits above a short character are undefined.
-        let mask = 0xFF >> (3 - (self.line_control & 3));
-        bytes.iter_mut().for_each(|byte| *byte &= mask);
     }
 
-    pub(crate) fn write(&self, ports: &mut dyn Ports, bytes: &[u8]) {
-        ports.write_many(self.base + DATA, bytes);
+    /// Clears the bits above a short character, which are undefined.
+    pub(crate) fn data_bits(&self, byte: u8) -> u8 {
+        byte & (0xFF >> (3 - (self.line_control & 3)))
+    }
+
+    /// Gives the transmitter `bytes`, the first of which has the position `start`.
+    pub(crate) fn write(
+        &self,
+        ports: &mut dyn Ports,
+        bytes: &[u8],
+        progress: &Progress,
+        start: u64,
+    ) {
+        ports.write_many(self.base + DATA, bytes, progress, start);
     }
 }

@@ -1,6 +1,7 @@
 //! Which device is behind each line.
 
 use libtermios::Baud;
+use serde::{Deserialize, Serialize};
 use tty_hardware::{Irq, SerialCard};
 
 use crate::chip::REGISTERS;
@@ -12,7 +13,7 @@ pub(crate) const COM1: u16 = 0x3F8;
 const PC_TOP_SPEED: Baud = Baud(115_200);
 
 /// How a UART is wired.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Wiring {
     pub(crate) base: u16,
     pub(crate) irq: Option<Irq>,
@@ -33,6 +34,11 @@ impl Device {
             irq: irq.map(Irq),
             top_speed: PC_TOP_SPEED,
         })
+    }
+
+    /// COM1 after the kernel has given up the chip. The kernel still keeps its interrupt.
+    pub(crate) fn abandoned_com1() -> Self {
+        Self::pc(COM1, None)
     }
 
     /// What the two would have to share. ISA interrupts are edges, so one UART would hide another's.
@@ -106,6 +112,14 @@ impl Config {
     pub(crate) fn clash(&self, device: Device) -> Option<(&'static str, &'static str)> {
         let mut lines = self.lines.iter();
         lines.find_map(|line| Some((line.name, device.clash(line.device)?)))
+    }
+
+    /// Whether a line could be given a UART that is wired so.
+    pub(crate) fn allows(&self, wiring: Wiring) -> bool {
+        let device = Device::Uart(wiring);
+        self.lines.iter().any(|line| line.device == device)
+            || self.cards.contains(&device)
+            || device == Device::abandoned_com1()
     }
 
     /// Adds a card. It is polled if another line has its interrupt.

@@ -4,144 +4,32 @@ use std::convert::Infallible;
 use std::io;
 
 use tty_hardware::Ports;
-use tty_line::{Attachment, Attachments, Description, Down};
+use tty_line::Attachments;
+use tty_runtime::store::Store;
 use tty_runtime::{Caller, Channel, Context, Daemon, Errno, Link, OpenFlags, Opened, Ready, Stat};
 
 use crate::chip;
-use crate::config::{COM1, Config, Device};
-use crate::kernel_console::{self, KernelConsole};
-use crate::transmitter;
-use crate::uart::Uart;
+use crate::config::{COM1, Candidates, Config, Device};
+use crate::ledger::Ledger;
+use crate::line::{self, Line, State};
 
-/// The alarm for attaching again. Each line's alarm is its index plus one.
+/// The alarm for attaching again. The lines' alarms follow it.
 const RETRY: Channel = Channel(0);
 
-enum Driver {
-    Kernel(KernelConsole),
-    Uart(Box<Uart>),
-}
-
-struct Line {
-    name: &'static str,
-    alarm: Channel,
-    attachment: Attachment,
-    attached: bool,
-    /// Whether something has happened in this round that calls for a look at the device.
-    due: bool,
-    driver: Driver,
-}
-
-impl Line {
-    fn find(
-        cx: &mut Context,
-        ports: &mut dyn Ports,
-        name: &'static str,
-        device: Device,
-        alarm: Channel,
-    ) -> Option<Self> {
-        let (driver, window, top_speed) = match device {
-            Device::Kernel(path) => {
-                let console = KernelConsole::open(cx, path)
-                    .inspect_err(|errno| log::error!("no {name}: cannot open {path}: {errno}"));
-                (
-                    Driver::Kernel(console.ok()?),
-                    kernel_console::OUTPUT_WINDOW,
-                    None,
-                )
-            }
-            Device::Uart(wiring) => {
-                let Some(uart) = Uart::probe(cx, ports, name, wiring) else {
-                    log::info!("no {name}: there is no UART at {:#x}", wiring.base);
-                    return None;
-                };
-                log::info!("{name} is a UART at {:#x}", wiring.base);
-                (
-                    Driver::Uart(uart.into()),
-                    transmitter::OUTPUT_WINDOW,
-                    Some(wiring.top_speed),
-                )
-            }
-        };
-        let mut attachment = Attachment::new(
-            name,
-            Description {
-                output_window: window as u32,
-                top_speed,
-            },
-        );
-        if let Driver::Uart(uart) = &driver {
-            attachment.set_modem(uart.inputs());
-        }
-        Some(Self {
-            name,
-            alarm,
-            attachment,
-            attached: false,
-            due: true,
-            driver,
-        })
-    }
-
-    fn link_ready(&mut self, cx: &mut Context, ports: &mut dyn Ports, link: Link) {
-        let from_ttyd = self.attachment.link() == Some(link);
-        match &mut self.driver {
-            Driver::Kernel(console) if from_ttyd => {
-                self.attachment.receive(cx, |frame| console.obey(frame))
-            }
-            Driver::Uart(uart) if from_ttyd => {
-                self.attachment.receive(cx, |frame| uart.obey(ports, frame))
-            }
-            Driver::Kernel(console) if console.link == link => {}
-            Driver::Uart(uart) if uart.link() == Some(link) => uart.check_interrupt(cx),
-            _ => return,
-        }
-        self.due = true;
-    }
-
-    fn serve(&mut self, cx: &mut Context, ports: &mut dyn Ports) {
-        let line = &mut self.attachment;
-        let wait = match &mut self.driver {
-            Driver::Kernel(console) => console.serve(cx, ports, line),
-            Driver::Uart(uart) => uart.serve(cx, ports, line),
-        };
-        let when = wait.map(|wait| cx.now() + wait);
-        cx.set_alarm(self.alarm, when);
-    }
-
-    /// Notes that ttyd has come or gone.
-    fn follow_ttyd(&mut self, ports: &mut dyn Ports) {
-        let attached = self.attachment.link().is_some();
-        if std::mem::replace(&mut self.attached, attached) == attached {
-            return;
-        }
-        self.due = true;
-        match &mut self.driver {
-            _ if attached => {}
-            Driver::Kernel(console) => {
-                console.obey(Down::Flush);
-                console.obey(Down::Pause(false));
-            }
-            Driver::Uart(uart) => uart.detach(ports),
-        }
-    }
-
-    fn status(&self) -> String {
-        let attached = if self.attached { "yes" } else { "no" };
-        let device = match &self.driver {
-            Driver::Kernel(console) => console.status(),
-            Driver::Uart(uart) => uart.status(),
-        };
-        let facts = [("attached", attached.into())].into_iter().chain(device);
-        facts
-            .map(|(fact, value)| format!("{}.{fact} {value}\n", self.name))
-            .collect()
-    }
+/// What the last daemon left for one name.
+enum Inherited {
+    /// Nothing of use, so the device must be looked for.
+    Unknown,
+    NoDevice,
+    Line(Box<State>),
 }
 
 /// The daemon.
 pub struct Seriald<P> {
     ports: P,
     config: Config,
+    /// One for each name, from `restore` until `start`.
+    inherited: Vec<Inherited>,
     lines: Vec<Line>,
     attachments: Attachments,
 }
@@ -152,14 +40,57 @@ impl<P: Ports> Seriald<P> {
         Self {
             ports,
             config,
+            inherited: Vec::new(),
             lines: Vec::new(),
             attachments: Attachments::new(RETRY),
         }
     }
 
     fn attach(&mut self, cx: &mut Context) {
-        let attachments = self.lines.iter_mut().map(|line| &mut line.attachment);
+        for line in &mut self.lines {
+            line.mark_due();
+        }
+        let attachments = self.lines.iter_mut().map(Line::attachment);
         self.attachments.connect(cx, attachments);
+    }
+}
+
+fn inherit(store: &mut Store, config: &Config, index: usize) -> Inherited {
+    if store.condemned() == Some(line::channel(index)) {
+        return Inherited::Unknown;
+    }
+    store.work_on(Some(line::channel(index)));
+    match store.get::<Option<State>>(line::key(index)) {
+        None => Inherited::Unknown,
+        Some(None) => Inherited::NoDevice,
+        Some(Some(mut state)) => match state.restore(store, config) {
+            Some(()) => Inherited::Line(state.into()),
+            None => Inherited::Unknown,
+        },
+    }
+}
+
+/// Looks for a line's device. If a default has none, the next of `cards` that is there stands in.
+fn find(
+    cx: &mut Context,
+    ports: &mut dyn Ports,
+    ledger: &Ledger,
+    config: &Config,
+    candidates: &Candidates,
+    cards: &mut impl Iterator<Item = Device>,
+) -> Option<State> {
+    let mut device = candidates.device;
+    if candidates.is_default
+        && matches!(device, Device::Kernel(_))
+        && config.clash(Device::abandoned_com1()).is_none()
+        && chip::is_abandoned(ports, COM1)
+    {
+        device = Device::abandoned_com1();
+    }
+    let mut probe = |device| State::probe(cx, ports, ledger, candidates.name, device);
+    match probe(device) {
+        None if candidates.is_default => cards.find_map(probe),
+        found => found,
     }
 }
 
@@ -167,28 +98,40 @@ impl<P: Ports> Daemon for Seriald<P> {
     type File = Infallible;
     type Stage = ();
 
+    fn restore(&mut self, cx: &mut Context) {
+        self.inherited = (0..self.config.lines.len())
+            .map(|index| inherit(cx.store, &self.config, index))
+            .collect();
+    }
+
     fn start(&mut self, cx: &mut Context) -> io::Result<()> {
-        let mut cards = self.config.cards.iter();
-        // The kernel keeps COM1's interrupt even when it has given up the chip.
-        let com1 = Device::pc(COM1, None);
-        for candidates in &self.config.lines {
-            let ports = &mut self.ports;
-            let mut device = candidates.device;
-            if candidates.is_default
-                && matches!(device, Device::Kernel(_))
-                && self.config.clash(com1).is_none()
-                && chip::is_abandoned(ports, COM1)
-            {
-                device = com1;
+        let inherited = std::mem::take(&mut self.inherited);
+        let mut free_cards = self.config.cards.clone();
+        for inherited in &inherited {
+            if let Inherited::Line(state) = inherited {
+                free_cards.retain(|&card| Some(card) != state.uart());
             }
-            let alarm = Channel(self.lines.len() + 1);
-            let mut find = |device| Line::find(cx, ports, candidates.name, device, alarm);
-            let mut line = find(device);
-            if line.is_none() && candidates.is_default {
-                line = cards.find_map(|&card| find(card));
-            }
-            self.lines.extend(line);
         }
+        let mut cards = free_cards.into_iter();
+        for (index, inherited) in inherited.into_iter().enumerate() {
+            cx.store.work_on(Some(line::channel(index)));
+            let (ports, candidates) = (&mut self.ports, &self.config.lines[index]);
+            let mut ledger = Ledger::open(cx.store, index)?;
+            let state = match inherited {
+                Inherited::Unknown => {
+                    find(cx, ports, &ledger, &self.config, candidates, &mut cards)
+                }
+                Inherited::NoDevice => None,
+                Inherited::Line(state) => state.resume(cx, ports, &mut ledger, candidates),
+            };
+            match state {
+                Some(state) => self
+                    .lines
+                    .push(Line::new(candidates.name, index, state, ledger)),
+                None => cx.store.put(line::key(index), &None::<State>),
+            }
+        }
+        cx.store.work_on(None);
         self.attach(cx);
         Ok(())
     }
@@ -220,28 +163,35 @@ impl<P: Ports> Daemon for Seriald<P> {
     }
 
     fn alarm(&mut self, cx: &mut Context, channel: Channel) {
-        let Some(line) = self.lines.iter_mut().find(|line| line.alarm == channel) else {
-            return self.attach(cx);
-        };
-        if let Driver::Uart(uart) = &mut line.driver {
-            uart.time_out(cx, &mut self.ports);
+        match self.lines.iter_mut().find(|line| line.channel() == channel) {
+            Some(line) => line.alarm(cx, &mut self.ports),
+            None => self.attach(cx),
         }
-        line.due = true;
     }
 
     fn link_ready(&mut self, cx: &mut Context, link: Link) {
         for line in &mut self.lines {
             line.link_ready(cx, &mut self.ports, link);
         }
+        cx.store.work_on(None);
     }
 
     fn end_round(&mut self, cx: &mut Context) {
         for line in &mut self.lines {
-            line.follow_ttyd(&mut self.ports);
-            if std::mem::take(&mut line.due) {
-                line.serve(cx, &mut self.ports);
-            }
-            self.attachments.flush(cx, [&mut line.attachment]);
+            line.serve(cx, &mut self.ports);
+        }
+        cx.store.work_on(None);
+    }
+
+    fn save(&mut self, store: &mut Store) {
+        for line in &mut self.lines {
+            line.save(store);
+        }
+    }
+
+    fn committed(&mut self, cx: &mut Context) {
+        for line in &mut self.lines {
+            self.attachments.flush(cx, [line.attachment()]);
             line.follow_ttyd(&mut self.ports);
         }
     }

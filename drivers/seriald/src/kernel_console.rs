@@ -6,30 +6,39 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
 use tty_hardware::Ports;
 use tty_line::{Attachment, Down};
-use tty_runtime::{Context, Errno, Link, OpenFlags};
+use tty_runtime::store::Journal;
+use tty_runtime::{Context, Link, OpenFlags};
 
 use crate::chip;
 use crate::config::COM1;
+use crate::ledger::Ledger;
+use crate::output::Output;
 
 /// Small, because the kernel sends while we wait.
 pub(crate) const OUTPUT_WINDOW: usize = 512;
 
 /// The kernel's write returns while the chip still has its last two bytes. They take 0.2 ms, but
 /// the kernel's own messages may follow, so the chip is looked at only so often and so many times.
-const DRAIN_WAIT: (Duration, u8) = (Duration::from_millis(1), 20);
+const DRAIN_INTERVAL: Duration = Duration::from_millis(1);
+const MAX_DRAIN_LOOKS: u8 = 20;
+
+/// The most input that one system call fetches.
+const MAX_READ: usize = 1024;
 
 const CURSOR_LEFT: &[u8] = b"\x1b[D";
 /// Down a line in the same column, scrolling if need be.
 const INDEX: &[u8] = b"\x1bD";
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct KernelConsole {
-    pub(crate) link: Link,
-    held: Vec<u8>,
-    urgent: Option<u8>,
-    paused: bool,
+    #[serde(skip)]
+    link: Option<Link>,
+    pub(crate) output: Output,
+    /// Input that an earlier daemon read, and that ttyd has no room for yet.
+    inherited_input: Vec<u8>,
     flushed: usize,
     /// The looks that are left, while the last byte has not been reported as sent.
     draining: Option<u8>,
@@ -39,26 +48,49 @@ pub(crate) struct KernelConsole {
 }
 
 impl KernelConsole {
-    pub(crate) fn open(cx: &mut Context, path: &str) -> Result<Self, Errno> {
-        Ok(Self {
-            link: cx.system.connect(path, OpenFlags::READ_WRITE)?,
-            held: Vec::new(),
-            urgent: None,
-            paused: false,
+    pub(crate) fn new(ledger: &Ledger) -> Self {
+        Self {
+            link: None,
+            output: Output::new(ledger),
+            inherited_input: Vec::new(),
             flushed: 0,
             draining: None,
             after_return: false,
             received: 0,
             sent: 0,
-        })
+        }
+    }
+
+    /// Opens the kernel's file, or logs why the line `name` cannot be had.
+    pub(crate) fn open(&mut self, cx: &mut Context, name: &str, path: &str) -> Option<Link> {
+        match cx.system.connect(path, OpenFlags::READ_WRITE) {
+            Ok(link) => self.link = Some(link),
+            Err(errno) => log::error!("no {name}: cannot open {path}: {errno}"),
+        }
+        self.link
+    }
+
+    pub(crate) fn link(&self) -> Option<Link> {
+        self.link
+    }
+
+    /// Takes over the input that the last daemon read after its last commit.
+    pub(crate) fn replay(&mut self, ledger: &mut Ledger) {
+        self.inherited_input.extend(ledger.input.entries());
+    }
+
+    /// ttyd has gone. The next one must not inherit a line that is stopped.
+    pub(crate) fn detach(&mut self, ledger: &Ledger) {
+        self.obey(Down::Flush);
+        self.output.reset(ledger);
     }
 
     pub(crate) fn obey(&mut self, frame: Down) {
         match frame {
-            Down::Data(bytes) => self.held.extend(bytes),
-            Down::Pause(on) => self.paused = on,
-            Down::Urgent(byte) => self.urgent = Some(byte),
-            Down::Flush => self.flushed += self.held.drain(..).len(),
+            Down::Data(bytes) => self.output.queue.push_all(bytes),
+            Down::Pause(on) => self.output.paused = on,
+            Down::Urgent(byte) => self.output.push_urgent(byte),
+            Down::Flush => self.flushed += self.output.flush(),
             // The kernel offers no control over the chip.
             _ => {}
         }
@@ -69,53 +101,97 @@ impl KernelConsole {
         &mut self,
         cx: &mut Context,
         ports: &mut dyn Ports,
+        ledger: &mut Ledger,
         line: &mut Attachment,
     ) -> Option<Duration> {
-        let mut output = Vec::from_iter(self.urgent.take());
-        let mut done = std::mem::take(&mut self.flushed);
-        if !self.paused {
-            let count = self.rewrite(&mut output);
-            self.held.drain(..count);
-            self.sent += count as u64;
-            done += count;
+        let link = self.link?;
+        self.transmit(cx, ports, link, ledger, line);
+        self.receive(cx, link, ledger, line);
+        let is_journal_full = ledger.input.entries().len() == Journal::CAPACITY;
+        if self.output.is_flowing() || is_journal_full {
+            Some(Duration::ZERO)
+        } else {
+            self.draining.map(|_| DRAIN_INTERVAL)
         }
-        if !output.is_empty()
-            && let Err(errno) = cx.system.write(self.link, &output)
-        {
-            log::warn!("cannot write to the kernel's console: {errno}");
+    }
+
+    fn transmit(
+        &mut self,
+        cx: &mut Context,
+        ports: &mut dyn Ports,
+        link: Link,
+        ledger: &Ledger,
+        line: &mut Attachment,
+    ) {
+        let mut has_written = false;
+        let mut write = |bytes: &[u8]| {
+            has_written = true;
+            if let Err(errno) = cx.system.write(link, bytes) {
+                log::warn!("cannot write to the kernel's console: {errno}");
+            }
+        };
+        if let Some((byte, number)) = self.output.take_urgent(ledger) {
+            ledger.urgent.advance(number + 1, || write(&[byte]));
         }
-        let (pause, max_looks) = DRAIN_WAIT;
+        // What an earlier daemon wrote is rewritten too, as it may have ended in a carriage return.
+        let mut count = self.output.already_written(ledger);
+        self.take_rewritten(count, usize::MAX);
+        if self.output.is_flowing() {
+            let start = self.output.position();
+            // Backspaces would triple a window's worth.
+            let bytes = self.take_rewritten(self.output.queue.len(), OUTPUT_WINDOW);
+            let end = self.output.position();
+            if !bytes.is_empty() {
+                ledger.output.advance(end, || write(&bytes));
+            }
+            count += (end - start) as usize;
+        }
+        self.sent += count as u64;
+
+        let mut done = std::mem::take(&mut self.flushed) + count;
         let earlier = self.draining.take();
         done += usize::from(earlier.is_some());
-        let looks = if output.is_empty() {
-            earlier.unwrap_or(0)
+        let looks = if has_written {
+            MAX_DRAIN_LOOKS
         } else {
-            max_looks
+            earlier.unwrap_or(0)
         };
         if done > 0 && looks > 0 && !chip::is_idle(ports, COM1) {
             self.draining = Some(looks - 1);
             done -= 1;
         }
         line.sent(done);
-
-        // What ttyd has no room for waits in the kernel.
-        let mut input = [0; 1024];
-        while let room @ 1.. = line.room().min(input.len())
-            && let Ok(count @ 1..) = cx.system.read(self.link, &mut input[..room])
-        {
-            self.received += line.input(&input[..count]) as u64;
-        }
-        if !self.paused && !self.held.is_empty() {
-            return Some(Duration::ZERO);
-        }
-        self.draining.map(|_| pause)
     }
 
-    /// Stops at a window's worth, which backspaces would triple. Returns the bytes used.
-    fn rewrite(&mut self, output: &mut Vec<u8>) -> usize {
-        let mut rest = self.held.as_slice();
+    /// What ttyd has no room for waits in the kernel.
+    fn receive(
+        &mut self,
+        cx: &mut Context,
+        link: Link,
+        ledger: &mut Ledger,
+        line: &mut Attachment,
+    ) {
+        let count = line.input(&self.inherited_input);
+        self.inherited_input.drain(..count);
+        self.received += count as u64;
+        while line.room() > 0 {
+            let read = |buffer: &mut [u8]| cx.system.read(link, buffer).unwrap_or(0);
+            let bytes = ledger.input.record(line.room().min(MAX_READ), read);
+            if bytes.is_empty() {
+                break;
+            }
+            self.received += line.input(bytes) as u64;
+        }
+    }
+
+    /// Takes up to `count` bytes of output, and returns what the kernel must be given for them. It
+    /// stops early once that is `enough`.
+    fn take_rewritten(&mut self, count: usize, enough: usize) -> Vec<u8> {
+        let (front, back) = self.output.queue.first(count);
+        let held = [front, back].concat();
+        let (mut rest, mut output) = (held.as_slice(), Vec::new());
         while let [first, ..] = rest
-            && output.len() < OUTPUT_WINDOW
+            && output.len() < enough
         {
             let (used, bytes): (_, &[u8]) = match rest {
                 [b'\r', b'\n', ..] => (2, b"\n"),
@@ -131,7 +207,8 @@ impl KernelConsole {
             output.extend(bytes);
             rest = &rest[used..];
         }
-        self.held.len() - rest.len()
+        self.output.consume(count - rest.len());
+        output
     }
 
     /// Names and values for the `status` file.

@@ -6,6 +6,9 @@ mod chip;
 mod config;
 mod daemon;
 mod kernel_console;
+mod ledger;
+mod line;
+mod output;
 mod transmitter;
 mod uart;
 
@@ -61,27 +64,25 @@ enum Request {
 
 /// Runs the daemon. `args` are the arguments after the program's name.
 pub fn main(args: Vec<OsString>) -> ExitCode {
-    let result = match parse(args) {
+    match parse(args) {
         Ok(Request::Serve(mut config)) => {
             for card in tty_hardware::serial_cards() {
                 config.add_card(card);
             }
-            Ok(tty_runtime::run(SERVICE, || {
-                Ok(Seriald::new(IoPorts::open()?, config))
-            }))
+            tty_runtime::run(SERVICE, || Ok(Seriald::new(IoPorts::open()?, config)))
         }
-        Ok(Request::Print(text)) => io::stdout()
-            .write_all(text.as_bytes())
-            .and(Ok(ExitCode::SUCCESS)),
+        Ok(Request::Print(text)) => match io::stdout().write_all(text.as_bytes()) {
+            Ok(()) => ExitCode::SUCCESS,
+            Err(error) => {
+                eprintln!("seriald: {error}");
+                ExitCode::FAILURE
+            }
+        },
         Err(error) => {
             eprintln!("seriald: {error}\nTry 'seriald --help'.");
-            return ExitCode::from(2);
+            ExitCode::from(2)
         }
-    };
-    result.unwrap_or_else(|error| {
-        eprintln!("seriald: {error}");
-        ExitCode::FAILURE
-    })
+    }
 }
 
 fn parse(args: Vec<OsString>) -> Result<Request, lexopt::Error> {

@@ -1,18 +1,18 @@
-//! Output on its way from ttyd to the wire.
+//! Feeds a UART with output, and follows it until it has left the chip.
 
-use std::collections::VecDeque;
+use serde::{Deserialize, Serialize};
+use tty_hardware::Ports;
 
-use crate::chip::LineStatus;
+use crate::chip::{Chip, FIFO_DEPTH, LineStatus};
+use crate::ledger::Ledger;
+use crate::output::Output;
 
 /// The output that ttyd may hand over before any is reported sent.
 pub(crate) const OUTPUT_WINDOW: usize = 4096;
 
-#[derive(Debug, Default)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Transmitter {
-    queue: VecDeque<u8>,
-    /// A flow-control byte. A later one makes it pointless.
-    pub(crate) urgent: Option<u8>,
-    pub(crate) paused: bool,
+    pub(crate) output: Output,
     /// Bytes given to the chip and not yet seen to have left it.
     in_chip: usize,
     /// Whether the chip has nothing left but the byte that it is shifting out.
@@ -22,27 +22,34 @@ pub(crate) struct Transmitter {
 }
 
 impl Transmitter {
-    pub(crate) fn push(&mut self, bytes: &[u8]) {
-        self.queue.extend(bytes);
+    pub(crate) fn new(ledger: &Ledger) -> Self {
+        Self {
+            output: Output::new(ledger),
+            in_chip: 0,
+            last_byte_leaving: false,
+            done: 0,
+        }
     }
 
     pub(crate) fn flush(&mut self) {
-        self.done += self.queue.len();
-        self.queue.clear();
+        self.done += self.output.flush();
     }
 
-    /// Whether there is output that only CTS or the chip holds back.
-    pub(crate) fn has_output(&self) -> bool {
-        !self.paused && !self.queue.is_empty()
+    /// Passes over the bytes that an earlier daemon gave the chip, and returns their count.
+    pub(crate) fn skip_written(&mut self, ledger: &Ledger) -> usize {
+        let count = self.output.already_written(ledger);
+        self.output.consume(count);
+        self.in_chip += count;
+        count
     }
 
-    /// Whether anything is still to be sent or to be seen off.
+    /// Whether anything is still to be sent, or still in the chip.
     pub(crate) fn is_busy(&self) -> bool {
-        self.has_output() || self.urgent.is_some() || self.in_chip > 0
+        self.output.is_flowing() || self.output.has_urgent() || self.in_chip > 0
     }
 
     /// Whether the chip has bytes, and owes us an interrupt when it has sent them.
-    pub(crate) fn fills_chip(&self) -> bool {
+    pub(crate) fn expects_interrupt(&self) -> bool {
         self.in_chip > 0
     }
 
@@ -51,41 +58,51 @@ impl Transmitter {
         self.last_byte_leaving
     }
 
+    /// Counts the bytes that `status` shows to have left the chip.
     pub(crate) fn observe(&mut self, status: LineStatus) {
         let can_send = status.contains(LineStatus::CAN_SEND);
         if can_send {
-            let left = self
-                .in_chip
-                .min(usize::from(!status.contains(LineStatus::IDLE)));
+            let shifting = usize::from(!status.contains(LineStatus::IDLE));
+            let left = self.in_chip.min(shifting);
             self.done += self.in_chip - left;
             self.in_chip = left;
         }
         self.last_byte_leaving = can_send && self.in_chip > 0;
     }
 
-    /// Chooses the next bytes for an empty FIFO. Flow control goes out even without `clear`.
-    pub(crate) fn load(&mut self, fifo: &mut [u8], clear: bool) -> usize {
-        let urgent = self.urgent.take();
-        let room = fifo.len() - usize::from(urgent.is_some());
-        let count = if clear && !self.paused {
-            room.min(self.queue.len())
-        } else {
-            0
-        };
-        self.in_chip += count;
-        let bytes = urgent.into_iter().chain(self.queue.drain(..count));
-        let loaded = fifo
-            .iter_mut()
-            .zip(bytes)
-            .map(|(slot, byte)| *slot = byte)
-            .count();
+    /// Fills the chip's empty FIFO, and returns with how many bytes. A flow-control byte goes out
+    /// even without `clear_to_send`.
+    pub(crate) fn load(
+        &mut self,
+        ports: &mut dyn Ports,
+        chip: &Chip,
+        ledger: &Ledger,
+        clear_to_send: bool,
+    ) -> usize {
+        let mut loaded = 0;
+        if let Some((byte, number)) = self.output.take_urgent(ledger) {
+            chip.write(ports, &[byte], &ledger.urgent, number);
+            loaded += 1;
+        }
+        let count = self.output.queue.len().min(chip.depth() - loaded);
+        if clear_to_send && !self.output.paused && count > 0 {
+            let mut fifo = [0; FIFO_DEPTH];
+            for (slot, byte) in fifo.iter_mut().zip(self.output.queue.iter()) {
+                *slot = byte;
+            }
+            let position = self.output.position();
+            chip.write(ports, &fifo[..count], &ledger.output, position);
+            self.output.consume(count);
+            self.in_chip += count;
+            loaded += count;
+        }
         self.last_byte_leaving &= loaded == 0;
         loaded
     }
 
     /// The count to report as sent. While output flows it is saved up, to spare ttyd the calls.
     pub(crate) fn take_done(&mut self) -> usize {
-        let flowing = !self.queue.is_empty() && self.in_chip > 0;
+        let flowing = !self.output.queue.is_empty() && self.in_chip > 0;
         if flowing && self.done < OUTPUT_WINDOW / 4 {
             0
         } else {

@@ -3,14 +3,17 @@
 use std::time::Duration;
 
 use libtermios::control::ModemLines;
-use tty_hardware::{Interrupt, Ports};
+use serde::{Deserialize, Serialize};
+use tty_hardware::Ports;
 use tty_line::{Attachment, Down, Fault};
+use tty_runtime::store::Store;
 use tty_runtime::{Context, Link};
 
 use crate::attention::Attention;
 use crate::backlog::{Backlog, Received};
-use crate::chip::{Cause, Chip, FIFO_DEPTH, Interrupts, LineStatus, TRIGGER_LEVEL};
-use crate::config::Wiring;
+use crate::chip::{Cause, Chip, Interrupts, LineStatus, TRIGGER_LEVEL};
+use crate::config::{Config, Wiring};
+use crate::ledger::Ledger;
 use crate::transmitter::Transmitter;
 
 /// The most looks at one chip before the other lines get their turn.
@@ -22,7 +25,10 @@ const SLOWEST_POLL: Duration = Duration::from_millis(20);
 /// For a line that is hung up and quiet.
 const IDLE_POLL: Duration = Duration::from_millis(100);
 
-#[derive(Debug, Default)]
+/// An entry in [`Ledger::errors`] is the count of bytes read so far, in two bytes, and the status.
+const ERROR_ENTRY_SIZE: usize = 3;
+
+#[derive(Debug, Default, Serialize, Deserialize)]
 struct Counters {
     received: u64,
     sent: u64,
@@ -32,8 +38,15 @@ struct Counters {
     overruns: u64,
 }
 
-#[derive(Debug)]
+/// The chip tells each error once, so it is kept for a daemon that may have to take over.
+fn record_errors(ledger: &mut Ledger, status: LineStatus) {
+    let [low, high] = (ledger.input.entries().len() as u16).to_le_bytes();
+    ledger.errors.push(&[low, high, status.bits()]);
+}
+
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Uart {
+    #[serde(skip)]
     name: &'static str,
     wiring: Wiring,
     chip: Chip,
@@ -49,6 +62,8 @@ pub(crate) struct Uart {
     pace_by_rts: bool,
     /// An interrupt has come since the chip was last served.
     interrupted: bool,
+    /// Whether to read the modem's inputs although no interrupt asks for it.
+    modem_may_have_changed: bool,
     /// The timer is only there in case an interrupt is lost.
     is_backed_up: bool,
     /// The chip has been unplugged.
@@ -60,32 +75,88 @@ impl Uart {
     pub(crate) fn probe(
         cx: &mut Context,
         ports: &mut dyn Ports,
+        ledger: &Ledger,
         name: &'static str,
         wiring: Wiring,
     ) -> Option<Self> {
         let chip = Chip::probe(ports, wiring.base, wiring.top_speed)?;
-        let interrupt = wiring.irq.and_then(|irq| {
-            let refused =
-                |errno: &_| log::info!("{name} is polled: cannot have IRQ {}: {errno}", irq.0);
-            Interrupt::open(cx, irq).inspect_err(refused).ok()
-        });
+        let mut attention = Attention::default();
+        attention.start(cx, name, wiring.irq);
         Some(Self {
             name,
             wiring,
             inputs: chip.modem_status(ports).lines,
             outputs: chip.outputs(),
             chip,
-            attention: Attention::new(name, interrupt, cx.now()),
+            attention,
             backlog: Backlog::default(),
-            transmitter: Transmitter::default(),
+            transmitter: Transmitter::new(ledger),
             next_byte: LineStatus::empty(),
             obey_cts: false,
             pace_by_rts: false,
             interrupted: false,
+            modem_may_have_changed: false,
             is_backed_up: false,
             gone: false,
             counters: Counters::default(),
         })
+    }
+
+    /// Lets the queues be saved without copying them.
+    pub(crate) fn lend_queues(&mut self, store: &mut Store) {
+        store.lend(&mut self.backlog.queue);
+        store.lend(&mut self.transmitter.output.queue);
+    }
+
+    /// Checks a decoded UART, and gives its queues their bytes back.
+    pub(crate) fn restore(&mut self, store: &mut Store, config: &Config) -> Option<()> {
+        let wiring = self.wiring;
+        if !config.allows(wiring) || !self.chip.is_consistent(wiring.base, wiring.top_speed) {
+            return None;
+        }
+        store.reclaim(&mut self.backlog.queue)?;
+        store.reclaim(&mut self.transmitter.output.queue)
+    }
+
+    /// Takes over the chip as the last daemon left it. Call [`serve`](Self::serve) next.
+    pub(crate) fn resume(
+        &mut self,
+        cx: &mut Context,
+        ports: &mut dyn Ports,
+        ledger: &mut Ledger,
+        name: &'static str,
+    ) {
+        self.name = name;
+        if self.gone {
+            return;
+        }
+        self.chip.resume(ports);
+        // The last daemon may have obeyed a frame that ttyd is about to send again, and the lines
+        // must not flick back meanwhile. A low RTS proves nothing, since it also paces the sender.
+        let on_wire = self.chip.outputs();
+        self.outputs = (self.outputs - ModemLines::DTR) | on_wire;
+        self.attention.start(cx, name, self.wiring.irq);
+        // An interrupt may have been masked or pending, and reading a register may have cleared it.
+        self.interrupted = true;
+        self.modem_may_have_changed = true;
+        self.replay(ledger);
+    }
+
+    /// Handles the input and the errors that the last daemon read after its last commit.
+    fn replay(&mut self, ledger: &mut Ledger) {
+        let (errors, _) = ledger.errors.entries().as_chunks::<ERROR_ENTRY_SIZE>();
+        let (input, mut start) = (ledger.input.entries(), 0);
+        for &[low, high, status] in errors {
+            let end = usize::from(u16::from_le_bytes([low, high])).clamp(start, input.len());
+            self.accept(&input[start..end]);
+            self.note_errors(LineStatus::from_bits_retain(status));
+            start = end;
+        }
+        self.accept(&input[start..]);
+    }
+
+    pub(crate) fn wiring(&self) -> Wiring {
+        self.wiring
     }
 
     pub(crate) fn link(&self) -> Option<Link> {
@@ -109,7 +180,7 @@ impl Uart {
 
     pub(crate) fn obey(&mut self, ports: &mut dyn Ports, frame: Down) {
         match frame {
-            Down::Data(bytes) => self.transmitter.push(bytes),
+            Down::Data(bytes) => self.transmitter.output.queue.push_all(bytes),
             Down::Taken(_) => {}
             Down::Settings(settings) => {
                 self.chip.configure(ports, settings);
@@ -122,23 +193,19 @@ impl Uart {
                 self.set_outputs(ports);
             }
             Down::Break(on) => self.chip.set_break(ports, on),
-            Down::Pause(on) => self.transmitter.paused = on,
-            Down::Urgent(byte) => self.transmitter.urgent = Some(byte),
+            Down::Pause(on) => self.transmitter.output.paused = on,
+            Down::Urgent(byte) => self.transmitter.output.push_urgent(byte),
             Down::Flush => self.transmitter.flush(),
             Down::Closed | Down::FlushInput => self.backlog.clear(),
         }
     }
 
     /// ttyd has gone. The next one must not inherit a line that is stopped or logged in.
-    pub(crate) fn detach(&mut self, ports: &mut dyn Ports) {
-        for frame in [
-            Down::Break(false),
-            Down::Flush,
-            Down::Pause(false),
-            Down::Modem(ModemLines::empty()),
-        ] {
-            self.obey(ports, frame);
-        }
+    pub(crate) fn detach(&mut self, ports: &mut dyn Ports, ledger: &Ledger) {
+        self.obey(ports, Down::Break(false));
+        self.obey(ports, Down::Flush);
+        self.obey(ports, Down::Modem(ModemLines::empty()));
+        self.transmitter.output.reset(ledger);
     }
 
     /// Does all that the chip asks for, and returns when to look again unasked.
@@ -146,15 +213,17 @@ impl Uart {
         &mut self,
         cx: &mut Context,
         ports: &mut dyn Ports,
+        ledger: &mut Ledger,
         line: &mut Attachment,
     ) -> Option<Duration> {
         let Counters { received, sent, .. } = self.counters;
-        let settled = (0..PASSES).any(|_| self.gone || !self.pass(ports, line));
+        self.counters.sent += self.transmitter.skip_written(ledger) as u64;
+        let settled = (0..PASSES).any(|_| self.gone || !self.pass(ports, ledger, line));
         if self.gone {
             self.serve_without_chip(cx, line);
             return None;
         }
-        if !self.attention.is_trusted() {
+        if std::mem::take(&mut self.modem_may_have_changed) || !self.attention.is_trusted() {
             self.read_modem(ports, line);
         }
         self.backlog.deliver(line);
@@ -176,7 +245,7 @@ impl Uart {
             if in_use { poll } else { IDLE_POLL }
         } else if self.transmitter.awaits_last_bit() {
             character
-        } else if worked || self.transmitter.fills_chip() {
+        } else if worked || self.transmitter.expects_interrupt() {
             self.is_backed_up = true;
             BACKUP
         } else {
@@ -200,7 +269,7 @@ impl Uart {
     }
 
     /// One look at the chip. Returns whether it calls for another.
-    fn pass(&mut self, ports: &mut dyn Ports, line: &mut Attachment) -> bool {
+    fn pass(&mut self, ports: &mut dyn Ports, ledger: &mut Ledger, line: &mut Attachment) -> bool {
         if self.backlog.is_crowded() || !self.backlog.wants_more() {
             self.backlog.deliver(line);
         }
@@ -212,11 +281,11 @@ impl Uart {
             self.gone = true;
             return false;
         }
-        let received = self.receive(ports, status, cause == Some(Cause::Burst));
+        let received = self.receive(ports, ledger, status, cause == Some(Cause::Burst));
         if cause == Some(Cause::Modem) {
             self.read_modem(ports, line);
         }
-        let sent = self.transmit(ports, status, line);
+        let sent = self.transmit(ports, ledger, status, line);
         cause.is_some() || received || sent
     }
 
@@ -235,30 +304,53 @@ impl Uart {
         self.chip.set_outputs(ports, lines, interrupts);
     }
 
-    fn receive(&mut self, ports: &mut dyn Ports, status: LineStatus, burst: bool) -> bool {
+    /// Reads what `status` announces. Returns whether that calls for another look.
+    fn receive(
+        &mut self,
+        ports: &mut dyn Ports,
+        ledger: &mut Ledger,
+        status: LineStatus,
+        burst: bool,
+    ) -> bool {
+        if status.intersects(LineStatus::OVERRUN | LineStatus::BAD_BYTE)
+            || !self.next_byte.is_empty()
+        {
+            record_errors(ledger, status);
+            self.note_errors(status);
+        }
+        if !status.contains(LineStatus::DATA_READY) || !self.backlog.wants_more() {
+            return false;
+        }
+        let all_good = self.next_byte.is_empty() && !status.contains(LineStatus::BAD_BYTE_AHEAD);
+        let count = if burst && all_good { TRIGGER_LEVEL } else { 1 };
+        // If the journal is full, the bytes stay in the chip until the next round.
+        let bytes = ledger.input.record(count, |bytes| {
+            self.chip.read(ports, bytes);
+            bytes.len()
+        });
+        self.accept(bytes);
+        true
+    }
+
+    fn note_errors(&mut self, status: LineStatus) {
         if status.contains(LineStatus::OVERRUN) {
             self.counters.overruns += 1;
             self.backlog.overran();
         }
         self.next_byte |= status & LineStatus::BAD_BYTE;
         if !status.contains(LineStatus::DATA_READY) {
+            // No byte has come with the errors. Only a break means something without one.
             if std::mem::take(&mut self.next_byte).contains(LineStatus::BREAK) {
                 self.note_fault(Fault::Break);
             }
-            return false;
         }
-        if !self.backlog.wants_more() {
-            return false;
-        }
-        let all_good = self.next_byte.is_empty() && !status.contains(LineStatus::BAD_BYTE_AHEAD);
-        let mut bytes = [0; TRIGGER_LEVEL];
-        let bytes = &mut bytes[..if burst && all_good { TRIGGER_LEVEL } else { 1 }];
-        self.chip.read(ports, bytes);
+    }
+
+    fn accept(&mut self, bytes: &[u8]) {
         self.counters.received += bytes.len() as u64;
-        for &mut byte in bytes {
-            self.classify(byte);
+        for &byte in bytes {
+            self.classify(self.chip.data_bits(byte));
         }
-        true
     }
 
     fn classify(&mut self, byte: u8) {
@@ -277,17 +369,18 @@ impl Uart {
     }
 
     fn note_fault(&mut self, fault: Fault) {
-        *match fault {
-            Fault::Parity(_) => &mut self.counters.parity_errors,
-            Fault::Framing(_) => &mut self.counters.framing_errors,
-            Fault::Break => &mut self.counters.breaks,
-        } += 1;
+        match fault {
+            Fault::Parity(_) => self.counters.parity_errors += 1,
+            Fault::Framing(_) => self.counters.framing_errors += 1,
+            Fault::Break => self.counters.breaks += 1,
+        }
         self.backlog.push(Received::Fault(fault));
     }
 
     fn transmit(
         &mut self,
         ports: &mut dyn Ports,
+        ledger: &Ledger,
         status: LineStatus,
         line: &mut Attachment,
     ) -> bool {
@@ -296,16 +389,12 @@ impl Uart {
         if !status.contains(LineStatus::CAN_SEND) || self.chip.sends_break() {
             return false;
         }
-        if self.obey_cts && self.transmitter.has_output() {
+        if self.obey_cts && self.transmitter.output.is_flowing() {
             self.read_modem(ports, line);
         }
         let clear = !self.obey_cts || self.inputs.contains(ModemLines::CTS);
-        let mut fifo = [0; FIFO_DEPTH];
-        let count = self.transmitter.load(&mut fifo[..self.chip.depth()], clear);
-        if count > 0 {
-            self.chip.write(ports, &fifo[..count]);
-            self.counters.sent += count as u64;
-        }
+        let count = self.transmitter.load(ports, &self.chip, ledger, clear);
+        self.counters.sent += count as u64;
         count > 0
     }
 

@@ -13,6 +13,8 @@ use syscall::io::{Io, Pio};
 use syscall::{CallFlags, ProcSchemeVerb};
 
 use crate::Ports;
+#[cfg(target_arch = "x86_64")]
+use crate::Progress;
 pub use monitor::Monitor;
 pub use pci::serial_cards;
 pub use terminal::{Switches, VirtualTerminal};
@@ -50,6 +52,46 @@ impl Ports for IoPorts {
 
     fn write(&mut self, port: u16, value: u8) {
         Pio::<u8>::new(port).write(value);
+    }
+
+    /// One instruction reads the port and stores the value, so no kill can come in between.
+    #[cfg(target_arch = "x86_64")]
+    fn read_many(&mut self, port: u16, values: &mut [u8]) {
+        // SAFETY: this thread may use ports. The direction flag is clear on entry, so the
+        // instruction writes exactly the bytes of `values`.
+        unsafe {
+            std::arch::asm!(
+                "rep insb",
+                in("dx") port,
+                inout("rdi") values.as_mut_ptr() => _,
+                inout("rcx") values.len() => _,
+                options(nostack, preserves_flags),
+            );
+        }
+    }
+
+    /// The same steps as `Progress::advance`, with no instruction between them.
+    #[cfg(target_arch = "x86_64")]
+    fn write_many(&mut self, port: u16, values: &[u8], progress: &Progress, start: u64) {
+        let word = progress.0.as_atomic().as_ptr();
+        for (end, &value) in (start + 1..).zip(values) {
+            let [during, after] = Progress::words(end);
+            // SAFETY: this thread may use ports. `word` points to a live, aligned atomic, and on
+            // x86 a plain store to it is an atomic one.
+            unsafe {
+                std::arch::asm!(
+                    "mov qword ptr [{word}], {during}",
+                    "out dx, al",
+                    "mov qword ptr [{word}], {after}",
+                    word = in(reg) word,
+                    during = in(reg) during,
+                    after = in(reg) after,
+                    in("dx") port,
+                    in("al") value,
+                    options(nostack, preserves_flags),
+                );
+            }
+        }
     }
 
     #[cfg(target_arch = "x86_64")]

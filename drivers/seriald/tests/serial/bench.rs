@@ -80,11 +80,7 @@ impl Bench {
 
     /// With a COM1 that the kernel drives.
     pub fn on_kernel_console() -> Self {
-        Self::with(&[KERNEL], || {
-            let mut chip = Chip::default();
-            chip.enabled = 1;
-            chip
-        })
+        Self::with(&[KERNEL], Chip::driven_by_kernel)
     }
 
     /// With the trial of its interrupts behind it.
@@ -100,16 +96,20 @@ impl Bench {
         world.peer(&Irq(5).path());
         world.peer(&Irq(11).path());
         if ports.iter().any(|port| port.name == KERNEL.name) {
-            world.peer(DEBUG);
+            world.peer(DEBUG).is_kernel_queue = true;
         }
         for port in ports {
             world.peer(&port.path());
             bus.0.borrow_mut().insert(port.base, chip());
         }
-        let mut config = Config::new(Some(DEBUG), &[""; 0]).unwrap();
-        let Port { base, irq, .. } = CARD;
-        config.add_card(SerialCard { base, irq });
-        let sim = Sim::new("serial", Seriald::new(bus.clone(), config), world);
+        let daemons_bus = bus.clone();
+        let make = move || {
+            let mut config = Config::new(Some(DEBUG), &[""; 0]).unwrap();
+            let Port { base, irq, .. } = CARD;
+            config.add_card(SerialCard { base, irq });
+            Seriald::new(daemons_bus.clone(), config)
+        };
+        let sim = Sim::supervised("serial", make, world);
         let mut bench = Self {
             sim,
             root,

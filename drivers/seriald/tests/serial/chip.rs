@@ -12,7 +12,7 @@ use tty_line::{Down, Fault, INPUT_WINDOW, Parity, Settings, Up};
 use crate::bench::{BY_INTERRUPT, Bench, MISWIRED, POLLED, Port};
 use crate::model::{BREAK, CARRIER, CTS, Chip, DTR, FRAMING, PARITY, RTS};
 
-const PLAIN: Settings = Settings {
+pub const PLAIN: Settings = Settings {
     speed: Baud(115_200),
     data_bits: 8,
     parity: Parity::None,
@@ -23,7 +23,7 @@ const PLAIN: Settings = Settings {
 const RAISE: Down = Down::Modem(ModemLines::DTR.union(ModemLines::RTS));
 const BOTH_WAYS: [Port; 2] = [BY_INTERRUPT, POLLED];
 
-fn opened(port: Port, settings: Settings) -> Bench {
+pub fn opened(port: Port, settings: Settings) -> Bench {
     let mut bench = Bench::new(&[port]);
     bench.tell(port, &[Down::Settings(settings), RAISE]);
     bench.hear(port);
@@ -77,7 +77,7 @@ fn a_chip_whose_interrupt_never_comes_is_polled_and_silenced() {
 }
 
 #[test]
-fn a_restarted_driver_does_not_hang_up() {
+fn a_driver_that_starts_afresh_does_not_hang_up() {
     let bench = Bench::with(&[POLLED], || {
         let mut chip = Chip::default();
         chip.modem_control = DTR | RTS;

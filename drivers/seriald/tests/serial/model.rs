@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::rc::Rc;
 
 use tty_hardware::Ports;
+use tty_runtime::sim::kill_point;
 
 // The line status register.
 pub const PARITY: u8 = 0x04;
@@ -31,6 +32,8 @@ pub struct Chip {
     pub enabled: u8,
     /// How often the interrupt has risen.
     pub edges: usize,
+    /// How often the FIFOs or the divisor have been written, or DTR has fallen.
+    pub disturbances: usize,
     fifo_control: u8,
     scratch: u8,
     /// Each byte with its error bits.
@@ -45,6 +48,14 @@ pub struct Chip {
 }
 
 impl Chip {
+    /// As the kernel leaves its console: with the receiver's interrupt on.
+    pub fn driven_by_kernel() -> Self {
+        Self {
+            enabled: 1,
+            ..Self::default()
+        }
+    }
+
     fn depth(&self) -> usize {
         if self.fifo_control & 1 == 0 { 1 } else { 16 }
     }
@@ -126,6 +137,7 @@ impl Chip {
 
     fn read(&mut self, register: u16) -> u8 {
         match register {
+            0 | 1 if self.line_control & 0x80 != 0 => self.divisor[usize::from(register)],
             0 if self.babbles => b'x',
             0 => {
                 self.received
@@ -153,6 +165,13 @@ impl Chip {
     }
 
     fn write(&mut self, register: u16, value: u8) {
+        let disturbs = match register {
+            0 | 1 => self.line_control & 0x80 != 0,
+            2 => true,
+            4 => self.modem_control & !value & DTR != 0,
+            _ => false,
+        };
+        self.disturbances += usize::from(disturbs);
         match register {
             0 | 1 if self.line_control & 0x80 != 0 => self.divisor[usize::from(register)] = value,
             0 => {
@@ -191,13 +210,22 @@ impl Bus {
     }
 }
 
+/// As on Redox, `read_many` stores each byte in the step that reads it. A kill comes after a write,
+/// which is slow, and not just before one.
 impl Ports for Bus {
     fn read(&mut self, port: u16) -> u8 {
+        kill_point();
         self.access(port, |chip| chip.read(port & 7))
             .unwrap_or(0xFF)
     }
 
     fn write(&mut self, port: u16, value: u8) {
         self.access(port, |chip| chip.write(port & 7, value));
+        kill_point();
+    }
+
+    fn read_many(&mut self, port: u16, values: &mut [u8]) {
+        values.fill_with(|| self.read(port));
+        kill_point();
     }
 }
