@@ -24,11 +24,14 @@ impl Progress {
         self.0.get() >> 1
     }
 
-    /// Returns whether the last daemon died in a write, and takes the mark off.
-    pub fn take_doubt(&self) -> bool {
-        let word = self.0.get();
-        self.0.set(word & !Self::IN_DOUBT);
-        word & Self::IN_DOUBT != 0
+    /// Whether the last write was begun and not seen to end.
+    pub fn is_in_doubt(&self) -> bool {
+        self.0.get() & Self::IN_DOUBT != 0
+    }
+
+    /// Sets the position, and takes the mark off.
+    pub fn set(&self, position: u64) {
+        self.0.set(position << 1);
     }
 
     /// The counter's values during and after a write that ends at `end`.

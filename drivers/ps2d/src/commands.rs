@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
 use tty_runtime::Instant;
 
 pub(crate) const ENABLE: u8 = 0xF4;
@@ -17,7 +18,7 @@ const ACKNOWLEDGE_WITHIN: Duration = Duration::from_millis(500);
 const REPLY_WITHIN: Duration = Duration::from_secs(1);
 
 /// A byte, and how many the device sends after acknowledging it.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Step {
     pub(crate) byte: u8,
     pub(crate) replies: u8,
@@ -34,22 +35,24 @@ impl From<u8> for Step {
 pub(crate) enum Heard {
     /// Nothing to do with a command.
     Other,
+    /// An acknowledgement, or a request to send the byte again.
     Handshake,
     /// Part of a command's answer.
     Reply,
 }
 
-#[derive(Clone, Copy, Debug)]
-struct Flight {
+/// A byte that has been sent, and not fully answered.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct InFlight {
     deadline: Instant,
     /// The replies still to come, once the byte is acknowledged.
     replies: Option<u8>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Commands {
     steps: VecDeque<Step>,
-    flight: Option<Flight>,
+    flight: Option<InFlight>,
     tries: u8,
     /// Whether the last list of steps was carried out to its end.
     pub(crate) answered: bool,
@@ -61,7 +64,14 @@ impl Commands {
     /// Replaces whatever was under way.
     pub(crate) fn begin(&mut self, steps: impl IntoIterator<Item = impl Into<Step>>) {
         self.steps = steps.into_iter().map(Into::into).collect();
-        (self.flight, self.tries) = (None, 0);
+        self.flight = None;
+        self.tries = 0;
+    }
+
+    /// Whether a decoded value is one that can come about.
+    pub(crate) fn is_consistent(&self) -> bool {
+        let replies = self.flight.and_then(|flight| flight.replies);
+        self.tries <= TRIES && replies != Some(0)
     }
 
     pub(crate) fn is_idle(&self) -> bool {
@@ -77,7 +87,7 @@ impl Commands {
     pub(crate) fn send(&mut self, now: Instant) -> Option<u8> {
         let byte = self.steps.front()?.byte;
         self.tries += 1;
-        self.flight = Some(Flight {
+        self.flight = Some(InFlight {
             deadline: now + ACKNOWLEDGE_WITHIN,
             replies: None,
         });
@@ -99,13 +109,14 @@ impl Commands {
             (None, _) => return Heard::Other,
         };
         if replies > 0 {
-            self.flight = Some(Flight {
+            self.flight = Some(InFlight {
                 deadline: now + REPLY_WITHIN,
                 replies: Some(replies),
             });
         } else {
             self.steps.pop_front();
-            (self.flight, self.tries) = (None, 0);
+            self.flight = None;
+            self.tries = 0;
             self.answered |= self.steps.is_empty();
         }
         heard

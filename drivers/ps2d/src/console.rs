@@ -13,11 +13,18 @@ const FIRST_RETRY: Duration = Duration::from_millis(50);
 const LAST_RETRY: Duration = Duration::from_secs(30);
 const RETRY_WHILE_TYPING: Duration = Duration::from_secs(1);
 
+/// One setting a line.
+pub(crate) fn to_text(settings: &[Setting]) -> String {
+    settings.iter().map(|one| format!("{one}\n")).collect()
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct Console {
     link: Option<Link>,
     /// What a console that appears must be told: the user's choices, or all that the last one had.
     chosen: Vec<Setting>,
+    /// Whether the last daemon had a console, whose settings may since have changed.
+    is_resuming: bool,
     last_try: Option<Instant>,
     /// The wait before the next try, if there is to be one.
     backoff: Option<Duration>,
@@ -30,6 +37,18 @@ impl Console {
             backoff: Some(FIRST_RETRY),
             ..Self::default()
         }
+    }
+
+    /// Goes on from an earlier daemon, which may have been connected.
+    pub(crate) fn resume(chosen: Vec<Setting>, was_connected: bool) -> Self {
+        Self {
+            is_resuming: was_connected,
+            ..Self::new(chosen)
+        }
+    }
+
+    pub(crate) fn chosen(&self) -> &[Setting] {
+        &self.chosen
     }
 
     pub(crate) fn link(&self) -> Option<Link> {
@@ -57,7 +76,9 @@ impl Console {
         self.last_try = Some(cx.now());
         let backoff = self.backoff.map(|wait| wait * 2);
         self.link = cx.system.connect(PATH, OpenFlags::READ_WRITE).ok();
-        self.tell(cx, &self.chosen.clone());
+        if !std::mem::take(&mut self.is_resuming) {
+            self.tell(cx, &self.chosen.clone());
+        }
         self.listen(cx, settings);
         // A console that fails at once counts as missing.
         self.backoff = backoff.filter(|&wait| wait <= LAST_RETRY && self.link.is_none());
@@ -80,7 +101,7 @@ impl Console {
     }
 
     fn tell(&mut self, cx: &mut Context, settings: &[Setting]) {
-        let text: String = settings.iter().map(|one| format!("{one}\n")).collect();
+        let text = to_text(settings);
         if let Some(link) = self.link
             && !text.is_empty()
             && cx.system.write(link, text.as_bytes()).is_err()

@@ -1,5 +1,6 @@
 //! The i8042. Once it is set up, the kernel reads its bytes and we only write.
 
+use serde::{Deserialize, Serialize};
 use tty_hardware::{Ports, Serio};
 
 const DATA: u16 = 0x60;
@@ -37,7 +38,7 @@ const MAX_STALE_BYTES: usize = 1024;
 pub(crate) struct Stuck;
 
 /// What set-up found.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Found {
     Nothing,
     Stuck,
@@ -46,6 +47,15 @@ pub(crate) enum Found {
 }
 
 impl Found {
+    /// The sockets that can be used.
+    pub(crate) fn sockets(self) -> &'static [Serio] {
+        match self {
+            Self::Nothing | Self::Stuck => &[],
+            Self::KeyboardSocket => &[Serio::Keyboard],
+            Self::BothSockets => &[Serio::Keyboard, Serio::Mouse],
+        }
+    }
+
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Nothing => "absent",
@@ -142,5 +152,5 @@ fn put(ports: &mut dyn Ports, port: u16, byte: u8) -> Result<(), Stuck> {
 
 fn await_status(ports: &mut dyn Ports, mask: u8, wanted: u8) -> Result<(), Stuck> {
     let came = (0..MAX_POLLS).any(|_| ports.read(STATUS) & mask == wanted);
-    came.then_some(()).ok_or(Stuck)
+    if came { Ok(()) } else { Err(Stuck) }
 }

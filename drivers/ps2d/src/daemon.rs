@@ -4,33 +4,41 @@ use std::fmt::Display;
 use std::io::{self, Read};
 use std::time::Duration;
 
-use orbclient::Event;
-use tty_hardware::{Ports, Serio};
-use tty_keyboard::{LAYOUTS, Layout, Setting};
+use orbclient::{ButtonEvent, Event};
+use serde::{Deserialize, Serialize};
+use tty_hardware::{Ports, Progress, Serio};
+use tty_keyboard::{LAYOUTS, Layout, Setting, Settings};
+use tty_runtime::store::{Journal, Key, Saved, Store, Table};
 use tty_runtime::{
     Call, Caller, Channel, Context, Daemon, Errno, Instant, Link, OpenFlags, Opened, Outcome,
     Ready, Stat, User,
 };
 
-use crate::console::Console;
+use crate::console::{self, Console};
 use crate::controller::{self, Found};
-use crate::keyboard::Keyboard;
+use crate::keyboard::{self, Keyboard};
 use crate::mouse::Mouse;
 use crate::sink::Sink;
+use crate::socket::Socket;
 use crate::vmmouse;
+
+/// The record of the devices and the sink, which is put in every round.
+const DEVICES: Key = Table(0).key(0);
+/// The record of the settings and of the user's choices among them, as text.
+const SETTINGS: Key = Table(0).key(1);
+/// The journal of the hypervisor's pointer. Those of the two sockets come before it.
+const POINTER_JOURNAL: usize = 2;
+/// The counter of the sink's progress.
+const EVENTS_WRITTEN: usize = 0;
 
 const CHANNEL: Channel = Channel(0);
 /// The bytes of a key or a packet come a millisecond apart. After this long, one has been lost.
 const GAP: Duration = Duration::from_millis(200);
 const BUSY_RECEIVER_RETRY: Duration = Duration::from_millis(20);
-/// The bytes taken from a device before the other, and clients, get their turn.
-const BYTES_PER_TURN: usize = 1024;
-/// A device that never stops must not keep the daemon from starting.
-const MAX_STALE_TURNS: usize = 1024;
 /// Longer than any setting.
 const MAX_SETTING: usize = 256;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 enum Name {
     Keymap,
     Repeat,
@@ -41,14 +49,6 @@ enum Name {
 pub struct File {
     name: Name,
     value: io::Cursor<String>,
-}
-
-struct Socket {
-    serio: Serio,
-    link: Link,
-    last_byte: Instant,
-    /// The last turn may have left bytes behind.
-    has_more: bool,
 }
 
 /// The daemon.
@@ -63,6 +63,14 @@ pub struct Ps2d<P> {
     events: Vec<Event>,
     sink: Sink,
     console: Console,
+    /// Whether the last daemon's state is back, so that the devices need no set-up.
+    is_restored: bool,
+    /// What [`SETTINGS`] holds.
+    saved_settings: Option<(Settings, Vec<Setting>)>,
+    /// There is one if the hypervisor's pointer is in use.
+    pointer_journal: Option<Journal>,
+    /// The byte to send once the round is committed. The next daemon then expects its answer.
+    command: Option<(Serio, u8)>,
 }
 
 impl<P: Ports> Ps2d<P> {
@@ -85,21 +93,85 @@ impl<P: Ports> Ps2d<P> {
             events: Vec::new(),
             sink: Sink::default(),
             console: Console::new(chosen),
+            is_restored: false,
+            saved_settings: None,
+            pointer_journal: None,
+            command: None,
         }
     }
 
-    fn take_bytes(&mut self, cx: &mut Context) {
-        let (mut bytes, now) = ([0; BYTES_PER_TURN], cx.now());
+    /// Takes back all that the last daemon saved, or nothing.
+    fn restore_from(&mut self, store: &mut Store) -> Option<()> {
+        let (found, mut keyboard, mouse, sink, had_console) =
+            store.get::<(Found, Keyboard, Mouse, Sink, bool)>(DEVICES)?;
+        if !keyboard.commands.is_consistent() || !mouse.is_consistent() {
+            return None;
+        }
+        let (settings, chosen) = store.get::<(String, String)>(SETTINGS)?;
+        let parse = |text: &str| -> Option<Vec<Setting>> {
+            text.lines().map(|line| line.parse().ok()).collect()
+        };
+        for setting in parse(&settings)? {
+            keyboard.settings.set(setting);
+        }
+        self.console = Console::resume(parse(&chosen)?, had_console);
+        self.found = found;
+        self.keyboard = keyboard;
+        self.mouse = mouse;
+        self.sink = sink;
+        Some(())
+    }
+
+    /// Sets the controller and the mouse up, and drops what was typed before.
+    fn set_up(&mut self, cx: &mut Context, keyboard: &Socket, mouse: &Socket) {
+        let mut fetched = || {
+            mouse.drain(cx);
+            keyboard.drain(cx)
+        };
+        self.found = controller::set_up(&mut self.ports, &mut fetched);
+        match self.found {
+            Found::Nothing | Found::Stuck => {
+                log::warn!("the PS/2 controller is {}", self.found.name());
+            }
+            Found::KeyboardSocket => {}
+            Found::BothSockets => {
+                self.mouse.is_absolute = vmmouse::enable(&mut self.ports);
+                self.mouse.reset();
+            }
+        }
+    }
+
+    /// Handles what the last daemon read after its last commit, and then what has come since.
+    fn catch_up(&mut self, cx: &mut Context) {
+        // First, because the keys and writes that follow change the console's settings.
+        self.console.connect(cx, &mut self.keyboard.settings, false);
+        let now = cx.now();
         for socket in &mut self.sockets {
-            let count = cx.system.read(socket.link, &mut bytes).unwrap_or(0);
-            socket.has_more = count == bytes.len();
-            if count > 0 {
-                socket.last_byte = now;
-                for &byte in &bytes[..count] {
-                    match socket.serio {
-                        Serio::Keyboard => self.keyboard.receive(byte, now, &mut self.events),
-                        Serio::Mouse => self.mouse.receive(byte, now, &mut self.events),
-                    }
+            for &byte in socket.journal.entries() {
+                match socket.serio {
+                    Serio::Keyboard => self.keyboard.receive(byte, now, &mut self.events),
+                    Serio::Mouse => self.mouse.receive(byte, now, &mut self.events),
+                }
+            }
+            if socket.serio == Serio::Mouse && socket.journal.was_cut_short() {
+                self.mouse.doubt_next_byte();
+            }
+        }
+        if let Some(journal) = &mut self.pointer_journal {
+            self.mouse.replay_absolute(journal, &mut self.events);
+        }
+        // The kernel posts no event for bytes that were there before we opened its queue.
+        self.take_bytes(cx);
+    }
+
+    fn take_bytes(&mut self, cx: &mut Context) {
+        let now = cx.now();
+        for socket in &mut self.sockets {
+            let serio = socket.serio;
+            for &byte in socket.read(cx) {
+                match serio {
+                    Serio::Keyboard => self.keyboard.receive(byte, now, &mut self.events),
+                    Serio::Mouse => self.mouse.receive(byte, now, &mut self.events),
                 }
             }
         }
@@ -122,22 +194,31 @@ impl<P: Ports> Ps2d<P> {
     }
 
     /// One byte at a time is on its way, since some controllers mix up the answers to two.
-    fn send_command(&mut self, now: Instant) {
+    fn plan_command(&mut self, now: Instant) {
         self.keyboard.plan();
         self.mouse.plan(now);
         if self.command_deadline().is_some() {
             return;
         }
-        let next = (self
-            .keyboard
-            .commands
-            .send(now)
-            .map(|byte| (Serio::Keyboard, byte)))
-        .or_else(|| Some((Serio::Mouse, self.mouse.commands.send(now)?)));
-        if let Some((socket, byte)) = next {
-            // A byte that could not be sent times out like one that was not answered.
-            let _ = controller::send(&mut self.ports, socket, byte);
+        if let Some(byte) = self.keyboard.commands.send(now) {
+            self.command = Some((Serio::Keyboard, byte));
+        } else if let Some(byte) = self.mouse.commands.send(now) {
+            self.command = Some((Serio::Mouse, byte));
         }
+    }
+
+    fn set_alarm(&self, cx: &mut Context) {
+        let now = cx.now();
+        let has_more = self.sockets.iter().any(|socket| socket.has_more);
+        let deadlines = [
+            self.command_deadline(),
+            self.mouse.deadline(),
+            self.console.deadline(),
+            self.sink.is_behind().then(|| now + BUSY_RECEIVER_RETRY),
+            has_more.then_some(now),
+        ];
+        let gaps = self.sockets.iter().map(|socket| self.gap_end(socket));
+        cx.set_alarm(CHANNEL, gaps.chain(deadlines).flatten().min());
     }
 
     fn status(&self) -> String {
@@ -148,6 +229,7 @@ impl<P: Ports> Ps2d<P> {
             ("receiver", &self.sink.receiver()),
             ("events", &self.sink.sent),
             ("events_dropped", &self.sink.dropped),
+            ("events_in_doubt", &self.sink.in_doubt),
             ("keyboard", &keyboard.commands.state()),
             ("keyboard.keymap", &keyboard.settings.layout.name),
             ("keyboard.locks", &keyboard.settings.locks),
@@ -173,54 +255,56 @@ impl<P: Ports> Ps2d<P> {
     }
 }
 
-/// Reads all that a link holds, and returns the last byte.
-fn empty(cx: &mut Context, link: Link) -> Option<u8> {
-    let (mut bytes, mut last) = ([0; BYTES_PER_TURN], None);
-    for _ in 0..MAX_STALE_TURNS {
-        match cx.system.read(link, &mut bytes) {
-            Ok(count @ 1..) => last = Some(bytes[count - 1]),
-            _ => break,
-        }
-    }
-    last
-}
-
 impl<P: Ports> Daemon for Ps2d<P> {
     type File = File;
     type Stage = ();
 
+    fn restore(&mut self, cx: &mut Context) {
+        if cx.store.condemned() != Some(CHANNEL) {
+            cx.store.work_on(Some(CHANNEL));
+            self.is_restored = self.restore_from(cx.store).is_some();
+        }
+    }
+
+    fn restore_file(&mut self, saved: Saved) -> Option<File> {
+        let (name, text, position) = saved.decode()?;
+        let mut value = io::Cursor::new(text);
+        value.set_position(position);
+        Some(File { name, value })
+    }
+
     fn start(&mut self, cx: &mut Context) -> io::Result<()> {
-        let mut sockets = Vec::new();
-        for serio in [Serio::Keyboard, Serio::Mouse] {
-            let path = serio.path();
-            let link = cx.system.connect(&path, OpenFlags::READ);
-            let link =
-                link.map_err(|errno| io::Error::other(format!("cannot open {path}: {errno}")))?;
-            sockets.push(Socket {
-                serio,
-                link,
-                last_byte: cx.now(),
-                has_more: false,
-            });
+        cx.store.work_on(Some(CHANNEL));
+        let keyboard = Socket::open(cx, Serio::Keyboard)?;
+        let mouse = Socket::open(cx, Serio::Mouse)?;
+        if !self.is_restored {
+            self.set_up(cx, &keyboard, &mouse);
         }
-        let mut fetched = || {
-            empty(cx, sockets[1].link);
-            empty(cx, sockets[0].link)
-        };
-        self.found = controller::set_up(&mut self.ports, &mut fetched);
-        match self.found {
-            Found::Nothing | Found::Stuck => {
-                log::warn!("the PS/2 controller is {}", self.found.name());
-                sockets.clear();
-            }
-            Found::KeyboardSocket => sockets.truncate(1),
-            Found::BothSockets => {
-                self.mouse.is_absolute = vmmouse::enable(&mut self.ports);
-                self.mouse.reset();
-            }
+        self.sockets = vec![keyboard, mouse];
+        let usable = self.found.sockets();
+        self.sockets.retain(|socket| usable.contains(&socket.serio));
+        if self.mouse.is_absolute {
+            self.pointer_journal = Some(cx.store.journal(POINTER_JOURNAL)?);
         }
-        self.sockets = sockets;
+        self.sink
+            .skip_written(&Progress::new(cx.store.counter(EVENTS_WRITTEN)));
+        if self.is_restored {
+            self.catch_up(cx);
+        }
         Ok(())
+    }
+
+    fn restarted(&mut self, _: &mut Context, report: &str) {
+        log::error!("{report}");
+        if !self.is_restored {
+            self.events.extend(keyboard::release_every_key());
+            let no_buttons = ButtonEvent {
+                left: false,
+                middle: false,
+                right: false,
+            };
+            self.events.push(no_buttons.to_event());
+        }
     }
 
     fn open(
@@ -259,7 +343,7 @@ impl<P: Ports> Daemon for Ps2d<P> {
         _: &mut Call,
         buffer: &mut [u8],
     ) -> Outcome<usize> {
-        Ok(file.value.read(buffer).or(Err(Errno::EIO))?)
+        file.value.read(buffer).map_err(|_| Errno::EIO.into())
     }
 
     fn write(
@@ -272,10 +356,12 @@ impl<P: Ports> Daemon for Ps2d<P> {
         if bytes.len() > MAX_SETTING {
             return Err(Errno::EINVAL.into());
         }
-        let text = str::from_utf8(bytes).or(Err(Errno::EINVAL))?.trim();
+        let text = str::from_utf8(bytes).map_err(|_| Errno::EINVAL)?.trim();
+        // Some shells' `echo` writes the newline separately.
+        if text.is_empty() {
+            return Ok(bytes.len());
+        }
         let setting = match file.name {
-            // Some shells' `echo` writes the newline separately.
-            _ if text.is_empty() => return Ok(bytes.len()),
             Name::Keymap => Setting::Keymap(Layout::named(text).map_err(|_| Errno::EINVAL)?),
             Name::Repeat => Setting::Repeat(text.parse().map_err(|_| Errno::EINVAL)?),
         };
@@ -317,6 +403,7 @@ impl<P: Ports> Daemon for Ps2d<P> {
     }
 
     fn link_ready(&mut self, cx: &mut Context, link: Link) {
+        cx.store.work_on(Some(CHANNEL));
         if self.console.link() == Some(link) {
             self.console.listen(cx, &mut self.keyboard.settings);
         } else {
@@ -325,25 +412,53 @@ impl<P: Ports> Daemon for Ps2d<P> {
     }
 
     fn end_round(&mut self, cx: &mut Context) {
-        self.mouse.poll_absolute(&mut self.ports, &mut self.events);
+        cx.store.work_on(Some(CHANNEL));
+        if let Some(journal) = &mut self.pointer_journal {
+            self.mouse
+                .poll_absolute(&mut self.ports, journal, &mut self.events);
+        }
         // First, so that a new console has the layout before it gets a key.
         let typing = !self.events.is_empty();
         self.console
             .connect(cx, &mut self.keyboard.settings, typing);
-        self.sink.send(cx, self.events.drain(..));
-        let now = cx.now();
+        self.sink.queue(cx, self.events.drain(..));
         if !self.sockets.is_empty() {
-            self.send_command(now);
+            self.plan_command(cx.now());
         }
-        let has_more = self.sockets.iter().any(|socket| socket.has_more);
-        let deadlines = [
-            self.command_deadline(),
-            self.mouse.deadline(),
-            self.console.deadline(),
-            self.sink.is_behind().then(|| now + BUSY_RECEIVER_RETRY),
-            has_more.then_some(now),
-        ];
-        let gaps = self.sockets.iter().map(|socket| self.gap_end(socket));
-        cx.set_alarm(CHANNEL, gaps.chain(deadlines).flatten().min());
+    }
+
+    fn save(&mut self, store: &mut Store) {
+        let has_console = self.console.link().is_some();
+        let devices = (
+            self.found,
+            &self.keyboard,
+            &self.mouse,
+            &self.sink,
+            has_console,
+        );
+        store.put(DEVICES, &devices);
+
+        let (settings, chosen) = (self.keyboard.settings, self.console.chosen());
+        let is_saved = |saved: &(Settings, Vec<Setting>)| saved.0 == settings && saved.1 == chosen;
+        if !self.saved_settings.as_ref().is_some_and(is_saved) {
+            store.put(SETTINGS, &(settings.to_string(), console::to_text(chosen)));
+            self.saved_settings = Some((settings, chosen.to_vec()));
+        }
+    }
+
+    fn save_file(&self, file: &File) -> impl Serialize {
+        (file.name, file.value.get_ref(), file.value.position())
+    }
+
+    fn committed(&mut self, cx: &mut Context) {
+        if self.sink.is_behind() {
+            let progress = Progress::new(cx.store.counter(EVENTS_WRITTEN));
+            self.sink.flush(cx, &progress);
+        }
+        if let Some((socket, byte)) = self.command.take() {
+            // A byte that could not be sent times out like one that was not answered.
+            let _ = controller::send(&mut self.ports, socket, byte);
+        }
+        self.set_alarm(cx);
     }
 }

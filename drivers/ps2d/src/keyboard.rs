@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 
 use orbclient::{Event, K_CTRL, K_LEFT_SHIFT, KeyEvent};
-use tty_keyboard::{Locks, Repeat, Settings};
+use serde::{Deserialize, Serialize};
+use tty_keyboard::{Locks, Settings};
 use tty_runtime::Instant;
 
 use crate::commands::{Commands, ENABLE, Heard, SELF_TEST_PASSED};
-use crate::scancode::{Decoded, Decoder, K_RIGHT_CTRL};
+use crate::scancode::{self, Decoded, Decoder, K_RIGHT_CTRL};
 
 const SET_LIGHTS: u8 = 0xED;
 const SET_REPEAT: u8 = 0xF3;
@@ -16,7 +17,7 @@ const SELECT_SET_2: [u8; 2] = [0xF0, 2];
 /// The keyboard has lost keys, or the controller got a byte with bad parity.
 const ERRORS: [u8; 2] = [0x00, 0xFF];
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Counters {
     pub(crate) bytes: u64,
     pub(crate) unknown: u64,
@@ -25,18 +26,23 @@ pub(crate) struct Counters {
 }
 
 /// What the keyboard has been told since it was plugged in.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 enum Told {
     #[default]
     Nothing,
     /// A keyboard that refuses this has only the one set.
     ScanSet,
-    Everything(Locks, Repeat),
+    Everything {
+        lights: u8,
+        typematic: u8,
+    },
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Keyboard {
     pub(crate) commands: Commands,
+    /// They seldom change, and are saved apart.
+    #[serde(skip)]
     pub(crate) settings: Settings,
     pub(crate) counters: Counters,
     decoder: Decoder,
@@ -58,11 +64,18 @@ fn event(key: u8, pressed: bool) -> Event {
     key.to_event()
 }
 
+/// A release of every key, for when nobody knows which ones the receiver takes to be down.
+pub(crate) fn release_every_key() -> impl Iterator<Item = Event> {
+    let codes: BTreeSet<u8> = scancode::all_keys().map(code).collect();
+    codes.into_iter().map(|key| event(key, false))
+}
+
 impl Keyboard {
     /// Brings the keyboard up to date. It is never reset, which would lose what is being typed.
     pub(crate) fn plan(&mut self) {
         let Settings { locks, repeat, .. } = self.settings;
-        let wanted = Told::Everything(locks, repeat);
+        let (lights, typematic) = (locks.bits(), repeat.typematic_byte());
+        let wanted = Told::Everything { lights, typematic };
         if !self.commands.is_idle() || self.told == wanted {
             return;
         }
@@ -70,14 +83,19 @@ impl Keyboard {
             self.told = Told::ScanSet;
             return self.commands.begin(SELECT_SET_2);
         }
-        let rate = repeat.typematic_byte();
-        let all = [SET_LIGHTS, locks.bits(), SET_REPEAT, rate, ENABLE];
-        let count = match std::mem::replace(&mut self.told, wanted) {
-            Told::Everything(_, old) if self.commands.answered && old == repeat => 2,
-            Told::Everything(..) if self.commands.answered => 4,
-            _ => all.len(),
-        };
-        self.commands.begin(all.into_iter().take(count));
+        let mut bytes = vec![SET_LIGHTS, lights];
+        match self.told {
+            Told::Everything { typematic: old, .. } if self.commands.answered => {
+                if old != typematic {
+                    bytes.extend([SET_REPEAT, typematic]);
+                }
+            }
+            Told::Everything { .. } | Told::ScanSet | Told::Nothing => {
+                bytes.extend([SET_REPEAT, typematic, ENABLE]);
+            }
+        }
+        self.told = wanted;
+        self.commands.begin(bytes);
     }
 
     pub(crate) fn receive(&mut self, byte: u8, now: Instant, events: &mut Vec<Event>) {

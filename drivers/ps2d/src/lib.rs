@@ -8,6 +8,7 @@ mod keyboard;
 mod mouse;
 mod scancode;
 mod sink;
+mod socket;
 mod stock;
 mod vmmouse;
 
@@ -61,9 +62,7 @@ enum Request {
 pub fn main(args: Vec<OsString>) -> ExitCode {
     let result = match parse(args) {
         Ok(Request::Serve { chosen, replace }) => serve(chosen, replace),
-        Ok(Request::Print(text)) => io::stdout()
-            .write_all(text.as_bytes())
-            .and(Ok(ExitCode::SUCCESS)),
+        Ok(Request::Print(text)) => print(text),
         Err(error) => {
             eprintln!("ps2d: {error}\nTry 'ps2d --help'.");
             return ExitCode::from(2);
@@ -75,7 +74,13 @@ pub fn main(args: Vec<OsString>) -> ExitCode {
     })
 }
 
+fn print(text: &str) -> io::Result<ExitCode> {
+    io::stdout().write_all(text.as_bytes())?;
+    Ok(ExitCode::SUCCESS)
+}
+
 fn serve(chosen: Vec<Setting>, replace: bool) -> io::Result<ExitCode> {
+    // Before `run`, so that a restarted daemon does not do it again.
     if replace {
         stock::end()?;
     }

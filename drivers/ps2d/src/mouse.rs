@@ -3,8 +3,10 @@
 use std::time::Duration;
 
 use orbclient::{ButtonEvent, Event, MouseRelativeEvent, ScrollEvent};
+use serde::{Deserialize, Serialize};
 use tty_hardware::Ports;
 use tty_runtime::Instant;
+use tty_runtime::store::Journal;
 
 use crate::commands::{Commands, ENABLE, Heard, SELF_TEST_PASSED, Step};
 use crate::vmmouse;
@@ -29,6 +31,8 @@ const RETRIES: [Duration; 3] = [
     Duration::from_secs(10),
 ];
 
+const MAX_PACKET_LEN: usize = 4;
+
 // The first byte of a packet.
 const BUTTONS: u8 = 0x07;
 const ALWAYS_SET: u8 = 0x08;
@@ -36,7 +40,7 @@ const X_NEGATIVE: u8 = 0x10;
 const Y_NEGATIVE: u8 = 0x20;
 const OVERFLOWED: u8 = 0xC0;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 enum Stage {
     Resetting,
     /// A mouse that refuses this is still a mouse.
@@ -45,7 +49,7 @@ enum Stage {
     Running,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Counters {
     pub(crate) bytes: u64,
     pub(crate) packets: u64,
@@ -53,7 +57,7 @@ pub(crate) struct Counters {
     pub(crate) plugged: u64,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Mouse {
     pub(crate) commands: Commands,
     pub(crate) has_wheel: bool,
@@ -70,6 +74,11 @@ pub(crate) struct Mouse {
 }
 
 impl Mouse {
+    /// Whether a decoded value is one that can come about.
+    pub(crate) fn is_consistent(&self) -> bool {
+        self.commands.is_consistent() && self.packet.len() < MAX_PACKET_LEN
+    }
+
     pub(crate) fn reset(&mut self) {
         self.stage = Stage::Resetting;
         self.retry_at = None;
@@ -78,8 +87,10 @@ impl Mouse {
 
     /// Goes on to the next stage of set-up when one is over.
     pub(crate) fn plan(&mut self, now: Instant) {
+        if !self.commands.is_idle() {
+            return;
+        }
         match self.stage {
-            _ if !self.commands.is_idle() => {}
             Stage::Resetting if self.commands.answered => self.ask_for_wheel(),
             Stage::AskingForWheel => {
                 self.stage = Stage::Running;
@@ -101,13 +112,32 @@ impl Mouse {
     }
 
     /// Fetches what the hypervisor's pointer has announced.
-    pub(crate) fn poll_absolute(&mut self, ports: &mut dyn Ports, events: &mut Vec<Event>) {
+    pub(crate) fn poll_absolute(
+        &mut self,
+        ports: &mut dyn Ports,
+        journal: &mut Journal,
+        events: &mut Vec<Event>,
+    ) {
         if std::mem::take(&mut self.moved) {
             for packet in vmmouse::packets(ports) {
-                events.push(packet.motion);
-                self.report_rest(packet.wheel, packet.buttons, events);
+                journal.push(&packet);
+                self.report_absolute(&packet, events);
             }
         }
+    }
+
+    /// Reports those packets of that pointer which the last daemon fetched after its last commit.
+    pub(crate) fn replay_absolute(&mut self, journal: &mut Journal, events: &mut Vec<Event>) {
+        let (packets, _) = journal.entries().as_chunks();
+        for packet in packets {
+            self.report_absolute(packet, events);
+        }
+    }
+
+    fn report_absolute(&mut self, bytes: &vmmouse::PacketBytes, events: &mut Vec<Event>) {
+        let packet = vmmouse::Packet::decode(bytes);
+        events.push(packet.motion);
+        self.report_wheel_and_buttons(packet.wheel, packet.buttons, events);
     }
 
     fn ask_for_wheel(&mut self) {
@@ -139,7 +169,7 @@ impl Mouse {
             [SELF_TEST_PASSED] => return,
             // Packets that were on their way when a command went out.
             _ if !self.commands.is_idle() => {}
-            [first] if first & ALWAYS_SET == 0 => self.lose_step(),
+            [first] if first & ALWAYS_SET == 0 => self.restart_stream(),
             [first, x, y] if !self.has_wheel => self.report(first, [x, y], 0, events),
             [first, x, y, z] => self.report(first, [x, y], z as i8, events),
             _ => return,
@@ -147,8 +177,16 @@ impl Mouse {
         self.packet.clear();
     }
 
+    /// The next byte may have been lost. If it was part of a packet, the rest would be misread.
+    pub(crate) fn doubt_next_byte(&mut self) {
+        if self.is_partway() && self.commands.is_idle() {
+            self.packet.clear();
+            self.restart_stream();
+        }
+    }
+
     /// Nothing marks the start of a packet for certain, but any command makes a mouse begin anew.
-    fn lose_step(&mut self) {
+    fn restart_stream(&mut self) {
         self.counters.resyncs += 1;
         self.commands.begin([ENABLE]);
     }
@@ -165,10 +203,10 @@ impl Mouse {
         if (dx, dy) != (0, 0) && first & OVERFLOWED == 0 {
             events.push(MouseRelativeEvent { dx, dy }.to_event());
         }
-        self.report_rest(wheel, first & BUTTONS, events);
+        self.report_wheel_and_buttons(wheel, first & BUTTONS, events);
     }
 
-    fn report_rest(&mut self, wheel: i8, buttons: u8, events: &mut Vec<Event>) {
+    fn report_wheel_and_buttons(&mut self, wheel: i8, buttons: u8, events: &mut Vec<Event>) {
         if wheel != 0 {
             events.push(
                 ScrollEvent {

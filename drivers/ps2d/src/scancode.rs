@@ -1,6 +1,7 @@
 //! From the bytes of scan code set 1 to keys, named by orbclient's codes.
 
 use orbclient as orb;
+use serde::{Deserialize, Serialize};
 use tty_keyboard::{K_HENKAN, K_ISO, K_KANA, K_MUHENKAN, K_NUM_COMMA, K_RO, K_YEN};
 
 // Keys that orbclient has no code of their own for. As with its media keys, an extended key is its
@@ -21,7 +22,7 @@ pub(crate) enum Decoded {
     },
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Decoder {
     #[default]
     Start,
@@ -50,6 +51,13 @@ impl Decoder {
         *self = state;
         Decoded::Nothing
     }
+}
+
+/// Every key that a [`Decoder`] can report. Some come twice.
+pub(crate) fn all_keys() -> impl Iterator<Item = u8> {
+    (0..RELEASED)
+        .flat_map(|code| [plain(code), extended(code)])
+        .flatten()
 }
 
 fn plain(code: u8) -> Option<u8> {

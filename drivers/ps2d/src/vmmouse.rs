@@ -23,6 +23,9 @@ const RELATIVE: u32 = 0x1_0000;
 /// Left, right and middle, in the order of a PS/2 packet's bits.
 const BUTTONS: [u32; 3] = [0x20, 0x10, 0x08];
 
+/// A packet as it comes from the hypervisor.
+pub(crate) type PacketBytes = [u8; 4 * WORDS_PER_PACKET as usize];
+
 /// One report.
 pub(crate) struct Packet {
     pub(crate) motion: Event,
@@ -57,9 +60,18 @@ pub(crate) fn enable(ports: &mut dyn Ports) -> bool {
 }
 
 /// Takes the packets that wait.
-pub(crate) fn packets(ports: &mut dyn Ports) -> impl Iterator<Item = Packet> {
+pub(crate) fn packets(ports: &mut dyn Ports) -> impl Iterator<Item = PacketBytes> {
     (0..queued(ports) / WORDS_PER_PACKET).map(|_| {
-        let [flags, x, y, z] = ports.call_hypervisor(DATA, WORDS_PER_PACKET);
+        let words = ports.call_hypervisor(DATA, WORDS_PER_PACKET);
+        let words = words.map(u32::to_ne_bytes);
+        std::array::from_fn(|index| words.as_flattened()[index])
+    })
+}
+
+impl Packet {
+    pub(crate) fn decode(bytes: &PacketBytes) -> Self {
+        let (words, _) = bytes.as_chunks();
+        let [flags, x, y, z] = std::array::from_fn(|index| u32::from_ne_bytes(words[index]));
         let (x, y) = (x as i32, y as i32);
         let motion = if flags & RELATIVE == 0 {
             MouseEvent { x, y }.to_event()
@@ -67,10 +79,10 @@ pub(crate) fn packets(ports: &mut dyn Ports) -> impl Iterator<Item = Packet> {
             MouseRelativeEvent { dx: x, dy: y }.to_event()
         };
         let pressed = (0..3).filter(|&bit| flags & BUTTONS[bit] != 0);
-        Packet {
+        Self {
             motion,
             wheel: z as i8,
             buttons: pressed.map(|bit| 1 << bit).sum(),
         }
-    })
+    }
 }

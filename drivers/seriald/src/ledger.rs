@@ -28,8 +28,13 @@ impl Ledger {
             urgent: Progress::new(store.counter(3 * line + 1)),
             in_doubt: store.counter(3 * line + 2),
         };
-        if ledger.output.take_doubt() | ledger.urgent.take_doubt() | ledger.input.was_cut_short() {
+        let writes = [&ledger.output, &ledger.urgent];
+        if writes.into_iter().any(Progress::is_in_doubt) || ledger.input.was_cut_short() {
             ledger.in_doubt.set(ledger.in_doubt() + 1);
+        }
+        // The next daemon must not count the same write again.
+        for progress in writes {
+            progress.set(progress.position());
         }
         Ok(ledger)
     }

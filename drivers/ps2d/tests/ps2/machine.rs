@@ -44,12 +44,13 @@ impl Machine {
         let root = world.spawn_leader(2, 1, 0);
         world.peer(FBCOND);
         world.peer(KEYBOARD);
-        world.peer(&Serio::Mouse.path());
-        world
-            .peer(&Serio::Keyboard.path())
-            .to_daemon
-            .extend([0x19, 0x99]);
-        let sim = Sim::new("ps2", Ps2d::new(bus.clone(), Vec::new(), root.user), world);
+        world.peer(&Serio::Mouse.path()).is_kernel_queue = true;
+        let keys = world.peer(&Serio::Keyboard.path());
+        keys.is_kernel_queue = true;
+        keys.to_daemon.extend([0x19, 0x99]);
+        let daemons_bus = bus.clone();
+        let make = move || Ps2d::new(daemons_bus.clone(), Vec::new(), root.user);
+        let sim = Sim::supervised("ps2", make, world);
         let mut machine = Self { sim, root, bus };
         machine.settle();
         machine
@@ -59,7 +60,8 @@ impl Machine {
         self.bus.0.borrow_mut()
     }
 
-    fn settle(&mut self) {
+    /// Passes on the devices' bytes, as the kernel does, until there are no more.
+    pub fn settle(&mut self) {
         let mut moved = true;
         while std::mem::take(&mut moved) {
             for socket in [Serio::Keyboard, Serio::Mouse] {
@@ -95,10 +97,11 @@ impl Machine {
     }
 
     pub fn seen(&mut self, path: &str) -> Vec<Seen> {
-        let peer = self.sim.world.peers.get_mut(path);
-        let bytes = peer
-            .map(|peer| std::mem::take(&mut peer.from_daemon))
-            .unwrap_or_default();
+        let mut bytes = Vec::new();
+        if let Some(peer) = self.sim.world.peers.get_mut(path) {
+            bytes.extend(peer.closed.drain(..).flatten());
+            bytes.append(&mut peer.from_daemon);
+        }
         let (events, []) = bytes.as_chunks::<24>() else {
             panic!("part of an event was written");
         };

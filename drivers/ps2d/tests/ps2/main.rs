@@ -5,3 +5,4 @@ mod invariants;
 mod keys;
 mod machine;
 mod model;
+mod restarts;

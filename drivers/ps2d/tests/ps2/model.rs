@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use std::rc::Rc;
 
 use tty_hardware::{Ports, Serio, VMWARE_MAGIC};
+use tty_runtime::sim::kill_point;
 
 const ACK: u8 = 0xFA;
 
@@ -63,6 +64,8 @@ pub struct Controller {
     pub mouse: Device,
     /// The words that a hypervisor's pointer has queued, if there is one.
     pub pointer: Option<VecDeque<u32>>,
+    /// So many of the next calls to the hypervisor make the daemon panic.
+    pub panics: u64,
     answer: Option<u8>,
     command: Option<u8>,
 }
@@ -93,6 +96,11 @@ pub struct Bus(pub Rc<RefCell<Controller>>);
 
 impl Ports for Bus {
     fn call_hypervisor(&mut self, command: u32, argument: u32) -> [u32; 4] {
+        kill_point();
+        if self.0.borrow().panics > 0 {
+            self.0.borrow_mut().panics -= 1;
+            panic!("as planned");
+        }
         let mut answer = [u32::MAX, argument, 0, 0];
         if let Some(queue) = &mut self.0.borrow_mut().pointer {
             match (command, argument) {
@@ -108,6 +116,7 @@ impl Ports for Bus {
     }
 
     fn read(&mut self, port: u16) -> u8 {
+        kill_point();
         let mut controller = self.0.borrow_mut();
         let byte = controller.next_byte();
         match port {
@@ -121,6 +130,7 @@ impl Ports for Bus {
     }
 
     fn write(&mut self, port: u16, value: u8) {
+        kill_point();
         let controller = &mut *self.0.borrow_mut();
         match (port, controller.command.take(), value) {
             (0x64, _, 0xA7 | 0xD4) if controller.no_mouse_socket => {}
