@@ -1,6 +1,7 @@
 //! One character position of a screen, in sixteen bytes with no allocation.
 
 use bitflags::bitflags;
+use serde::{Deserialize, Serialize};
 use unicode_normalization::char::compose;
 
 /// A colour as a program named it.
@@ -96,7 +97,7 @@ impl Underline {
 }
 
 /// Foreground, background, attributes and underline.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Style(u64);
 
 impl Style {
@@ -162,7 +163,7 @@ impl Style {
 }
 
 /// A character, up to two combining marks, and whether there were more.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Cluster(u64);
 
 impl Cluster {
@@ -241,5 +242,61 @@ impl Cell {
 
     pub(crate) fn blank(style: Style) -> Self {
         Self::new(' ', style)
+    }
+}
+
+/// In packed cells, these come before eight bytes: a new style, or a cell's text. Any other byte is
+/// a cell of ASCII.
+const STYLE_TAG: u8 = 0x80;
+const TEXT_TAG: u8 = 0x81;
+
+/// Encodes cells for saving. Plain text takes a byte a cell.
+pub(crate) fn pack(cells: &[Cell]) -> Vec<u8> {
+    let tagged = |tag, word: u64| {
+        let mut bytes = [tag; 9];
+        bytes[1..].copy_from_slice(&word.to_le_bytes());
+        bytes
+    };
+    let unusual = |bits, cell: &Cell| bits | cell.style.0 | cell.text.0 >> 7;
+    if cells.iter().fold(0, unusual) == 0 {
+        return cells.iter().map(|cell| cell.text.0 as u8).collect();
+    }
+    let mut packed = Vec::with_capacity(6 * cells.len());
+    let mut style = Style::default();
+    for cell in cells {
+        if cell.style != style {
+            style = cell.style;
+            packed.extend_from_slice(&tagged(STYLE_TAG, style.0));
+        }
+        match cell.text.ascii() {
+            Some(byte) => packed.push(byte),
+            None => packed.extend_from_slice(&tagged(TEXT_TAG, cell.text.0)),
+        }
+    }
+    packed
+}
+
+/// Decodes what [`pack`] gave.
+pub(crate) fn unpack(mut packed: &[u8]) -> Option<Vec<Cell>> {
+    let mut cells = Vec::new();
+    let mut style = Style::default();
+    loop {
+        let ascii = packed.iter().take_while(|byte| byte.is_ascii()).count();
+        let (text, rest) = packed.split_at(ascii);
+        cells.extend(text.iter().map(|&byte| Cell::new(byte.into(), style)));
+        let Some((&[tag, word @ ..], rest)) = rest.split_first_chunk::<9>() else {
+            cells.shrink_to_fit();
+            return rest.is_empty().then_some(cells);
+        };
+        let word = u64::from_le_bytes(word);
+        match tag {
+            STYLE_TAG => style = Style(word),
+            TEXT_TAG => cells.push(Cell {
+                text: Cluster(word),
+                style,
+            }),
+            _ => return None,
+        }
+        packed = rest;
     }
 }

@@ -78,7 +78,7 @@ enum Request {
 pub fn main(args: Vec<OsString>) -> ExitCode {
     let result = match parse(args) {
         Ok(Request::Run(options)) => match options.action {
-            Action::Serve => start(&options),
+            Action::Serve => Ok(start(*options)),
             Action::Apply | Action::Check => configure(&options),
         },
         Ok(Request::Print(text)) => io::stdout()
@@ -160,19 +160,41 @@ fn configure(options: &Options) -> io::Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn start(options: &Options) -> io::Result<ExitCode> {
-    let boot = Framebuffer::open();
+fn start(options: Options) -> ExitCode {
     #[cfg(target_os = "redox")]
     if tty_hardware::VirtualTerminal::is_available() {
-        let seat = crate::seat::Inputd::new(boot.ok(), options.stock.is_none());
-        return Ok(serve(options, seat));
+        let activates = options.stock.is_none();
+        let open = || {
+            Ok(crate::seat::Inputd::new(
+                Framebuffer::open().ok(),
+                activates,
+            ))
+        };
+        return serve(options, open);
     }
-    Ok(serve(options, boot?))
+    serve(options, Framebuffer::open)
 }
 
-fn serve(options: &Options, seat: impl Seat) -> ExitCode {
-    let (width, height) = NO_SCREEN;
-    let mut display = Display::new(width, height, Font::for_screen(width, height));
+fn serve<S: Seat>(options: Options, open_seat: impl FnOnce() -> io::Result<S>) -> ExitCode {
+    let service = Service {
+        program: "fbcond",
+        scheme: "fbcon",
+        unit: match options.stock {
+            Some(_) => UnitType::Scheme,
+            None => UnitType::Notify,
+        },
+        reconnects: true,
+    };
+    tty_runtime::run(service, || {
+        let (width, height) = NO_SCREEN;
+        let display = Display::new(width, height, Font::for_screen(width, height));
+        let mut daemon = Fbcon::new(display, open_seat()?);
+        daemon.on_first_start(move |daemon| apply_options(daemon, &options));
+        Ok(daemon)
+    })
+}
+
+fn apply_options(daemon: &mut Fbcon<impl Seat>, options: &Options) {
     let (_, packed, mut errors) = load(options);
     let mut setup = Setup::unpack(&packed).unwrap_or_else(|cause| {
         errors.push(cause);
@@ -186,20 +208,10 @@ fn serve(options: &Options, seat: impl Seat) -> ExitCode {
     for error in errors {
         let message = format!("fbcond: {error}");
         eprintln!("{message}");
-        display.write_message(&message);
+        daemon.display_mut().write_message(&message);
     }
-    let mut unit = UnitType::Notify;
     if let Some(console) = options.stock {
-        display.show(console);
-        unit = UnitType::Scheme;
+        daemon.display_mut().show(console);
     }
-    let mut daemon = Fbcon::new(display, seat);
     daemon.apply(setup);
-    let service = Service {
-        program: "fbcond",
-        scheme: "fbcon",
-        unit,
-        reconnects: true,
-    };
-    tty_runtime::run(service, || Ok(daemon))
 }

@@ -3,6 +3,8 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use crate::cell::{Attrs, Cell, Style};
 use crate::row::Row;
 
@@ -11,7 +13,7 @@ const MAX_HISTORY_LINES: usize = 2000;
 const MAX_HISTORY_CELLS: usize = 512 * 1024;
 
 /// The size of a screen in cells.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Size {
     pub(crate) columns: usize,
     pub(crate) rows: usize,
@@ -38,7 +40,7 @@ impl Size {
 }
 
 /// A cell's place on the screen, from zero.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Position {
     /// From the top.
     pub row: usize,
@@ -54,6 +56,10 @@ impl Damage {
     pub(crate) const NONE: Self = Self([0; _]);
     pub(crate) const ALL: Self = Self([u64::MAX; _]);
 
+    fn all() -> Self {
+        Self::ALL
+    }
+
     pub(crate) fn add(&mut self, row: usize) {
         self.0[row / 64] |= 1 << (row % 64);
     }
@@ -64,13 +70,23 @@ impl Damage {
 }
 
 /// Lines are numbered from the first one ever shown, so a number stays with its text as it scrolls.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Grid {
     size: Size,
     screen: VecDeque<Row>,
+    /// It is saved apart from the rest, and far less often.
+    #[serde(skip)]
     history: VecDeque<Row>,
     keeps_history: bool,
     /// The number of the screen's first line.
     top_line: u64,
+    /// The lines that the scrollback had when it was saved.
+    #[serde(skip)]
+    saved_history: Option<Range<u64>>,
+    /// The screen's first line at the last [`mark`](Self::mark).
+    #[serde(skip)]
+    marked_line: u64,
+    #[serde(skip, default = "Damage::all")]
     pub(crate) damage: Damage,
 }
 
@@ -82,6 +98,8 @@ impl Grid {
             history: VecDeque::new(),
             keeps_history,
             top_line: 0,
+            saved_history: None,
+            marked_line: 0,
             damage: Damage::ALL,
         }
     }
@@ -196,6 +214,45 @@ impl Grid {
         self.screen = rows.into();
         moved.row -= above;
         moved
+    }
+}
+
+/// Saving and restoring.
+impl Grid {
+    pub(crate) fn is_consistent(&self, size: Size, keeps_history: bool) -> bool {
+        (self.size, self.screen.len(), self.keeps_history) == (size, size.rows, keeps_history)
+            && self.screen.iter().all(|row| row.fits(size.columns))
+            && i64::try_from(self.top_line).is_ok()
+    }
+
+    /// The scrollback, if it has changed since it was last taken.
+    pub(crate) fn take_unsaved_history(&mut self) -> Option<&VecDeque<Row>> {
+        let lines = self.oldest_line()..self.top_line;
+        (self.saved_history.replace(lines.clone()) != Some(lines)).then_some(&self.history)
+    }
+
+    pub(crate) fn forget_saved_history(&mut self) {
+        self.saved_history = None;
+    }
+
+    pub(crate) fn restore_history(&mut self, rows: VecDeque<Row>) -> Option<()> {
+        let oldest = self.top_line.checked_sub(rows.len() as u64)?;
+        if rows.len() > MAX_HISTORY_LINES || !rows.iter().all(|row| row.fits(self.size.columns)) {
+            return None;
+        }
+        self.history = rows;
+        self.saved_history = Some(oldest..self.top_line);
+        Some(())
+    }
+
+    /// Notes where the scrollback ends now.
+    pub(crate) fn mark(&mut self) {
+        self.marked_line = self.top_line;
+    }
+
+    /// Whether every line of the scrollback has come since the [`mark`](Self::mark).
+    pub(crate) fn is_history_after_mark(&self) -> bool {
+        self.oldest_line() >= self.marked_line
     }
 }
 

@@ -19,6 +19,7 @@ mod palette;
 mod render_command;
 mod renderer;
 mod row;
+mod saved;
 mod scanner;
 mod seat;
 mod selection;

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use orbclient::ButtonEvent;
+use serde::{Deserialize, Serialize};
 
 use crate::console::Console;
 use crate::emulator::Modes;
@@ -21,13 +22,18 @@ const MOTION: u8 = 32;
 const WHEEL_UP: u8 = 64;
 const WHEEL_DOWN: u8 = 65;
 
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Buttons {
+    /// Left, middle and right.
+    down: [bool; 3],
+    last_click: Option<(Duration, Position, Unit)>,
+}
+
 #[derive(Default)]
 pub(crate) struct Mouse {
     /// The cell under the pointer.
     pub(crate) at: Position,
-    /// Left, middle and right.
-    buttons: [bool; 3],
-    last_click: Option<(Duration, Position, Unit)>,
+    pub(crate) buttons: Buttons,
     /// The last selection, which all consoles share.
     pub(crate) clipboard: String,
 }
@@ -39,7 +45,7 @@ impl Mouse {
         }
         self.at = at;
         if is_reported(console, modifiers) {
-            let held = self.buttons.iter().position(|&down| down);
+            let held = self.buttons.down.iter().position(|&down| down);
             let wanted = match held {
                 Some(_) => Modes::MOUSE_DRAGS | Modes::MOUSE_MOTION,
                 None => Modes::MOUSE_MOTION,
@@ -62,10 +68,10 @@ impl Mouse {
     ) -> Option<String> {
         let mut copied = None;
         for (button, down) in (0..).zip([event.left, event.middle, event.right]) {
-            if down == self.buttons[usize::from(button)] {
+            if down == self.buttons.down[usize::from(button)] {
                 continue;
             }
-            self.buttons[usize::from(button)] = down;
+            self.buttons.down[usize::from(button)] = down;
             if is_reported(console, modifiers) {
                 self.report(button, down, console, modifiers);
                 continue;
@@ -82,7 +88,7 @@ impl Mouse {
 
     /// For when their releases can no longer arrive.
     pub(crate) fn release_buttons(&mut self) {
-        self.buttons = [false; 3];
+        self.buttons.down = [false; 3];
     }
 
     /// Positive notches are away from the user.
@@ -108,6 +114,7 @@ impl Mouse {
 
     fn start_selection(&mut self, console: &mut Console, now: Duration) {
         let repeated = self
+            .buttons
             .last_click
             .filter(|&(time, at, _)| at == self.at && now.saturating_sub(time) < DOUBLE_CLICK);
         let unit = match repeated {
@@ -115,7 +122,7 @@ impl Mouse {
             Some((.., Unit::Word)) => Unit::Line,
             _ => Unit::Cell,
         };
-        self.last_click = Some((now, self.at, unit));
+        self.buttons.last_click = Some((now, self.at, unit));
         let anchor = console.point_at(self.at);
         console.selection = Some(Selection {
             anchor,

@@ -1,5 +1,8 @@
 //! The colours behind colour numbers, as `0x00RRGGBB` pixels.
 
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize};
+
 pub(crate) const FOREGROUND: u32 = 0xcc_cc_cc;
 pub(crate) const BACKGROUND: u32 = 0x00_00_00;
 
@@ -17,13 +20,24 @@ pub(crate) enum Entry {
     Cursor,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Palette {
-    indexed: [u32; Self::SIZE],
+    #[serde(
+        serialize_with = "<[u32]>::serialize",
+        deserialize_with = "restore_indexed"
+    )]
+    indexed: [u32; Palette::SIZE],
     pub(crate) foreground: u32,
     pub(crate) background: u32,
     /// Without one, the cursor takes the colour of the text under it.
     pub(crate) cursor: Option<u32>,
+}
+
+/// serde has no encoding of its own for an array of this length.
+fn restore_indexed<'de, D: Deserializer<'de>>(from: D) -> Result<[u32; Palette::SIZE], D::Error> {
+    Vec::deserialize(from)?[..]
+        .try_into()
+        .map_err(D::Error::custom)
 }
 
 impl Default for Palette {

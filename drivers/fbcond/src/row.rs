@@ -2,10 +2,14 @@
 
 use std::ops::Range;
 
-use crate::cell::{Attrs, Cell, Cluster, Style};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use tty_runtime::store::Bytes;
+
+use crate::cell::{self, Attrs, Cell, Cluster, Style};
 
 /// How large a row's characters are drawn.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Scale {
     #[default]
     Single,
@@ -24,8 +28,9 @@ impl Scale {
 /// A line, stored only as far as it has been written, so that clearing it costs nothing.
 ///
 /// Every edit keeps the two halves of a wide character together, or blanks both.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Row {
+    #[serde(serialize_with = "save_cells", deserialize_with = "restore_cells")]
     cells: Vec<Cell>,
     /// The style of the blanks that follow `cells`.
     rest: Style,
@@ -34,7 +39,21 @@ pub struct Row {
     pub(crate) scale: Scale,
 }
 
+fn save_cells<S: Serializer>(cells: &[Cell], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_bytes(&cell::pack(cells))
+}
+
+fn restore_cells<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Cell>, D::Error> {
+    let Bytes(packed) = Bytes::deserialize(deserializer)?;
+    cell::unpack(packed).ok_or_else(|| D::Error::custom("malformed cells"))
+}
+
 impl Row {
+    /// Whether a restored row can be part of a screen of this width.
+    pub(crate) fn fits(&self, columns: usize) -> bool {
+        self.cells.len() <= columns && !self.rest.has(Attrs::WIDE | Attrs::TAIL)
+    }
+
     /// The cell in a column.
     pub fn cell(&self, column: usize) -> Cell {
         let stored = self.cells.get(column).copied();

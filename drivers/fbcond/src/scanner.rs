@@ -3,6 +3,8 @@
 //! vte parses the sequences. Text bypasses it, so that a run of ASCII reaches the grid in one
 //! piece instead of through a call for each character.
 
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use tty_runtime::store::Bytes;
 use tty_text::ascii::printable_run;
 use tty_text::utf8::Decoder;
 
@@ -11,6 +13,8 @@ const DEL: u8 = 0x7f;
 /// The longest control string that is executed. vte is not given the text of commands, since it would keep
 /// only sixteen of their fields.
 const MAX_STRING: usize = 128 * 1024;
+/// The most of an unfinished sequence that is saved. A longer one is padded, or is ignored anyway.
+const MAX_UNFINISHED: usize = MAX_STRING + 1024;
 /// The most text that a sink gets before it is asked whether its turn is over.
 const MAX_RUN: usize = 256;
 
@@ -54,11 +58,39 @@ pub(crate) struct Scanner {
     utf8: Decoder,
     /// The control string so far.
     string: Vec<u8>,
+    /// The sequence so far, from its ESC. vte's state cannot be saved, but these bytes rebuild it.
+    unfinished: Vec<u8>,
+    ascii_count: usize,
+}
+
+impl Serialize for Scanner {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (self.utf8, Bytes(&self.unfinished)).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Scanner {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let (utf8, Bytes(unfinished)) = Deserialize::deserialize(deserializer)?;
+        let mut scanner = Self::default();
+        scanner.feed(&mut Discard, unfinished);
+        Ok(Self { utf8, ..scanner })
+    }
+}
+
+/// For controls within a restored sequence, which have had their effect.
+struct Discard;
+
+impl Sink for Discard {
+    fn ascii(&mut self, _: &[u8]) {}
+    fn character(&mut self, _: char) {}
+    fn control(&mut self, _: u8) {}
 }
 
 impl Scanner {
     /// Returns how many bytes the sink took before its turn was over.
     pub(crate) fn feed(&mut self, sink: &mut impl Sink, bytes: &[u8]) -> usize {
+        self.ascii_count = 0;
         let mut at = 0;
         while at < bytes.len() && !sink.is_turn_over() {
             let run = &bytes[at..bytes.len().min(at + MAX_RUN)];
@@ -67,7 +99,26 @@ impl Scanner {
                 State::Escape | State::Csi | State::Osc | State::Other => self.sequence(sink, run),
             };
         }
+        self.note_unfinished(&bytes[..at]);
         at
+    }
+
+    /// How many bytes of the last [`feed`](Self::feed) were printable ASCII text.
+    pub(crate) fn ascii_count(&self) -> usize {
+        self.ascii_count
+    }
+
+    fn note_unfinished(&mut self, mut bytes: &[u8]) {
+        if self.state == State::Text {
+            return self.unfinished.clear();
+        }
+        // Whatever came before it, ESC starts a new sequence.
+        if let Some(start) = bytes.iter().rposition(|&byte| byte == ESC) {
+            self.unfinished.clear();
+            bytes = &bytes[start..];
+        }
+        let room = MAX_UNFINISHED - self.unfinished.len();
+        self.unfinished.extend(&bytes[..bytes.len().min(room)]);
     }
 
     fn text(&mut self, sink: &mut impl Sink, bytes: &[u8]) -> usize {
@@ -96,6 +147,7 @@ impl Scanner {
                 b' '.. => {
                     let end = at + printable_run(&bytes[at..]);
                     sink.ascii(&bytes[at..end]);
+                    self.ascii_count += end - at;
                     at = end;
                 }
             }

@@ -1,24 +1,26 @@
 //! Text selected with the mouse.
 
+use serde::{Deserialize, Serialize};
+
 use crate::cell::Attrs;
 use crate::grid::Grid;
 
 /// A cell of the screen or the scrollback, ordered as text is read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Point {
     pub(crate) line: u64,
     pub(crate) column: usize,
 }
 
 /// What a selection grows by: one, two or three clicks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Unit {
     Cell,
     Word,
     Line,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Selection {
     pub(crate) anchor: Point,
     pub(crate) end: Point,

@@ -65,25 +65,44 @@ pub(crate) struct Setup {
     pub(crate) keymap: Option<Keymap>,
     pub(crate) compose: Option<Compose>,
     pub(crate) keyboard: Vec<Setting>,
+    /// What the font, the keymap and the Compose table were unpacked from, to be saved.
+    pub(crate) font_files: Vec<Vec<u8>>,
+    pub(crate) keymap_text: Option<Vec<u8>>,
+    pub(crate) compose_text: Option<Vec<u8>>,
+}
+
+/// Finds the parts of a message.
+fn split(packed: &[u8]) -> Option<Vec<(Part, &[u8])>> {
+    let whole =
+        split_length(packed).filter(|&(length, _)| length == packed.len() && length <= MAX_PACKED);
+    let (_, mut rest) = whole?;
+    let mut parts = Vec::new();
+    while parts.len() < MAX_PARTS {
+        let Some((&kind, after)) = rest.split_first() else {
+            return Some(parts);
+        };
+        let (length, after) = split_length(after)?;
+        let (bytes, after) = after.split_at_checked(length)?;
+        parts.push((*Part::ALL.get(usize::from(kind))?, bytes));
+        rest = after;
+    }
+    None
 }
 
 impl Setup {
     pub(crate) fn unpack(packed: &[u8]) -> Result<Self, String> {
         const MALFORMED: &str = "it was not written by this version of fbcond --apply";
-        let whole = split_length(packed)
-            .filter(|&(length, _)| length == packed.len() && length <= MAX_PACKED);
-        let (_, mut rest) = whole.ok_or(MALFORMED)?;
         let mut setup = Self::default();
-        for _ in 0..MAX_PARTS {
-            let Some((&kind, after)) = rest.split_first() else {
-                return Ok(setup);
-            };
-            let (length, after) = split_length(after).ok_or(MALFORMED)?;
-            let (bytes, after) = after.split_at_checked(length).ok_or(MALFORMED)?;
-            setup.add(*Part::ALL.get(usize::from(kind)).ok_or(MALFORMED)?, bytes)?;
-            rest = after;
+        for (part, bytes) in split(packed).ok_or(MALFORMED)? {
+            setup.add(part, bytes)?;
+            match part {
+                Part::Font => setup.font_files.push(bytes.into()),
+                Part::Keymap => setup.keymap_text = Some(bytes.into()),
+                Part::Compose => setup.compose_text = Some(bytes.into()),
+                Part::FontSize | Part::Keyboard => {}
+            }
         }
-        Err(MALFORMED.into())
+        Ok(setup)
     }
 
     pub(crate) fn add(&mut self, part: Part, bytes: &[u8]) -> Result<(), String> {

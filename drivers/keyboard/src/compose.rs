@@ -67,7 +67,7 @@ pub(crate) enum Outcome {
 pub(crate) struct Composer {
     pub(crate) loaded: Option<Compose>,
     /// The sequence so far.
-    pending: Vec<Keysym>,
+    pub(crate) pending: Vec<Keysym>,
 }
 
 impl Composer {

@@ -16,4 +16,4 @@ pub use keys::{K_HENKAN, K_ISO, K_KANA, K_MUHENKAN, K_NUM_COMMA, K_RO, K_YEN, ke
 pub use layout::{LAYOUTS, Layout};
 pub use repeat::Repeat;
 pub use settings::{Locks, Setting, Settings};
-pub use typing::Typing;
+pub use typing::{SavedTyping, Typing};

@@ -6,6 +6,7 @@ use std::time::Duration;
 use kbvm::state_machine::{self, Direction, State};
 use kbvm::{Components, GroupIndex, Keycode, Keysym, ModifierMask, syms};
 use orbclient::{self as orb, Event, KeyEvent};
+use serde::{Deserialize, Serialize};
 
 use crate::compose::{self, Composer, Outcome};
 use crate::keymap::MAX_GROUPS;
@@ -46,6 +47,19 @@ pub struct Typing {
     down: BTreeSet<u8>,
     composer: Composer,
     repeating: Option<Repeating>,
+    /// The keys that were down when the keymap last switched between its layouts, in order.
+    switch_keys: Vec<u8>,
+}
+
+/// What a [`Typing`] leaves to the next daemon, besides the texts that it was given to load.
+#[derive(Serialize, Deserialize)]
+pub struct SavedTyping {
+    settings: String,
+    /// Which of the keymap's layouts is in use.
+    group: u32,
+    switch_keys: Vec<u8>,
+    /// The symbols of an unfinished Compose sequence.
+    sequence: Vec<u32>,
 }
 
 impl Default for Typing {
@@ -62,6 +76,7 @@ impl Default for Typing {
             down: BTreeSet::new(),
             composer: Composer::default(),
             repeating: None,
+            switch_keys: Vec::new(),
         }
     }
 }
@@ -119,6 +134,46 @@ impl Typing {
     pub fn load_compose(&mut self, compose: Compose) {
         self.composer.loaded = Some(compose);
         self.composer.cancel();
+    }
+
+    /// The same for the table that was in use when the state was saved. A sequence goes on.
+    pub fn restore_compose(&mut self, compose: Compose) {
+        self.composer.loaded = Some(compose);
+    }
+
+    /// The state to [`restore`](Self::restore). Keys that are down are no part of it.
+    pub fn save(&self) -> SavedTyping {
+        SavedTyping {
+            settings: self.settings.to_string(),
+            group: self.components.group_locked.0,
+            switch_keys: self.switch_keys.clone(),
+            sequence: self
+                .composer
+                .pending
+                .iter()
+                .map(|symbol| symbol.0)
+                .collect(),
+        }
+    }
+
+    /// Goes on from a saved state. Load the XKB keymap first, if there was one.
+    pub fn restore(&mut self, saved: SavedTyping) {
+        // kbvm's state can be changed only by keys, so those that chose the layout do so again.
+        let mut unused = Vec::new();
+        for _ in 0..MAX_GROUPS {
+            if self.components.group_locked.0 != saved.group {
+                for &key in &saved.switch_keys {
+                    self.press(key, Duration::ZERO, &mut unused);
+                }
+                self.release_all(&mut unused);
+            }
+        }
+        for setting in saved.settings.lines().flat_map(str::parse) {
+            if setting != Setting::Keymap(self.settings.layout) {
+                self.set(setting);
+            }
+        }
+        self.composer.pending = saved.sequence.into_iter().map(Keysym).collect();
     }
 
     /// Takes a press. That of a key which is down is the keyboard's own repeat, and is ignored.
@@ -182,6 +237,10 @@ impl Typing {
                             self.settings.locks.toggle(lock);
                         }
                     }
+                }
+                state_machine::Event::GroupLocked(_) => {
+                    let others = self.down.iter().copied().filter(|&other| other != key);
+                    self.switch_keys = others.chain([key]).collect();
                 }
                 _ => {}
             }

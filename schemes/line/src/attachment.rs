@@ -9,6 +9,7 @@ use tty_runtime::{Channel, Context, Errno, Link, OpenFlags};
 
 use crate::{Description, Down, Fault, INPUT_WINDOW, Up};
 
+const DIRECTORY: &str = "/scheme/tty/line/";
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const LAST_RETRY: Duration = Duration::from_secs(5);
 
@@ -38,13 +39,15 @@ pub struct Attachment {
     size: Option<WindowSize>,
     incoming: Vec<u8>,
     outgoing: Vec<u8>,
+    #[serde(skip)]
+    is_changed: bool,
 }
 
 impl Attachment {
     /// A line to be attached as `/scheme/tty/NAME`.
     pub fn new(name: &str, description: Description) -> Self {
         Self {
-            path: format!("/scheme/tty/line/{name}"),
+            path: format!("{DIRECTORY}{name}"),
             description,
             is_attached: false,
             link: None,
@@ -57,6 +60,7 @@ impl Attachment {
             size: None,
             incoming: Vec::new(),
             outgoing: Vec::new(),
+            is_changed: true,
         }
     }
 
@@ -70,18 +74,38 @@ impl Attachment {
         self.is_attached
     }
 
-    /// Attaches the line, or takes up the last driver's connection, unless there is a link.
+    /// Whether it must be saved again: since the last call, something has been received, sent or
+    /// reported. A flush does not count, because ttyd skips what is written twice.
+    pub fn take_changed(&mut self) -> bool {
+        std::mem::take(&mut self.is_changed)
+    }
+
+    /// Whether a restored attachment can be used as the line of this name.
+    pub fn is_consistent(&self, name: &str) -> bool {
+        let counts = [
+            self.written,
+            self.read,
+            self.unreported as u64,
+            self.stale as u64,
+        ];
+        self.path.strip_prefix(DIRECTORY) == Some(name)
+            && self.room <= INPUT_WINDOW
+            && counts.iter().all(|&count| count < u64::MAX / 4)
+    }
+
+    /// Attaches the line, or takes up the last driver's connection, unless there is a link. If that
+    /// connection is gone, the line is left unattached until the next call.
     pub fn connect(&mut self, cx: &mut Context) -> Result<(), Errno> {
         if self.link.is_some() {
             return Ok(());
         }
         if self.is_attached {
-            match self.resume(cx) {
-                Ok(()) => return Ok(()),
-                // ttyd has yet to see that the last driver's connection is closed.
-                Err(Errno::EBUSY) => return Err(Errno::EBUSY),
-                Err(errno) => self.lose(cx, errno),
-            }
+            return self.resume(cx).inspect_err(|&errno| {
+                // With EBUSY, ttyd has yet to see that the last driver's connection is closed.
+                if errno != Errno::EBUSY {
+                    self.lose(cx, errno);
+                }
+            });
         }
         self.link = Some(cx.system.connect(&self.path, OpenFlags::READ_WRITE)?);
         self.is_attached = true;
@@ -105,6 +129,7 @@ impl Attachment {
     }
 
     fn send(&mut self, frame: Up) {
+        self.is_changed = true;
         if self.is_attached {
             frame.encode(&mut self.outgoing);
         }
@@ -156,6 +181,7 @@ impl Attachment {
 
     /// Reports output as done with; see [`Up::Sent`].
     pub fn sent(&mut self, count: usize) {
+        self.is_changed |= count > 0;
         let stale = count.min(self.stale);
         let count = (count - stale).min(self.unreported);
         self.stale -= stale;
@@ -188,6 +214,7 @@ impl Attachment {
                 Ok(0) => self.lose(cx, Errno::EPIPE),
                 Ok(count) => {
                     self.read += count as u64;
+                    self.is_changed = true;
                     self.incoming.extend(&chunk[..count]);
                     if let Err(errno) = self.deliver(&mut handle) {
                         self.lose(cx, errno);
@@ -224,6 +251,7 @@ impl Attachment {
             cx.system.disconnect(link);
         }
         self.is_attached = false;
+        self.is_changed = true;
         self.written = 0;
         self.read = 0;
         self.room = 0;

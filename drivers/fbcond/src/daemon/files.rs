@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use serde::{Deserialize, Serialize};
 use tty_keyboard::Setting;
 use tty_runtime::{Errno, Instant};
 
@@ -23,7 +24,8 @@ const EVENTS_PER_TURN: usize = 64;
 /// The same for lines of the log.
 const MESSAGES_PER_TURN: usize = 128;
 
-/// An open file.
+/// An open file. What has come of a font or a setup is saved apart from it.
+#[derive(Serialize, Deserialize)]
 pub enum File {
     /// `font`.
     Font(Upload),
@@ -46,13 +48,14 @@ pub enum File {
     /// `log`, with the line that has not ended yet.
     Log(Vec<u8>),
     /// `setup`, with what has come of one.
-    Setup(Vec<u8>),
+    Setup(#[serde(skip)] Vec<u8>),
 }
 
 /// How far the writing of a font has come.
+#[derive(Serialize, Deserialize)]
 pub enum Upload {
     /// So far there are these bytes.
-    Partial(PartialFont),
+    Partial(#[serde(skip)] PartialFont),
     /// The font is in use. Any more bytes are padding.
     Loaded,
     /// It is no font.
@@ -75,6 +78,27 @@ impl File {
             "setup" => Some(Self::Setup(Vec::new())),
             _ => display::numbered(name).map(Self::Device),
         }
+    }
+
+    /// What has come of an unfinished font or setup.
+    pub(super) fn received(&self) -> &[u8] {
+        match self {
+            Self::Font(Upload::Partial(font)) => font.bytes(),
+            Self::Setup(packed) => packed,
+            _ => &[],
+        }
+    }
+
+    /// Gives a decoded file back what it had [received](Self::received), and checks it.
+    pub(super) fn restore(mut self, received: Vec<u8>) -> Option<Self> {
+        match &mut self {
+            Self::Font(Upload::Partial(font)) => font.extend(&received),
+            Self::Setup(packed) => *packed = received,
+            Self::Device(console) if *console >= display::NAMES.len() => return None,
+            Self::Log(partial) if partial.len() >= MAX_MESSAGE => return None,
+            _ => {}
+        }
+        Some(self)
     }
 
     pub(super) fn name(&self) -> String {
@@ -101,15 +125,19 @@ impl<S: Seat> Fbcon<S> {
         file.extend(bytes);
         if matches!(file.bytes(), b"default" | b"default\n") {
             self.display.set_font(Font::standard());
+            self.unsaved_fonts = Some(Vec::new());
         } else {
             match file.parse() {
-                Ok(font) => self.display.set_font(font),
+                Ok(font) => {
+                    self.display.set_font(font);
+                    self.unsaved_fonts = Some(vec![file.bytes().into()]);
+                }
                 Err(FontError::Truncated) => return Ok(bytes.len()),
                 Err(error) => return Err(self.refuse_font(upload, error)),
             }
         }
         *upload = Upload::Loaded;
-        self.fonts_loaded += 1;
+        self.counters.fonts_loaded += 1;
         self.announce_size();
         Ok(bytes.len())
     }
@@ -130,7 +158,7 @@ impl<S: Seat> Fbcon<S> {
         self.display
             .tell_user(&format!("fbcond: font refused: {error}"));
         *upload = Upload::Refused;
-        self.fonts_refused += 1;
+        self.counters.fonts_refused += 1;
         Errno::EINVAL
     }
 
@@ -206,7 +234,7 @@ impl<S: Seat> Fbcon<S> {
     pub(super) fn show_message(&mut self, line: &mut Vec<u8>) {
         let text = line.strip_suffix(b"\r").unwrap_or(line);
         self.display.write_message(&String::from_utf8_lossy(text));
-        self.messages += 1;
+        self.counters.messages += 1;
         line.clear();
     }
 }

@@ -1,5 +1,6 @@
 //! One console's line to ttyd.
 
+use serde::{Deserialize, Serialize, Serializer};
 use tty_line::{Attachment, Description, Down};
 use tty_runtime::Context;
 
@@ -8,13 +9,19 @@ const OUTPUT_WINDOW: usize = 32 * 1024;
 /// A restarted ttyd's window comes on top of what the last one left. More than this is dropped.
 const MAX_HELD: usize = 4 * OUTPUT_WINDOW;
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Line {
     pub(super) attachment: Attachment,
     paused: bool,
     /// Output that waits for its turn, or for the line to be started again.
+    #[serde(serialize_with = "save_in_one_piece")]
     held: Vec<u8>,
     /// How much of that is from a session that has ended.
     stale: usize,
+}
+
+fn save_in_one_piece<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_bytes(bytes)
 }
 
 /// What ttyd said besides output.
@@ -38,6 +45,11 @@ impl Line {
             held: Vec::new(),
             stale: 0,
         }
+    }
+
+    /// Whether a restored line can be used as the one of this name.
+    pub(super) fn is_consistent(&self, name: &str) -> bool {
+        self.stale <= self.held.len() && self.attachment.is_consistent(name)
     }
 
     /// Takes in what ttyd has sent.
@@ -68,7 +80,7 @@ impl Line {
     /// The output that may be shown now.
     pub(super) fn output(&mut self) -> &[u8] {
         // The next ttyd won't know to start the line again.
-        self.paused &= self.attachment.link().is_some();
+        self.paused &= self.attachment.is_attached();
         if self.paused {
             &[]
         } else if self.is_stale() {

@@ -3,8 +3,10 @@
 mod files;
 mod input;
 mod line;
+mod recovery;
 mod scheme;
 mod transcript;
+mod upload;
 
 use std::time::Duration;
 
@@ -14,8 +16,11 @@ use tty_runtime::{Channel, Context, Instant, Link};
 
 use self::input::Input;
 use self::line::Line;
+use self::recovery::Counters;
 use self::transcript::Transcript;
+use self::upload::Uploads;
 use crate::display::{Display, NAMES, SYSTEM};
+use crate::saved::{LastSaved, SEAT_EVENTS, console_channel};
 use crate::seat::{Notice, Seat};
 use crate::setup::Setup;
 
@@ -30,6 +35,9 @@ const BACKLOG: Channel = Channel(4);
 const KEYBOARD: Channel = Channel(5);
 /// The files `1` to `8`.
 const DEVICES: Channel = Channel(6);
+
+/// Gives the first daemon its settings.
+type Configure<S> = Box<dyn FnOnce(&mut Fbcon<S>)>;
 
 /// The `fbcon` scheme.
 pub struct Fbcon<S> {
@@ -50,9 +58,12 @@ pub struct Fbcon<S> {
     transcript: Transcript,
     /// When the frame alarm is set for. While that holds, the clock need not be read.
     frame_planned: Option<Duration>,
-    messages: u64,
-    fonts_loaded: u64,
-    fonts_refused: u64,
+    counters: Counters,
+    configure: Option<Configure<S>>,
+    uploads: Uploads,
+    /// The files of a new font, until they are saved.
+    unsaved_fonts: Option<Vec<Vec<u8>>>,
+    stored: LastSaved<(bool, Counters)>,
 }
 
 impl<S: Seat> Fbcon<S> {
@@ -71,9 +82,11 @@ impl<S: Seat> Fbcon<S> {
             attachments: Attachments::new(REATTACH),
             transcript: Transcript::new(TRANSCRIPT),
             frame_planned: None,
-            messages: 0,
-            fonts_loaded: 0,
-            fonts_refused: 0,
+            counters: Counters::default(),
+            configure: None,
+            uploads: Uploads::default(),
+            unsaved_fonts: None,
+            stored: LastSaved::default(),
         };
         daemon.announce_size();
         daemon
@@ -89,18 +102,39 @@ impl<S: Seat> Fbcon<S> {
         &mut self.seat
     }
 
-    pub(crate) fn apply(&mut self, setup: Setup) {
-        self.input.load(&setup);
+    /// Has `configure` called before the start, unless there is saved state to go on from.
+    pub(crate) fn on_first_start(&mut self, configure: impl FnOnce(&mut Self) + 'static) {
+        self.configure = Some(Box::new(configure));
+    }
+
+    pub(crate) fn display_mut(&mut self) -> &mut Display {
+        &mut self.display
+    }
+
+    pub(crate) fn apply(&mut self, mut setup: Setup) {
+        if setup.font.is_some() {
+            self.unsaved_fonts = Some(std::mem::take(&mut setup.font_files));
+        }
         if setup.font.is_some() || setup.font_size.is_some() {
-            let font = setup.font.unwrap_or_else(|| self.display.font().clone());
+            let font = setup
+                .font
+                .take()
+                .unwrap_or_else(|| self.display.font().clone());
             self.display.choose_font(font, setup.font_size);
             self.announce_size();
         }
+        self.input.load(setup);
     }
 
     fn poll_seat(&mut self, cx: &mut Context, link: Option<Link>) {
         let mut notices = Vec::new();
         self.seat_is_behind = self.seat.poll(cx, link, &mut notices);
+        // The seat cannot give an event twice, so the next daemon must know if one is lost.
+        let events = notices
+            .iter()
+            .filter(|notice| matches!(notice, Notice::Input(_)));
+        self.counters.seat_events += events.count() as u64;
+        cx.store.counter(SEAT_EVENTS).set(self.counters.seat_events);
         self.handle_notices(cx, notices);
     }
 
@@ -153,6 +187,7 @@ impl<S: Seat> Fbcon<S> {
         let line = &mut self.lines[console];
         let output = line.output();
         if !output.is_empty() {
+            cx.store.work_on(Some(console_channel(console)));
             let count = self.display.write_turn(console, output);
             if console == SYSTEM {
                 self.transcript.feed(&output[..count], hidden);
@@ -162,12 +197,16 @@ impl<S: Seat> Fbcon<S> {
                 self.display.end_session(console);
             }
             line.consume(count);
+            cx.store.work_on(None);
         }
         let input = self.display.input(console);
+        if input.is_empty() {
+            return;
+        }
         if self.devices_open[console] == 0 {
             let taken = self.lines[console].attachment.input(input);
             self.display.consume_input(console, taken);
-        } else if !input.is_empty() {
+        } else {
             cx.wake(DEVICES);
         }
     }
@@ -177,9 +216,6 @@ impl<S: Seat> Fbcon<S> {
         if self.display.cell_size() != self.announced_cell {
             self.announce_size();
         }
-        // Before drawing, so that programs can get on while the frame is made.
-        let lines = self.lines.iter_mut().map(|line| &mut line.attachment);
-        self.attachments.flush(cx, lines);
         if self.seat_is_behind || self.lines.iter_mut().any(|line| !line.output().is_empty()) {
             cx.set_alarm(BACKLOG, Some(cx.now()));
         }
@@ -188,6 +224,13 @@ impl<S: Seat> Fbcon<S> {
             cx.wake(KEYBOARD);
         }
         cx.set_alarm(KEYBOARD, self.input.deadline().map(Instant));
+    }
+
+    /// Lets the world see a round that has been committed.
+    fn publish_round(&mut self, cx: &mut Context) {
+        // Before drawing, so that programs can get on while the frame is made.
+        let lines = self.lines.iter_mut().map(|line| &mut line.attachment);
+        self.attachments.flush(cx, lines);
         self.transcript.flush(cx);
         if self.visible && self.display.next_frame() != self.frame_planned {
             self.draw_when_due(cx);
@@ -204,7 +247,10 @@ impl<S: Seat> Fbcon<S> {
             return cx.set_alarm(FRAME, Some(Instant(due)));
         }
         let mut notices = Vec::new();
-        if let Some(damage) = self.display.draw(&mut self.seat) {
+        cx.store.work_on(Some(self.drawing_channel()));
+        let damage = self.display.draw(&mut self.seat);
+        cx.store.work_on(None);
+        if let Some(damage) = damage {
             self.seat.present(cx, damage, &mut notices);
         }
         cx.system.refresh_clock();
@@ -225,11 +271,13 @@ impl<S: Seat> Fbcon<S> {
             .filter(|line| line.attachment.link().is_some());
         let counters = [
             ("lines_attached", attached.count() as u64),
-            ("messages_shown", self.messages),
+            ("messages_shown", self.counters.messages),
             ("lines_to_log", self.transcript.lines()),
             ("lines_to_log_dropped", self.transcript.dropped()),
-            ("fonts_loaded", self.fonts_loaded),
-            ("fonts_refused", self.fonts_refused),
+            ("fonts_loaded", self.counters.fonts_loaded),
+            ("fonts_refused", self.counters.fonts_refused),
+            ("events_lost", self.counters.events_lost),
+            ("consoles_reset", self.counters.consoles_reset),
         ];
         let counters = counters.map(|(name, value)| format!("{name} {value}\n"));
         let visible = format!("visible {}\n", if self.visible { "yes" } else { "no" });

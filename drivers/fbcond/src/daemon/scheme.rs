@@ -2,30 +2,60 @@
 
 use std::io::{self, Read};
 
+use serde::{Deserialize, Serialize};
+use tty_runtime::store::{Saved, Store};
 use tty_runtime::{
     Call, Caller, Channel, Context, Daemon, Errno, Link, OpenFlags, Opened, Outcome, Ready, Stall,
     Stat,
 };
 
 use super::files::{self, File};
+use super::upload::SavedUpload;
 use super::{BACKLOG, DEVICES, FILES, FRAME, Fbcon, KEYBOARD, REATTACH, TRANSCRIPT};
+use crate::display::SYSTEM;
+use crate::saved::console_channel;
 use crate::seat::Seat;
 
 /// An open file.
+#[derive(Serialize, Deserialize)]
 pub struct Handle {
     file: File,
     /// Whether it is a console's device that takes the console's input.
     reads_keys: bool,
+    upload: SavedUpload,
+}
+
+impl<S: Seat> Fbcon<S> {
+    fn save_upload(&mut self, cx: &mut Context, handle: &mut Handle) {
+        self.uploads
+            .save(cx.store, &mut handle.upload, handle.file.received());
+    }
 }
 
 impl<S: Seat> Daemon for Fbcon<S> {
     type File = Handle;
     type Stage = ();
 
+    fn restore(&mut self, cx: &mut Context) {
+        self.restore_or_configure(cx.store);
+    }
+
+    fn restore_file(&mut self, saved: Saved) -> Option<Handle> {
+        let mut handle: Handle = saved.decode()?;
+        handle.file = handle.file.restore(self.uploads.claim(handle.upload)?)?;
+        if let File::Device(console) = handle.file {
+            self.devices_open[console] += usize::from(handle.reads_keys);
+        }
+        Some(handle)
+    }
+
     fn start(&mut self, cx: &mut Context) -> io::Result<()> {
+        self.uploads.drop_unclaimed(cx.store);
         let mut notices = Vec::new();
         self.seat.start(cx, &mut notices)?;
         self.handle_notices(cx, notices);
+        // No event tells of what was typed while there was no daemon.
+        self.poll_seat(cx, None);
         self.attach(cx);
         Ok(())
     }
@@ -55,7 +85,14 @@ impl<S: Seat> Daemon for Fbcon<S> {
             }
             _ => FILES,
         };
-        Ok(Opened::File(Handle { file, reads_keys }, channel))
+        Ok(Opened::File(
+            Handle {
+                file,
+                reads_keys,
+                upload: SavedUpload::default(),
+            },
+            channel,
+        ))
     }
 
     fn read(
@@ -97,17 +134,25 @@ impl<S: Seat> Daemon for Fbcon<S> {
         bytes: &[u8],
     ) -> Outcome<usize> {
         let rest = &bytes[call.progress..];
-        call.progress += match &mut handle.file {
-            File::Font(upload) => self.write_font(upload, rest)?,
+        let taken = match &mut handle.file {
+            File::Font(upload) => self.write_font(upload, rest),
             File::Input { raw, keys_sent } => {
                 *keys_sent = true;
-                self.write_events(rest, *raw, cx.now())?
+                self.write_events(rest, *raw, cx.now())
             }
-            File::Keyboard { .. } => self.write_settings(rest)?,
-            File::Setup(packed) => self.write_setup(packed, rest)?,
-            File::Device(console) => self.display.write_turn(*console, rest),
-            File::Log(partial) => self.write_messages(partial, rest),
+            File::Keyboard { .. } => self.write_settings(rest),
+            File::Setup(packed) => self.write_setup(packed, rest),
+            File::Device(console) => {
+                cx.store.work_on(Some(console_channel(*console)));
+                Ok(self.display.write_turn(*console, rest))
+            }
+            File::Log(partial) => {
+                cx.store.work_on(Some(console_channel(SYSTEM)));
+                Ok(self.write_messages(partial, rest))
+            }
         };
+        self.save_upload(cx, handle);
+        call.progress += taken?;
         // A later turn may be taken after this round's frame.
         if call.deadline.is_some() {
             cx.set_alarm(BACKLOG, Some(cx.now()));
@@ -120,11 +165,13 @@ impl<S: Seat> Daemon for Fbcon<S> {
         Ok(bytes.len())
     }
 
-    fn sync(&mut self, _: &mut Context, handle: &mut Handle, _: &mut Call) -> Outcome<()> {
-        match &mut handle.file {
-            File::Font(upload) => Ok(self.finish_font(upload)?),
+    fn sync(&mut self, cx: &mut Context, handle: &mut Handle, _: &mut Call) -> Outcome<()> {
+        let result = match &mut handle.file {
+            File::Font(upload) => self.finish_font(upload),
             _ => Ok(()),
-        }
+        };
+        self.save_upload(cx, handle);
+        Ok(result?)
     }
 
     fn readiness(&self, handle: &Handle) -> Ready {
@@ -149,7 +196,8 @@ impl<S: Seat> Daemon for Fbcon<S> {
         handle.file.name()
     }
 
-    fn close(&mut self, cx: &mut Context, handle: Handle) {
+    fn close(&mut self, cx: &mut Context, mut handle: Handle) {
+        self.uploads.save(cx.store, &mut handle.upload, &[]);
         match handle.file {
             // Closing can't fail; the refusal is logged and counted.
             File::Font(mut upload) => {
@@ -207,5 +255,17 @@ impl<S: Seat> Daemon for Fbcon<S> {
 
     fn end_round(&mut self, cx: &mut Context) {
         self.finish_round(cx);
+    }
+
+    fn save(&mut self, store: &mut Store) {
+        self.save_changes(store);
+    }
+
+    fn save_file(&self, handle: &Handle) -> impl Serialize {
+        handle
+    }
+
+    fn committed(&mut self, cx: &mut Context) {
+        self.publish_round(cx);
     }
 }

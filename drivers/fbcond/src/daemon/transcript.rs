@@ -2,8 +2,11 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+use tty_runtime::store::{Ring, Store};
 use tty_runtime::{Channel, Context, Errno, Link, OpenFlags, Ready};
 
+use crate::saved::{LOGGED_BYTES, TRANSCRIPT};
 use crate::scanner::{Scanner, Sink};
 
 const LOG: &str = "/scheme/log/console";
@@ -14,11 +17,13 @@ const MAX_BACKLOG: usize = 64 * 1024;
 const TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Reduces terminal output to lines of text.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 struct Lines {
     recording: bool,
     current: String,
-    backlog: Vec<u8>,
+    backlog: Ring,
+    /// The bytes that have left the backlog for the log.
+    logged: u64,
     count: u64,
     dropped: u64,
 }
@@ -29,7 +34,7 @@ impl Lines {
         if !line.is_empty() {
             self.count += 1;
             if self.backlog.len() < MAX_BACKLOG {
-                self.backlog.extend(line.bytes());
+                self.backlog.push_all(line.as_bytes());
                 self.backlog.push(b'\n');
             } else {
                 self.dropped += 1;
@@ -93,6 +98,8 @@ pub(super) struct Transcript {
     failed_at: Option<u64>,
     /// The log has refused more for now.
     throttled: bool,
+    /// Whether the scanner or the lines have changed since they were saved.
+    is_changed: bool,
 }
 
 impl Transcript {
@@ -106,6 +113,7 @@ impl Transcript {
             link: None,
             failed_at: None,
             throttled: false,
+            is_changed: false,
         }
     }
 
@@ -124,18 +132,44 @@ impl Transcript {
         }
         self.lines.recording = hidden;
         self.scanner.feed(&mut self.lines, output);
+        self.is_changed = true;
     }
 
     pub(super) fn time_out(&mut self) {
         self.alarm_set = false;
         self.throttled = false;
         self.lines.end_line();
+        self.is_changed = true;
+    }
+
+    /// Puts what has changed.
+    pub(super) fn save(&mut self, store: &mut Store) {
+        if std::mem::take(&mut self.is_changed) {
+            store.lend(&mut self.lines.backlog);
+            store.put(TRANSCRIPT, &(&self.scanner, &self.lines));
+        }
+    }
+
+    /// Takes back what was saved, less what the log has taken since.
+    pub(super) fn restore(&mut self, store: &mut Store) {
+        if let Some((scanner, mut lines)) = store.get::<(Scanner, Lines)>(TRANSCRIPT)
+            && store.reclaim(&mut lines.backlog).is_some()
+        {
+            self.scanner = scanner;
+            self.lines = lines;
+        }
+        let logged = store.counter(LOGGED_BYTES).get();
+        let since = logged.saturating_sub(std::mem::replace(&mut self.lines.logged, logged));
+        let backlog = &mut self.lines.backlog;
+        backlog.discard(backlog.len().min(since as usize));
+        self.is_changed = true;
     }
 
     pub(super) fn link_ready(&mut self) {
         self.failed_at = None;
     }
 
+    /// Sends the log what has been committed.
     pub(super) fn flush(&mut self, cx: &mut Context) {
         let may_send = !self.throttled && self.failed_at != Some(self.lines.count);
         if may_send && !self.lines.backlog.is_empty() {
@@ -157,9 +191,13 @@ impl Transcript {
             None => *self.link.insert(cx.system.connect(LOG, OpenFlags::WRITE)?),
         };
         while !self.lines.backlog.is_empty() && !self.throttled {
-            match cx.system.write(link, &self.lines.backlog) {
+            let (front, _) = self.lines.backlog.first(self.lines.backlog.len());
+            match cx.system.write(link, front) {
                 Ok(count @ 1..) => {
-                    self.lines.backlog.drain(..count);
+                    self.lines.logged += count as u64;
+                    cx.store.counter(LOGGED_BYTES).set(self.lines.logged);
+                    self.lines.backlog.discard(count);
+                    self.is_changed = true;
                 }
                 Err(Errno::EDQUOT) => self.throttled = true,
                 Err(Errno::EAGAIN) => {

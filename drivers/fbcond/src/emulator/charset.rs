@@ -1,12 +1,14 @@
 //! The character sets G0 to G3, and the shifts between them.
 
+use serde::{Deserialize, Serialize};
+
 /// The DEC special graphics that stand in for `_` to `~`.
 const LINE_DRAWING: [char; 32] = [
     ' ', '◆', '▒', '␉', '␌', '␍', '␊', '°', '±', '␤', '␋', '┘', '┐', '┌', '└', '┼', '⎺', '⎻', '─',
     '⎼', '⎽', '├', '┤', '┴', '┬', '│', '≤', '≥', 'π', '≠', '£', '·',
 ];
 
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub(super) enum Charset {
     #[default]
     Ascii,
@@ -33,7 +35,7 @@ impl Charset {
     }
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Charsets {
     pub(super) designated: [Charset; 4],
     /// The set in use.
@@ -43,6 +45,10 @@ pub(super) struct Charsets {
 }
 
 impl Charsets {
+    pub(super) fn is_consistent(self) -> bool {
+        usize::from(self.locking_shift.max(self.single_shift.unwrap_or(0))) < self.designated.len()
+    }
+
     /// Whether ASCII stands for itself.
     pub(super) fn is_plain(self) -> bool {
         self.single_shift.is_none()

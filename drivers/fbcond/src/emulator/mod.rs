@@ -16,9 +16,14 @@ mod text;
 pub(crate) use modes::{CursorShape, Modes};
 pub(crate) use screen::Screen;
 
+use serde::{Deserialize, Serialize};
+
 use crate::grid::{Position, Size};
 use crate::row::Row;
 use crate::scanner::Scanner;
+
+/// A byte of a control, a sequence or a longer character is this much more work than one of ASCII.
+pub(crate) const SLOW_BYTE_COST: usize = 7;
 
 /// One terminal's screen and the parser that drives it.
 ///
@@ -33,6 +38,7 @@ use crate::scanner::Scanner;
 /// assert_eq!(emulator.rows().next().unwrap().text(), "hello");
 /// assert_eq!(emulator.take_reports(), b"\x1b[1;6R");
 /// ```
+#[derive(Serialize, Deserialize)]
 pub struct Emulator {
     scanner: Scanner,
     pub(crate) screen: Screen,
@@ -59,8 +65,18 @@ impl Emulator {
     pub(crate) fn feed_turn(&mut self, bytes: &[u8]) -> usize {
         self.screen.work = 0;
         let count = self.scanner.feed(&mut self.screen, bytes);
-        self.screen.assert_invariants();
+        debug_assert!(self.screen.keeps_invariants());
         count
+    }
+
+    /// The work of the last turn, which took `count` bytes, in ASCII characters printed.
+    pub(crate) fn turn_cost(&self, count: usize) -> usize {
+        self.screen.work + SLOW_BYTE_COST * (count - self.scanner.ascii_count())
+    }
+
+    /// Whether a restored emulator can be used.
+    pub(crate) fn is_consistent(&self) -> bool {
+        self.screen.is_consistent()
     }
 
     /// The rows of the screen, from the top.
@@ -81,6 +97,6 @@ impl Emulator {
     /// Changes the size, wrapping the text again.
     pub fn resize(&mut self, size: Size) {
         self.screen.resize(size);
-        self.screen.assert_invariants();
+        debug_assert!(self.screen.keeps_invariants());
     }
 }

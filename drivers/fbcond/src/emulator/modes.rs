@@ -1,6 +1,7 @@
 //! The modes that programs set, reset and ask about.
 
 use bitflags::bitflags;
+use serde::{Deserialize, Serialize};
 
 use super::Screen;
 use super::screen::MAX_WORK;
@@ -36,6 +37,8 @@ bitflags! {
     }
 }
 
+libtermios::save_as_bits!(Modes);
+
 impl Modes {
     pub(crate) const INITIAL: Self = Self::AUTOWRAP
         .union(Self::SHOW_CURSOR)
@@ -45,7 +48,7 @@ impl Modes {
         .union(Self::MOUSE_MOTION);
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum CursorShape {
     #[default]
     Block,

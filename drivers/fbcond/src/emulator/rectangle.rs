@@ -3,11 +3,13 @@
 use std::iter;
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Modes, Screen};
 use crate::cell::{Attrs, Cell, Style, Underline};
 use crate::grid::Size;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Rectangle {
     pub(super) rows: Range<usize>,
     pub(super) columns: Range<usize>,

@@ -3,6 +3,8 @@
 use std::mem;
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::charset::Charsets;
 use super::rectangle::Rectangle;
 use super::{CursorShape, Modes};
@@ -15,7 +17,7 @@ use crate::palette::Palette;
 pub(super) const MAX_WORK: usize = 128 * 1024;
 
 /// Whose rules apply to protected cells: those of the sequence that was used last.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(super) enum Protection {
     /// DECSCA: only selective erasing spares them.
     Dec,
@@ -23,7 +25,7 @@ pub(super) enum Protection {
     Iso,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Cursor {
     pub(crate) at: Position,
     /// The last column has been written, and the next character wraps.
@@ -43,12 +45,13 @@ impl Cursor {
     }
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Saved {
     cursor: Cursor,
     origin: bool,
 }
 
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Screen {
     pub(crate) size: Size,
     /// The screen in use: the normal one or the alternate.
@@ -68,12 +71,15 @@ pub(crate) struct Screen {
     pub(super) tab_stops: Vec<bool>,
     /// What REP repeats.
     pub(super) last_printed: Option<Cluster>,
+    #[serde(skip)]
     pub(super) reports: Vec<u8>,
     pub(crate) reports_dropped: u64,
     pub(crate) bells: u64,
     /// Text that a program has offered for the clipboard.
+    #[serde(skip)]
     pub(crate) copied: Option<String>,
     /// The cells written or moved in this turn. A row that is cleared or moved counts as one.
+    #[serde(skip)]
     pub(super) work: usize,
 }
 
@@ -105,15 +111,38 @@ impl Screen {
     }
 
     /// What every sequence keeps true, and all the indexing relies on.
-    pub(super) fn assert_invariants(&self) {
+    pub(super) fn keeps_invariants(&self) -> bool {
         let Size { columns, rows } = self.size;
-        for cursor in [self.cursor, self.saved.cursor, self.other_saved.cursor] {
-            debug_assert!(cursor.at.row < rows && cursor.at.column < columns);
+        let is_valid = |cursor: &Cursor| {
+            cursor.at.row < rows && cursor.at.column < columns && cursor.charsets.is_consistent()
+        };
+        [self.cursor, self.saved.cursor, self.other_saved.cursor]
+            .iter()
+            .all(is_valid)
+            && !self.region.rows.is_empty()
+            && self.region.rows.end <= rows
+            && self.region.columns.len() >= 2
+            && self.region.columns.end <= columns
+            && (!self.has_side_margins() || self.modes.contains(Modes::SIDE_MARGINS))
+            && self.tab_stops.len() == columns
+    }
+
+    /// Whether a restored screen can be used.
+    pub(super) fn is_consistent(&self) -> bool {
+        let is_alternate = self.modes.contains(Modes::ALTERNATE_SCREEN);
+        self.size == Size::clamped(self.size.columns, self.size.rows)
+            && self.keeps_invariants()
+            && self.grid.is_consistent(self.size, !is_alternate)
+            && self.other_grid.is_consistent(self.size, is_alternate)
+    }
+
+    /// The screen that has the scrollback, whether or not it is in use.
+    pub(crate) fn normal_grid(&mut self) -> &mut Grid {
+        if self.modes.contains(Modes::ALTERNATE_SCREEN) {
+            &mut self.other_grid
+        } else {
+            &mut self.grid
         }
-        debug_assert!(!self.region.rows.is_empty() && self.region.rows.end <= rows);
-        debug_assert!(self.region.columns.len() >= 2 && self.region.columns.end <= columns);
-        debug_assert!(!self.has_side_margins() || self.modes.contains(Modes::SIDE_MARGINS));
-        debug_assert_eq!(self.tab_stops.len(), columns);
     }
 
     /// RIS: everything goes, the scrollback too, so that a new login sees nothing of the last.

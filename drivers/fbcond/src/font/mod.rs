@@ -124,6 +124,11 @@ impl Font {
         }
     }
 
+    /// Whether any of it comes from a file.
+    pub(crate) fn is_loaded(&self) -> bool {
+        !self.faces.is_empty()
+    }
+
     fn main_face(&self) -> Option<&Face> {
         self.faces
             .iter()

@@ -1,6 +1,7 @@
 //! A virtual terminal of Redox's, beside Orbital's and the boot log's.
 
 use std::io;
+use std::os::fd::AsFd;
 use std::time::Duration;
 
 use tty_hardware::{Framebuffer, Monitor, Switches, VirtualTerminal};
@@ -8,13 +9,14 @@ use tty_runtime::{Context, Errno, Instant, Link, io_error};
 
 use super::{EVENT_SIZE, Notice, Seat, decode_event};
 use crate::renderer::{Area, Surface};
+use crate::saved::VIRTUAL_TERMINAL;
 
 const EVENTS_PER_TURN: usize = 64;
 /// While frames are drawn, the driver is asked this often whether the screen's size has changed.
 const MODE_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(crate) struct Inputd {
-    /// Whether to take the screen at the start.
+    /// Whether to take the screen at the start. A restart does not take it again.
     activates: bool,
     terminal: Option<VirtualTerminal>,
     events: Option<Link>,
@@ -63,11 +65,11 @@ impl Inputd {
         }
         self.name = terminal.name().ok();
         // inputd tells the terminal's number only once there is a display.
-        if self.name.is_some()
-            && std::mem::take(&mut self.activates)
-            && let Err(error) = terminal.activate()
-        {
-            log::warn!("cannot switch to the consoles: {error}");
+        if self.name.is_some() && std::mem::take(&mut self.activates) {
+            cx.store.put(VIRTUAL_TERMINAL, &true);
+            if let Err(error) = terminal.activate() {
+                log::warn!("cannot switch to the consoles: {error}");
+            }
         }
         match terminal.display() {
             Ok((monitor, switches)) => {
@@ -114,7 +116,15 @@ impl Surface for Inputd {
 
 impl Seat for Inputd {
     fn start(&mut self, cx: &mut Context, notices: &mut Vec<Notice>) -> io::Result<()> {
-        let terminal = VirtualTerminal::open()?;
+        let terminal = match cx.store.take_fd(VIRTUAL_TERMINAL) {
+            Some(kept) => VirtualTerminal::from(kept),
+            None => {
+                let terminal = VirtualTerminal::open()?;
+                cx.store.keep_fd(VIRTUAL_TERMINAL, terminal.as_fd());
+                terminal
+            }
+        };
+        self.activates &= cx.store.get::<bool>(VIRTUAL_TERMINAL).is_none();
         self.events = Some(cx.system.adopt(terminal.events()?).map_err(io_error)?);
         self.terminal = Some(terminal);
         self.open_display(cx, notices);

@@ -120,6 +120,7 @@ impl Machine {
                 Up::Size(size) => heard.size = Some((size.columns, size.rows)),
                 Up::Data(input) => heard.input += str::from_utf8(input).unwrap(),
                 Up::Sent(count) => heard.sent += count,
+                Up::Resumable => {}
                 other => panic!("a console sent {other:?}"),
             }
         }

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 
 use libredox::flag::{O_CLOEXEC, O_RDWR};
 use tty_runtime::{Errno, OpenFlags, SchemeFile};
@@ -87,6 +87,21 @@ impl VirtualTerminal {
         );
         let switches = switches.ok().map(|file| Switches { file, own });
         Ok((Monitor::new(file)?, switches))
+    }
+}
+
+/// The terminal keeps its number for as long as some process has a copy of this descriptor.
+impl AsFd for VirtualTerminal {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.consumer.as_fd()
+    }
+}
+
+impl From<OwnedFd> for VirtualTerminal {
+    fn from(consumer: OwnedFd) -> Self {
+        Self {
+            consumer: consumer.into(),
+        }
     }
 }
 

@@ -1,8 +1,15 @@
 //! One virtual console: an emulator, the user's view of it, and input waiting for the line.
 
+mod journal;
+mod recovery;
+
 use std::collections::VecDeque;
 
-use crate::emulator::{Emulator, Modes};
+pub(crate) use recovery::limit_replay;
+
+use self::journal::{Entry, Journal};
+use self::recovery::Stored;
+use crate::emulator::{Emulator, Modes, SLOW_BYTE_COST};
 use crate::grid::{Position, Size};
 use crate::selection::{Point, Selection};
 
@@ -12,7 +19,10 @@ const MAX_KEY_BACKLOG: usize = 64 * 1024;
 const MAX_REPORT_BACKLOG: usize = 4096;
 
 pub(crate) struct Console {
+    /// Change it only through the methods here, which keep the journal.
     pub(crate) emulator: Emulator,
+    journal: Journal,
+    stored: Stored,
     /// The top line of the view, while it is scrolled back.
     view: Option<u64>,
     pub(crate) selection: Option<Selection>,
@@ -27,6 +37,8 @@ impl Console {
     pub(crate) fn new(size: Size) -> Self {
         Self {
             emulator: Emulator::new(size),
+            journal: Journal::default(),
+            stored: Stored::default(),
             view: None,
             selection: None,
             input: VecDeque::new(),
@@ -44,6 +56,10 @@ impl Console {
     /// Takes one turn's worth of output, and returns how many bytes that is.
     pub(crate) fn write(&mut self, bytes: &[u8]) -> usize {
         let count = self.emulator.feed_turn(bytes);
+        if count > 0 {
+            let cost = self.emulator.turn_cost(count);
+            self.journal.record(Entry::Output(&bytes[..count]), cost);
+        }
         self.output_bytes += count as u64;
         let reports = self.emulator.take_reports();
         self.send_report(&reports);
@@ -55,11 +71,27 @@ impl Console {
         count
     }
 
+    /// Shows a line from the system.
+    pub(crate) fn print_message(&mut self, line: &str) {
+        self.emulator.screen.print_message(line);
+        // It is printed a character at a time.
+        let cost = 2 * SLOW_BYTE_COST * line.len();
+        self.journal.record(Entry::Message(line), cost);
+    }
+
+    pub(crate) fn reset_modes(&mut self, modes: Modes) {
+        if self.modes().intersects(modes) {
+            self.emulator.screen.modes -= modes;
+            self.journal.record(Entry::ResetModes(modes), 0);
+        }
+    }
+
     pub(crate) fn resize(&mut self, size: Size) {
         if size == self.emulator.screen.size {
             return;
         }
         self.emulator.resize(size);
+        self.journal.invalidate();
         self.view = None;
         self.selection = None;
     }

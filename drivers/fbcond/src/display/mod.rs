@@ -1,5 +1,7 @@
 //! The eight consoles that share a screen, a keyboard and a mouse.
 
+mod recovery;
+
 use std::collections::VecDeque;
 use std::fmt::Write;
 use std::time::Duration;
@@ -14,6 +16,7 @@ use crate::keys::{self, Keyboard, Shortcut};
 use crate::mouse::Mouse;
 use crate::pacer::{Frame, Pacer};
 use crate::renderer::{Area, Renderer, Surface};
+use crate::saved::LastSaved;
 
 /// The consoles' names as lines of ttyd, by index. Alt+F1 shows the first.
 pub(crate) const NAMES: [&str; 8] = [
@@ -42,6 +45,8 @@ pub struct Display {
     mouse: Mouse,
     /// The console that the clipboard's text came from.
     copied_from: Option<usize>,
+    /// Whether the clipboard has changed since it was saved.
+    is_clipboard_new: bool,
     /// In pixels.
     pointer: (usize, usize),
     /// The pointer appears when the mouse is used, and goes when a key is.
@@ -54,6 +59,7 @@ pub struct Display {
     events: u64,
     frames: u64,
     cells_drawn: u64,
+    stored: LastSaved<recovery::Summary>,
 }
 
 impl Display {
@@ -68,6 +74,7 @@ impl Display {
             keyboard: Keyboard::default(),
             mouse: Mouse::default(),
             copied_from: None,
+            is_clipboard_new: false,
             pointer: (0, 0),
             pointer_visible: false,
             renderer,
@@ -77,6 +84,7 @@ impl Display {
             events: 0,
             frames: 0,
             cells_drawn: 0,
+            stored: LastSaved::default(),
         }
     }
 
@@ -101,17 +109,18 @@ impl Display {
 
     /// Keeps what a console's user typed or copied from reaching the next one.
     pub(crate) fn end_session(&mut self, console: usize) {
-        if self
-            .copied_from
-            .take_if(|source| *source == console)
-            .is_some()
-        {
-            self.mouse.clipboard = String::new();
+        if self.copied_from == Some(console) {
+            self.set_clipboard(String::new(), None);
         }
         let console = &mut self.consoles[console];
         console.input = VecDeque::new();
-        console.emulator.screen.modes -=
-            Modes::MOUSE | Modes::FOCUS_REPORTS | Modes::BRACKETED_PASTE;
+        console.reset_modes(Modes::MOUSE | Modes::FOCUS_REPORTS | Modes::BRACKETED_PASTE);
+    }
+
+    fn set_clipboard(&mut self, text: String, source: Option<usize>) {
+        self.mouse.clipboard = text;
+        self.copied_from = source;
+        self.is_clipboard_new = true;
     }
 
     /// Changes the font, and with it the size of every console.
@@ -190,8 +199,7 @@ impl Display {
                 self.pacer.request_bell();
             }
             if let Some(text) = copied {
-                self.mouse.clipboard = text;
-                self.copied_from = Some(console);
+                self.set_clipboard(text, Some(console));
             }
         }
         count
@@ -199,13 +207,13 @@ impl Display {
 
     /// Shows one line of the system log on the system console.
     pub fn write_message(&mut self, line: &str) {
-        self.fit(SYSTEM).emulator.screen.print_message(line);
+        self.fit(SYSTEM).print_message(line);
         self.write_turn(SYSTEM, &[]);
     }
 
     /// Shows a line on whichever console the user is looking at.
     pub(crate) fn tell_user(&mut self, line: &str) {
-        self.fit(self.shown).emulator.screen.print_message(line);
+        self.fit(self.shown).print_message(line);
         self.pacer.request();
     }
 
@@ -242,8 +250,7 @@ impl Display {
             Some(EventOption::Mouse(place)) => self.place_pointer(place.x, place.y),
             Some(EventOption::Button(buttons)) => {
                 if let Some(text) = self.mouse.set_buttons(buttons, console, modifiers, now) {
-                    self.mouse.clipboard = text;
-                    self.copied_from = Some(self.shown);
+                    self.set_clipboard(text, Some(self.shown));
                 }
             }
             Some(EventOption::Scroll(wheel)) => self.mouse.turn_wheel(wheel.y, console, modifiers),
@@ -293,7 +300,7 @@ impl Display {
         }
         let console = &mut self.consoles[self.shown];
         // If it is still set, the program has taken too long.
-        console.emulator.screen.modes -= Modes::SYNCHRONIZED;
+        console.reset_modes(Modes::SYNCHRONIZED);
         let pointer = self.pointer_visible.then_some(self.mouse.at);
         let bell = frame == Frame::WithBell;
         self.cells_drawn += self.renderer.draw(console, pointer, bell, surface);
