@@ -78,7 +78,7 @@ enum Request {
 pub fn main(args: Vec<OsString>) -> ExitCode {
     let result = match parse(args) {
         Ok(Request::Run(options)) => match options.action {
-            Action::Serve => Ok(start(*options)),
+            Action::Serve => start(*options),
             Action::Apply | Action::Check => configure(&options),
         },
         Ok(Request::Print(text)) => io::stdout()
@@ -160,7 +160,7 @@ fn configure(options: &Options) -> io::Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn start(options: Options) -> ExitCode {
+fn start(options: Options) -> io::Result<ExitCode> {
     #[cfg(target_os = "redox")]
     if tty_hardware::VirtualTerminal::is_available() {
         let activates = options.stock.is_none();
@@ -170,9 +170,11 @@ fn start(options: Options) -> ExitCode {
                 activates,
             ))
         };
-        return serve(options, open);
+        return Ok(serve(options, open));
     }
-    serve(options, Framebuffer::open)
+    // With no screen, say so before any scheme is made. Each daemon maps it for itself.
+    Framebuffer::open()?;
+    Ok(serve(options, Framebuffer::open))
 }
 
 fn serve<S: Seat>(options: Options, open_seat: impl FnOnce() -> io::Result<S>) -> ExitCode {

@@ -84,6 +84,12 @@ impl Emulator {
         (0..self.screen.size.rows).map(|row| self.screen.grid.row(row))
     }
 
+    /// The rows of the scrollback, from the oldest.
+    pub fn scrollback(&self) -> impl Iterator<Item = &Row> {
+        let grid = &self.screen.grid;
+        (grid.oldest_line()..grid.top_line()).filter_map(|line| grid.line(line))
+    }
+
     /// Where the cursor is.
     pub fn cursor(&self) -> Position {
         self.screen.cursor.at

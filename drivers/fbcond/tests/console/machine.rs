@@ -15,6 +15,8 @@ pub const NAMES: [&str; 8] = [
 ];
 pub const LOG: &str = "/scheme/log/console";
 const SEAT: &str = "/scheme/input";
+/// Drawing a pixel of this colour crashes the daemon.
+pub const POISON: u32 = 0x01_02_03;
 pub const MINUTE: Duration = Duration::from_secs(60);
 
 pub fn path(console: usize) -> String {
@@ -40,6 +42,10 @@ pub struct FakeSeat {
 
 impl Surface for FakeSeat {
     fn write(&mut self, x: usize, y: usize, pixels: &[u32]) {
+        assert!(
+            !pixels.contains(&POISON),
+            "the screen cannot show this colour"
+        );
         self.image.write(x, y, pixels);
     }
 }
@@ -67,7 +73,7 @@ impl Seat for FakeSeat {
 pub struct Machine {
     pub sim: Sim<Fbcon<FakeSeat>>,
     pub root: Caller,
-    keyboard: Handle,
+    pub keyboard: Handle,
 }
 
 impl Machine {
@@ -82,14 +88,17 @@ impl Machine {
             world.peer(&path);
         }
         let root = world.spawn_leader(2, 1, 0);
-        let display = Display::new(width, height, Font::for_screen(640, 480));
-        let seat = FakeSeat {
-            image: Image::new(width, height),
-            link: None,
-            notices: Vec::new(),
-            presented: Vec::new(),
+        let make = move || {
+            let display = Display::new(width, height, Font::for_screen(640, 480));
+            let seat = FakeSeat {
+                image: Image::new(width, height),
+                link: None,
+                notices: Vec::new(),
+                presented: Vec::new(),
+            };
+            Fbcon::new(display, seat)
         };
-        let mut sim = Sim::new("fbcon", Fbcon::new(display, seat), world);
+        let mut sim = Sim::supervised("fbcon", make, world);
         let keyboard = sim.open(root, "input", OpenFlags::WRITE).unwrap();
         Self {
             sim,

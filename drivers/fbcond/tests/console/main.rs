@@ -12,10 +12,12 @@ mod machine;
 #[cfg(target_os = "linux")]
 mod programs;
 mod reference;
+mod restarts;
 mod robustness;
 mod seat;
 mod settings;
 mod support;
+mod system;
 mod turns;
 mod unicode;
 mod vt420;
