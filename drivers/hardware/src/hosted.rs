@@ -58,7 +58,7 @@ impl Ports for IoPorts {
         match self.0.call(Operation::Query(port.into(), values.len())) {
             Ok(reply) if reply.data.len() == values.len() => values.copy_from_slice(&reply.data),
             // A machine that has gone has no devices.
-            _ => values.fill(0xFF),
+            Ok(_) | Err(_) => values.fill(0xFF),
         }
     }
 

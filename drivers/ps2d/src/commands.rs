@@ -12,10 +12,10 @@ pub(crate) const SELF_TEST_PASSED: u8 = 0xAA;
 const ACKNOWLEDGE: u8 = 0xFA;
 const RESEND: u8 = 0xFE;
 
-const TRIES: u8 = 3;
-const ACKNOWLEDGE_WITHIN: Duration = Duration::from_millis(500);
+const MAX_TRIES: u8 = 3;
+const ACKNOWLEDGE_TIMEOUT: Duration = Duration::from_millis(500);
 /// A self-test takes up to 750 ms.
-const REPLY_WITHIN: Duration = Duration::from_secs(1);
+const REPLY_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// A byte, and how many the device sends after acknowledging it.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -32,7 +32,7 @@ impl From<u8> for Step {
 
 /// What a byte from the device turned out to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Heard {
+pub(crate) enum Response {
     /// Nothing to do with a command.
     Other,
     /// An acknowledgement, or a request to send the byte again.
@@ -52,7 +52,7 @@ struct InFlight {
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Commands {
     steps: VecDeque<Step>,
-    flight: Option<InFlight>,
+    in_flight: Option<InFlight>,
     tries: u8,
     /// Whether the last list of steps was carried out to its end.
     pub(crate) answered: bool,
@@ -64,14 +64,14 @@ impl Commands {
     /// Replaces whatever was under way.
     pub(crate) fn begin(&mut self, steps: impl IntoIterator<Item = impl Into<Step>>) {
         self.steps = steps.into_iter().map(Into::into).collect();
-        self.flight = None;
+        self.in_flight = None;
         self.tries = 0;
     }
 
     /// Whether a decoded value is one that can come about.
     pub(crate) fn is_consistent(&self) -> bool {
-        let replies = self.flight.and_then(|flight| flight.replies);
-        self.tries <= TRIES && replies != Some(0)
+        let replies = self.in_flight.and_then(|in_flight| in_flight.replies);
+        self.tries <= MAX_TRIES && replies != Some(0)
     }
 
     pub(crate) fn is_idle(&self) -> bool {
@@ -80,46 +80,46 @@ impl Commands {
 
     /// When the byte that is on its way will have timed out.
     pub(crate) fn deadline(&self) -> Option<Instant> {
-        self.flight.map(|flight| flight.deadline)
+        self.in_flight.map(|in_flight| in_flight.deadline)
     }
 
     /// The byte to send now. Ask only when none is on its way.
     pub(crate) fn send(&mut self, now: Instant) -> Option<u8> {
         let byte = self.steps.front()?.byte;
         self.tries += 1;
-        self.flight = Some(InFlight {
-            deadline: now + ACKNOWLEDGE_WITHIN,
+        self.in_flight = Some(InFlight {
+            deadline: now + ACKNOWLEDGE_TIMEOUT,
             replies: None,
         });
         Some(byte)
     }
 
-    pub(crate) fn hear(&mut self, byte: u8, now: Instant) -> Heard {
-        let (Some(flight), Some(step)) = (self.flight, self.steps.front()) else {
-            return Heard::Other;
+    pub(crate) fn receive(&mut self, byte: u8, now: Instant) -> Response {
+        let (Some(in_flight), Some(step)) = (self.in_flight, self.steps.front()) else {
+            return Response::Other;
         };
-        let (heard, replies) = match (flight.replies, byte) {
-            (Some(replies), _) => (Heard::Reply, replies - 1),
-            (None, ACKNOWLEDGE) => (Heard::Handshake, step.replies),
+        let (response, replies) = match (in_flight.replies, byte) {
+            (Some(replies), _) => (Response::Reply, replies - 1),
+            (None, ACKNOWLEDGE) => (Response::Handshake, step.replies),
             (None, RESEND) => {
                 self.resends += 1;
                 self.retry();
-                return Heard::Handshake;
+                return Response::Handshake;
             }
-            (None, _) => return Heard::Other,
+            (None, _) => return Response::Other,
         };
         if replies > 0 {
-            self.flight = Some(InFlight {
-                deadline: now + REPLY_WITHIN,
+            self.in_flight = Some(InFlight {
+                deadline: now + REPLY_TIMEOUT,
                 replies: Some(replies),
             });
         } else {
             self.steps.pop_front();
-            self.flight = None;
+            self.in_flight = None;
             self.tries = 0;
             self.answered |= self.steps.is_empty();
         }
-        heard
+        response
     }
 
     /// Returns whether a byte has timed out.
@@ -133,8 +133,8 @@ impl Commands {
     }
 
     fn retry(&mut self) {
-        self.flight = None;
-        if self.tries >= TRIES {
+        self.in_flight = None;
+        if self.tries >= MAX_TRIES {
             self.steps.clear();
             self.answered = false;
         }

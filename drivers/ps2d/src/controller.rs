@@ -26,10 +26,10 @@ const TRANSLATE: u8 = 0x40;
 /// The bits whose meaning is the machine's own, such as the override of a key lock.
 const FIRMWARE_BITS: u8 = 0x88;
 
-/// Looks at the status before giving up. One takes a microsecond on the ISA bus.
+/// How often the status is read before giving up. One read takes a microsecond on the ISA bus.
 const MAX_POLLS: usize = 50_000;
-/// The same between two questions to the kernel.
-const POLLS_PER_QUESTION: usize = 100;
+/// How often it is read between two checks of the kernel's queue.
+const POLLS_PER_CHECK: usize = 100;
 /// More than the controller and both devices hold.
 const MAX_STALE_BYTES: usize = 1024;
 
@@ -85,7 +85,7 @@ fn configure(
     // With the devices off, a key cannot be taken for an answer.
     put(ports, COMMAND, DISABLE_KEYBOARD)?;
     put(ports, COMMAND, DISABLE_MOUSE)?;
-    // A controller that will not tell may still pass keys on.
+    // A controller that does not report its configuration may still pass keys on.
     let found = read_config(ports, fetched)?.unwrap_or(0);
     let base = found & FIRMWARE_BITS | BOOTED | TRANSLATE;
 
@@ -110,8 +110,8 @@ fn read_config(
     // This also drops what was typed while no driver ran, perhaps a password.
     fetched();
     put(ports, COMMAND, READ_CONFIG)?;
-    for _ in 0..MAX_POLLS / POLLS_PER_QUESTION {
-        if (0..POLLS_PER_QUESTION).any(|_| ports.read(STATUS) & HAS_OUTPUT != 0) {
+    for _ in 0..MAX_POLLS / POLLS_PER_CHECK {
+        if (0..POLLS_PER_CHECK).any(|_| ports.read(STATUS) & HAS_OUTPUT != 0) {
             return Ok(Some(ports.read(DATA)));
         }
         if let Some(config) = fetched() {

@@ -33,10 +33,10 @@ const EVENTS_WRITTEN: usize = 0;
 
 const CHANNEL: Channel = Channel(0);
 /// The bytes of a key or a packet come a millisecond apart. After this long, one has been lost.
-const GAP: Duration = Duration::from_millis(200);
+const SEQUENCE_TIMEOUT: Duration = Duration::from_millis(200);
 const BUSY_RECEIVER_RETRY: Duration = Duration::from_millis(20);
 /// Longer than any setting.
-const MAX_SETTING: usize = 256;
+const MAX_SETTING_LEN: usize = 256;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 enum Name {
@@ -178,12 +178,12 @@ impl<P: Ports> Ps2d<P> {
     }
 
     /// When the rest of a sequence is overdue.
-    fn gap_end(&self, socket: &Socket) -> Option<Instant> {
+    fn sequence_deadline(&self, socket: &Socket) -> Option<Instant> {
         let partway = match socket.serio {
             Serio::Keyboard => self.keyboard.is_partway(),
             Serio::Mouse => self.mouse.is_partway(),
         };
-        partway.then(|| socket.last_byte + GAP)
+        partway.then(|| socket.last_byte + SEQUENCE_TIMEOUT)
     }
 
     fn command_deadline(&self) -> Option<Instant> {
@@ -217,8 +217,11 @@ impl<P: Ports> Ps2d<P> {
             self.sink.is_behind().then(|| now + BUSY_RECEIVER_RETRY),
             has_more.then_some(now),
         ];
-        let gaps = self.sockets.iter().map(|socket| self.gap_end(socket));
-        cx.set_alarm(CHANNEL, gaps.chain(deadlines).flatten().min());
+        let sequences = self
+            .sockets
+            .iter()
+            .map(|socket| self.sequence_deadline(socket));
+        cx.set_alarm(CHANNEL, sequences.chain(deadlines).flatten().min());
     }
 
     fn status(&self) -> String {
@@ -353,7 +356,7 @@ impl<P: Ports> Daemon for Ps2d<P> {
         _: &mut Call,
         bytes: &[u8],
     ) -> Outcome<usize> {
-        if bytes.len() > MAX_SETTING {
+        if bytes.len() > MAX_SETTING_LEN {
             return Err(Errno::EINVAL.into());
         }
         let text = str::from_utf8(bytes).map_err(|_| Errno::EINVAL)?.trim();
@@ -393,7 +396,7 @@ impl<P: Ports> Daemon for Ps2d<P> {
             controller::drain(&mut self.ports);
         }
         for socket in &self.sockets {
-            if self.gap_end(socket).is_some_and(|end| end <= now) {
+            if self.sequence_deadline(socket).is_some_and(|end| end <= now) {
                 match socket.serio {
                     Serio::Keyboard => self.keyboard.resynchronise(&mut self.events),
                     Serio::Mouse => self.mouse.resynchronise(),

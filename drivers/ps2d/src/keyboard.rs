@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use tty_keyboard::{Locks, Settings};
 use tty_runtime::Instant;
 
-use crate::commands::{Commands, ENABLE, Heard, SELF_TEST_PASSED};
+use crate::commands::{Commands, ENABLE, Response, SELF_TEST_PASSED};
 use crate::scancode::{self, Decoded, Decoder, K_RIGHT_CTRL};
 
 const SET_LIGHTS: u8 = 0xED;
@@ -25,12 +25,12 @@ pub(crate) struct Counters {
     pub(crate) plugged: u64,
 }
 
-/// What the keyboard has been told since it was plugged in.
+/// What has been sent to the keyboard since it was plugged in.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-enum Told {
+enum Programmed {
     #[default]
     Nothing,
-    /// A keyboard that refuses this has only the one set.
+    /// The choice of scan code set. A keyboard may refuse it, and then has only the right one.
     ScanSet,
     Everything {
         lights: u8,
@@ -47,7 +47,7 @@ pub(crate) struct Keyboard {
     pub(crate) counters: Counters,
     decoder: Decoder,
     down: BTreeSet<u8>,
-    told: Told,
+    programmed: Programmed,
 }
 
 /// orbclient's code for the right Ctrl is also AltGr's, so it is reported as the left one.
@@ -75,42 +75,44 @@ impl Keyboard {
     pub(crate) fn plan(&mut self) {
         let Settings { locks, repeat, .. } = self.settings;
         let (lights, typematic) = (locks.bits(), repeat.typematic_byte());
-        let wanted = Told::Everything { lights, typematic };
-        if !self.commands.is_idle() || self.told == wanted {
+        let wanted = Programmed::Everything { lights, typematic };
+        if !self.commands.is_idle() || self.programmed == wanted {
             return;
         }
-        if self.told == Told::Nothing {
-            self.told = Told::ScanSet;
-            return self.commands.begin(SELECT_SET_2);
+        if self.programmed == Programmed::Nothing {
+            self.programmed = Programmed::ScanSet;
+            self.commands.begin(SELECT_SET_2);
+            return;
         }
         let mut bytes = vec![SET_LIGHTS, lights];
-        match self.told {
-            Told::Everything { typematic: old, .. } if self.commands.answered => {
+        match self.programmed {
+            Programmed::Everything { typematic: old, .. } if self.commands.answered => {
                 if old != typematic {
                     bytes.extend([SET_REPEAT, typematic]);
                 }
             }
-            Told::Everything { .. } | Told::ScanSet | Told::Nothing => {
+            Programmed::Everything { .. } | Programmed::ScanSet | Programmed::Nothing => {
                 bytes.extend([SET_REPEAT, typematic, ENABLE]);
             }
         }
-        self.told = wanted;
+        self.programmed = wanted;
         self.commands.begin(bytes);
     }
 
     pub(crate) fn receive(&mut self, byte: u8, now: Instant, events: &mut Vec<Event>) {
         self.counters.bytes += 1;
-        if self.commands.hear(byte, now) != Heard::Other {
+        if self.commands.receive(byte, now) != Response::Other {
             return;
         }
         if ERRORS.contains(&byte) {
-            return self.resynchronise(events);
+            self.resynchronise(events);
+            return;
         }
         // The same byte is the release of the left Shift.
         if byte == SELF_TEST_PASSED && !self.is_partway() && !self.down.contains(&K_LEFT_SHIFT) {
             self.counters.plugged += 1;
             self.release_all(events);
-            self.told = Told::Nothing;
+            self.programmed = Programmed::Nothing;
             return;
         }
         match self.decoder.feed(byte) {

@@ -8,7 +8,7 @@ use tty_hardware::Ports;
 use tty_runtime::Instant;
 use tty_runtime::store::Journal;
 
-use crate::commands::{Commands, ENABLE, Heard, SELF_TEST_PASSED, Step};
+use crate::commands::{Commands, ENABLE, Response, SELF_TEST_PASSED, Step};
 use crate::vmmouse;
 
 /// Answered by the self-test's result and the identity.
@@ -69,7 +69,7 @@ pub(crate) struct Mouse {
     retry_at: Option<Instant>,
     /// The hypervisor's pointer stands in for this mouse.
     pub(crate) is_absolute: bool,
-    /// That pointer has news.
+    /// Whether that pointer has packets to fetch.
     moved: bool,
 }
 
@@ -79,6 +79,7 @@ impl Mouse {
         self.commands.is_consistent() && self.packet.len() < MAX_PACKET_LEN
     }
 
+    /// Begins the set-up.
     pub(crate) fn reset(&mut self) {
         self.stage = Stage::Resetting;
         self.retry_at = None;
@@ -150,10 +151,10 @@ impl Mouse {
 
     pub(crate) fn receive(&mut self, byte: u8, now: Instant, events: &mut Vec<Event>) {
         self.counters.bytes += 1;
-        match self.commands.hear(byte, now) {
-            Heard::Reply => self.has_wheel = byte == WHEEL_IDENTITY,
-            Heard::Handshake => self.packet.clear(),
-            Heard::Other => self.collect(byte, events),
+        match self.commands.receive(byte, now) {
+            Response::Reply => self.has_wheel = byte == WHEEL_IDENTITY,
+            Response::Handshake => self.packet.clear(),
+            Response::Other => self.collect(byte, events),
         }
     }
 
@@ -167,11 +168,12 @@ impl Mouse {
                 self.ask_for_wheel();
             }
             [SELF_TEST_PASSED] => return,
-            // Packets that were on their way when a command went out.
-            _ if !self.commands.is_idle() => {}
+            // Packets that were on their way when a command went out are dropped.
+            [..] if !self.commands.is_idle() => {}
             [first] if first & ALWAYS_SET == 0 => self.restart_stream(),
             [first, x, y] if !self.has_wheel => self.report(first, [x, y], 0, events),
             [first, x, y, z] => self.report(first, [x, y], z as i8, events),
+            // The packet is not complete yet.
             _ => return,
         }
         self.packet.clear();

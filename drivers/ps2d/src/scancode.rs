@@ -39,7 +39,7 @@ impl Decoder {
             (_, 0xE0, _) => return self.enter(Self::Extended),
             (_, 0xE1, _) | (Self::Pause, _, 0x1D) => return self.enter(Self::Pause),
             (Self::Pause, _, 0x45) => Some(K_PAUSE),
-            // Make-believe Shifts surround Print Screen and the editing keys, for the sake of DOS.
+            // Fake Shift codes surround Print Screen and the editing keys, for the sake of DOS.
             (Self::Extended, _, 0x2A | 0x36) => return Decoded::Nothing,
             (Self::Extended, ..) => extended(code),
             (Self::Start | Self::Pause, ..) => plain(code),

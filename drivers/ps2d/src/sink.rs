@@ -11,7 +11,7 @@ const RECEIVERS: [(&str, &str); 2] = [
 ];
 const EVENT_SIZE: usize = size_of::<Event>();
 /// The events kept for a receiver that is busy.
-const BACKLOG: usize = 1024;
+const MAX_BACKLOG: usize = 1024;
 
 /// Events are written only once they are committed, and a [`Progress`] counts their bytes. So a
 /// restarted daemon has the same events waiting, and knows which of them have been written.
@@ -70,7 +70,7 @@ impl Sink {
     }
 
     /// Adds `events` to those that wait. With no receiver they are dropped, because keys that
-    /// arrive much later would be typed into who knows what.
+    /// arrive much later would be typed into the wrong program.
     pub(crate) fn queue(&mut self, cx: &mut Context, events: impl Iterator<Item = Event>) {
         for event in events {
             self.waiting.extend_from_slice(&event);
@@ -95,7 +95,7 @@ impl Sink {
                 }
                 Err(Errno::EAGAIN) => {
                     progress.set(self.position);
-                    self.truncate(BACKLOG * EVENT_SIZE + self.waiting.len() % EVENT_SIZE);
+                    self.truncate(MAX_BACKLOG * EVENT_SIZE + self.waiting.len() % EVENT_SIZE);
                     return;
                 }
                 Ok(_) | Err(_) => {
@@ -124,7 +124,7 @@ impl Sink {
         self.waiting.truncate(bytes);
     }
 
-    /// Looked for when there is something to send, so that an idle machine is left in peace.
+    /// Called only when there is something to send, so that an idle daemon never wakes for it.
     fn connect(&mut self, cx: &mut Context) -> Option<Link> {
         if self.receiver.is_none() {
             let mut open = |path| cx.system.connect(path, OpenFlags::WRITE).ok();

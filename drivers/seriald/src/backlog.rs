@@ -6,10 +6,10 @@ use tty_runtime::store::{Journal, Ring};
 
 use crate::chip::FIFO_DEPTH;
 
-/// From here on bytes are left in the chip.
-const LIMIT: usize = 16 * 1024;
+/// Once so many bytes wait, new ones are left in the chip.
+const MAX_LEN: usize = 16 * 1024;
 /// RTS drops here, which leaves the sender ample time to stop.
-const HIGH_WATER: usize = LIMIT / 4;
+const HIGH_WATER: usize = MAX_LEN / 4;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Received {
@@ -47,8 +47,8 @@ pub(crate) struct Backlog {
     /// Holds [`Received`] values, as their bytes.
     pub(crate) queue: Ring,
     /// Whether the chip is read although the queue is full.
-    spilling: bool,
-    crowded: bool,
+    discarding: bool,
+    throttled: bool,
     unreported_loss: u32,
     /// The bytes that there was no room for.
     pub(crate) dropped: u64,
@@ -61,21 +61,21 @@ impl Backlog {
 
     /// Whether the chip should be read.
     pub(crate) fn wants_more(&self) -> bool {
-        self.len() < LIMIT || self.spilling
+        self.len() < MAX_LEN || self.discarding
     }
 
     /// Whether the sender should be stopped.
-    pub(crate) fn is_crowded(&self) -> bool {
-        self.crowded
+    pub(crate) fn is_throttled(&self) -> bool {
+        self.throttled
     }
 
     pub(crate) fn push(&mut self, received: Received) {
-        let max_len = if self.spilling {
+        let max_len = if self.discarding {
             // What the chip held when it overran is older than what was lost, so it stays.
-            LIMIT + FIFO_DEPTH
+            MAX_LEN + FIFO_DEPTH
         } else {
             // The last daemon may have read a journal's worth more, on room that ttyd had granted.
-            LIMIT + Journal::CAPACITY
+            MAX_LEN + Journal::CAPACITY
         };
         if self.len() < max_len {
             self.queue.push_all(&received.to_bytes());
@@ -86,8 +86,8 @@ impl Backlog {
     }
 
     /// The chip has lost at least one byte.
-    pub(crate) fn overran(&mut self) {
-        self.spilling = self.len() >= LIMIT;
+    pub(crate) fn note_overrun(&mut self) {
+        self.discarding = self.len() >= MAX_LEN;
         self.unreported_loss = self.unreported_loss.saturating_add(1);
     }
 
@@ -111,14 +111,16 @@ impl Backlog {
                     run[length] = byte;
                     length += 1;
                 }
-                Received::Fault(fault) => drop(line.fault(fault)),
+                Received::Fault(fault) => {
+                    line.fault(fault);
+                }
             }
         }
         line.input(&run[..length]);
         if self.unreported_loss > 0 {
             line.overrun(std::mem::take(&mut self.unreported_loss));
         }
-        self.spilling &= self.len() >= LIMIT;
-        self.crowded = self.len() >= HIGH_WATER || (self.crowded && self.len() > 0);
+        self.discarding &= self.len() >= MAX_LEN;
+        self.throttled = self.len() >= HIGH_WATER || (self.throttled && self.len() > 0);
     }
 }

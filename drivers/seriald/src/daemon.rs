@@ -10,8 +10,8 @@ use tty_runtime::{Caller, Channel, Context, Daemon, Errno, Link, OpenFlags, Open
 
 use crate::chip;
 use crate::config::{COM1, Candidates, Config, Device};
-use crate::ledger::Ledger;
 use crate::line::{self, Line, State};
+use crate::transfers::Transfers;
 
 /// The alarm for attaching again. The lines' alarms follow it.
 const RETRY: Channel = Channel(0);
@@ -74,7 +74,7 @@ fn inherit(store: &mut Store, config: &Config, index: usize) -> Inherited {
 fn find(
     cx: &mut Context,
     ports: &mut dyn Ports,
-    ledger: &Ledger,
+    transfers: &Transfers,
     config: &Config,
     candidates: &Candidates,
     cards: &mut impl Iterator<Item = Device>,
@@ -87,7 +87,7 @@ fn find(
     {
         device = Device::abandoned_com1();
     }
-    let mut probe = |device| State::probe(cx, ports, ledger, candidates.name, device);
+    let mut probe = |device| State::probe(cx, ports, transfers, candidates.name, device);
     match probe(device) {
         None if candidates.is_default => cards.find_map(probe),
         found => found,
@@ -116,18 +116,18 @@ impl<P: Ports> Daemon for Seriald<P> {
         for (index, inherited) in inherited.into_iter().enumerate() {
             cx.store.work_on(Some(line::channel(index)));
             let (ports, candidates) = (&mut self.ports, &self.config.lines[index]);
-            let mut ledger = Ledger::open(cx.store, index)?;
+            let mut transfers = Transfers::open(cx.store, index)?;
             let state = match inherited {
                 Inherited::Unknown => {
-                    find(cx, ports, &ledger, &self.config, candidates, &mut cards)
+                    find(cx, ports, &transfers, &self.config, candidates, &mut cards)
                 }
                 Inherited::NoDevice => None,
-                Inherited::Line(state) => state.resume(cx, ports, &mut ledger, candidates),
+                Inherited::Line(state) => state.resume(cx, ports, &mut transfers, candidates),
             };
             match state {
                 Some(state) => self
                     .lines
-                    .push(Line::new(candidates.name, index, state, ledger)),
+                    .push(Line::new(candidates.name, index, state, transfers)),
                 None => cx.store.put(line::key(index), &None::<State>),
             }
         }

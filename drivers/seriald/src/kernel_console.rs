@@ -14,10 +14,10 @@ use tty_runtime::{Context, Link, OpenFlags};
 
 use crate::chip;
 use crate::config::COM1;
-use crate::ledger::Ledger;
 use crate::output::Output;
+use crate::transfers::Transfers;
 
-/// Small, because the kernel sends while we wait.
+/// Small, because a write to the kernel blocks until the bytes have been sent.
 pub(crate) const OUTPUT_WINDOW: usize = 512;
 
 /// The kernel's write returns while the chip still has its last two bytes. They take 0.2 ms, but
@@ -40,7 +40,7 @@ pub(crate) struct KernelConsole {
     /// Input that an earlier daemon read, and that ttyd has no room for yet.
     inherited_input: Vec<u8>,
     flushed: usize,
-    /// The looks that are left, while the last byte has not been reported as sent.
+    /// While the last byte has not been reported as sent: how many more times to check the chip.
     draining: Option<u8>,
     after_return: bool,
     received: u64,
@@ -48,10 +48,10 @@ pub(crate) struct KernelConsole {
 }
 
 impl KernelConsole {
-    pub(crate) fn new(ledger: &Ledger) -> Self {
+    pub(crate) fn new(transfers: &Transfers) -> Self {
         Self {
             link: None,
-            output: Output::new(ledger),
+            output: Output::new(transfers),
             inherited_input: Vec::new(),
             flushed: 0,
             draining: None,
@@ -75,24 +75,26 @@ impl KernelConsole {
     }
 
     /// Takes over the input that the last daemon read after its last commit.
-    pub(crate) fn replay(&mut self, ledger: &mut Ledger) {
-        self.inherited_input.extend(ledger.input.entries());
+    pub(crate) fn replay(&mut self, transfers: &mut Transfers) {
+        self.inherited_input.extend(transfers.input.entries());
     }
 
     /// ttyd has gone. The next one must not inherit a line that is stopped.
-    pub(crate) fn detach(&mut self, ledger: &Ledger) {
-        self.obey(Down::Flush);
-        self.output.reset(ledger);
+    pub(crate) fn detach(&mut self, transfers: &Transfers) {
+        self.handle_frame(Down::Flush);
+        self.output.reset(transfers);
     }
 
-    pub(crate) fn obey(&mut self, frame: Down) {
+    pub(crate) fn handle_frame(&mut self, frame: Down) {
         match frame {
             Down::Data(bytes) => self.output.queue.push_all(bytes),
             Down::Pause(on) => self.output.paused = on,
             Down::Urgent(byte) => self.output.push_urgent(byte),
             Down::Flush => self.flushed += self.output.flush(),
             // The kernel offers no control over the chip.
-            _ => {}
+            Down::Settings(_) | Down::Modem(_) | Down::Break(_) => {}
+            // Input that ttyd has no room for stays in the kernel.
+            Down::Taken(_) | Down::Closed | Down::FlushInput => {}
         }
     }
 
@@ -101,13 +103,13 @@ impl KernelConsole {
         &mut self,
         cx: &mut Context,
         ports: &mut dyn Ports,
-        ledger: &mut Ledger,
+        transfers: &mut Transfers,
         line: &mut Attachment,
     ) -> Option<Duration> {
         let link = self.link?;
-        self.transmit(cx, ports, link, ledger, line);
-        self.receive(cx, link, ledger, line);
-        let is_journal_full = ledger.input.entries().len() == Journal::CAPACITY;
+        self.transmit(cx, ports, link, transfers, line);
+        self.receive(cx, link, transfers, line);
+        let is_journal_full = transfers.input.entries().len() == Journal::CAPACITY;
         if self.output.is_flowing() || is_journal_full {
             Some(Duration::ZERO)
         } else {
@@ -120,7 +122,7 @@ impl KernelConsole {
         cx: &mut Context,
         ports: &mut dyn Ports,
         link: Link,
-        ledger: &Ledger,
+        transfers: &Transfers,
         line: &mut Attachment,
     ) {
         let mut has_written = false;
@@ -130,11 +132,11 @@ impl KernelConsole {
                 log::warn!("cannot write to the kernel's console: {errno}");
             }
         };
-        if let Some((byte, number)) = self.output.take_urgent(ledger) {
-            ledger.urgent.advance(number + 1, || write(&[byte]));
+        if let Some((byte, number)) = self.output.take_urgent(transfers) {
+            transfers.urgent.advance(number + 1, || write(&[byte]));
         }
         // What an earlier daemon wrote is rewritten too, as it may have ended in a carriage return.
-        let mut count = self.output.already_written(ledger);
+        let mut count = self.output.already_written(transfers);
         self.take_rewritten(count, usize::MAX);
         if self.output.is_flowing() {
             let start = self.output.position();
@@ -142,7 +144,7 @@ impl KernelConsole {
             let bytes = self.take_rewritten(self.output.queue.len(), OUTPUT_WINDOW);
             let end = self.output.position();
             if !bytes.is_empty() {
-                ledger.output.advance(end, || write(&bytes));
+                transfers.output.advance(end, || write(&bytes));
             }
             count += (end - start) as usize;
         }
@@ -168,7 +170,7 @@ impl KernelConsole {
         &mut self,
         cx: &mut Context,
         link: Link,
-        ledger: &mut Ledger,
+        transfers: &mut Transfers,
         line: &mut Attachment,
     ) {
         let count = line.input(&self.inherited_input);
@@ -176,7 +178,7 @@ impl KernelConsole {
         self.received += count as u64;
         while line.room() > 0 {
             let read = |buffer: &mut [u8]| cx.system.read(link, buffer).unwrap_or(0);
-            let bytes = ledger.input.record(line.room().min(MAX_READ), read);
+            let bytes = transfers.input.record(line.room().min(MAX_READ), read);
             if bytes.is_empty() {
                 break;
             }

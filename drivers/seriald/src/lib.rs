@@ -1,14 +1,14 @@
 //! Serial lines on 16550 UARTs. `docs/serial.md` is the manual.
 
-mod attention;
 mod backlog;
 mod chip;
 mod config;
 mod daemon;
+mod irq_monitor;
 mod kernel_console;
-mod ledger;
 mod line;
 mod output;
+mod transfers;
 mod transmitter;
 mod uart;
 

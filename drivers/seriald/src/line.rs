@@ -8,7 +8,7 @@ use tty_runtime::{Channel, Context, Link};
 
 use crate::config::{Candidates, Config, Device};
 use crate::kernel_console::{self, KernelConsole};
-use crate::ledger::Ledger;
+use crate::transfers::Transfers;
 use crate::transmitter;
 use crate::uart::Uart;
 
@@ -45,7 +45,7 @@ impl State {
     pub(crate) fn probe(
         cx: &mut Context,
         ports: &mut dyn Ports,
-        ledger: &Ledger,
+        transfers: &Transfers,
         name: &'static str,
         device: Device,
     ) -> Option<Self> {
@@ -58,7 +58,7 @@ impl State {
         };
         match device {
             Device::Kernel(path) => {
-                let mut console = KernelConsole::new(ledger);
+                let mut console = KernelConsole::new(transfers);
                 console.open(cx, name, path)?;
                 Some(Self {
                     attachment: attachment(kernel_console::OUTPUT_WINDOW, None),
@@ -67,7 +67,7 @@ impl State {
                 })
             }
             Device::Uart(wiring) => {
-                let Some(uart) = Uart::probe(cx, ports, ledger, name, wiring) else {
+                let Some(uart) = Uart::probe(cx, ports, transfers, name, wiring) else {
                     log::info!("no {name}: there is no UART at {:#x}", wiring.base);
                     return None;
                 };
@@ -96,15 +96,15 @@ impl State {
         mut self,
         cx: &mut Context,
         ports: &mut dyn Ports,
-        ledger: &mut Ledger,
+        transfers: &mut Transfers,
         candidates: &Candidates,
     ) -> Option<Self> {
         let name = candidates.name;
         match (&mut self.driver, candidates.device) {
-            (Driver::Uart(uart), _) => uart.resume(cx, ports, ledger, name),
+            (Driver::Uart(uart), _) => uart.resume(cx, ports, transfers, name),
             (Driver::Kernel(console), Device::Kernel(path)) => {
                 console.open(cx, name, path)?;
-                console.replay(ledger);
+                console.replay(transfers);
             }
             (Driver::Kernel(_), Device::Uart(_)) => return None,
         }
@@ -124,7 +124,7 @@ pub(crate) struct Line {
     name: &'static str,
     index: usize,
     state: State,
-    ledger: Ledger,
+    transfers: Transfers,
     /// Whether something has happened in this round that calls for a look at the device.
     due: bool,
     /// Whether the state may have changed since it was saved.
@@ -132,12 +132,17 @@ pub(crate) struct Line {
 }
 
 impl Line {
-    pub(crate) fn new(name: &'static str, index: usize, state: State, ledger: Ledger) -> Self {
+    pub(crate) fn new(
+        name: &'static str,
+        index: usize,
+        state: State,
+        transfers: Transfers,
+    ) -> Self {
         Self {
             name,
             index,
             state,
-            ledger,
+            transfers,
             due: true,
             changed: true,
         }
@@ -169,10 +174,10 @@ impl Line {
         let from_ttyd = attachment.link() == Some(link);
         match &mut self.state.driver {
             Driver::Kernel(console) if from_ttyd => {
-                attachment.receive(cx, |frame| console.obey(frame))
+                attachment.receive(cx, |frame| console.handle_frame(frame))
             }
             Driver::Uart(uart) if from_ttyd => {
-                attachment.receive(cx, |frame| uart.obey(ports, frame))
+                attachment.receive(cx, |frame| uart.handle_frame(ports, frame))
             }
             Driver::Kernel(console) if console.link() == Some(link) => {}
             Driver::Uart(uart) if uart.link() == Some(link) => uart.check_interrupt(cx),
@@ -191,8 +196,8 @@ impl Line {
         cx.store.work_on(Some(self.channel()));
         let attachment = &mut self.state.attachment;
         let wait = match &mut self.state.driver {
-            Driver::Kernel(console) => console.serve(cx, ports, &mut self.ledger, attachment),
-            Driver::Uart(uart) => uart.serve(cx, ports, &mut self.ledger, attachment),
+            Driver::Kernel(console) => console.serve(cx, ports, &mut self.transfers, attachment),
+            Driver::Uart(uart) => uart.serve(cx, ports, &mut self.transfers, attachment),
         };
         let when = wait.map(|wait| cx.now() + wait);
         cx.set_alarm(self.channel(), when);
@@ -208,8 +213,8 @@ impl Line {
         self.due = true;
         if !attached {
             match &mut self.state.driver {
-                Driver::Kernel(console) => console.detach(&self.ledger),
-                Driver::Uart(uart) => uart.detach(ports, &self.ledger),
+                Driver::Kernel(console) => console.detach(&self.transfers),
+                Driver::Uart(uart) => uart.detach(ports, &self.transfers),
             }
         }
     }
@@ -233,7 +238,7 @@ impl Line {
             Driver::Kernel(console) => console.status(),
             Driver::Uart(uart) => uart.status(),
         });
-        facts.push(("in_doubt", self.ledger.in_doubt().to_string()));
+        facts.push(("in_doubt", self.transfers.in_doubt().to_string()));
         let line = |(fact, value)| format!("{}.{fact} {value}\n", self.name);
         facts.into_iter().map(line).collect()
     }

@@ -3,10 +3,10 @@
 use serde::{Deserialize, Serialize};
 use tty_runtime::store::Ring;
 
-use crate::ledger::Ledger;
+use crate::transfers::Transfers;
 
 /// Bytes are numbered as they come from ttyd, which gives a restarted driver the same ones again.
-/// The [`Ledger`] says up to which number the device has had them.
+/// The [`Transfers`] say up to which number the device has had them.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Output {
     pub(crate) queue: Ring,
@@ -20,19 +20,19 @@ pub(crate) struct Output {
 }
 
 impl Output {
-    pub(crate) fn new(ledger: &Ledger) -> Self {
+    pub(crate) fn new(transfers: &Transfers) -> Self {
         Self {
             queue: Ring::default(),
-            position: ledger.output.position(),
+            position: transfers.output.position(),
             urgent: None,
-            urgent_count: ledger.urgent.position(),
+            urgent_count: transfers.urgent.position(),
             paused: false,
         }
     }
 
-    /// Drops everything, and numbers what a new connection brings from where the ledger stands.
-    pub(crate) fn reset(&mut self, ledger: &Ledger) {
-        *self = Self::new(ledger);
+    /// Drops everything, and numbers what a new connection brings from the device's position.
+    pub(crate) fn reset(&mut self, transfers: &Transfers) {
+        *self = Self::new(transfers);
     }
 
     pub(crate) fn position(&self) -> u64 {
@@ -53,8 +53,8 @@ impl Output {
     }
 
     /// How many bytes at the front the device has had from an earlier daemon.
-    pub(crate) fn already_written(&self, ledger: &Ledger) -> usize {
-        let ahead = ledger.output.position().saturating_sub(self.position);
+    pub(crate) fn already_written(&self, transfers: &Transfers) -> usize {
+        let ahead = transfers.output.position().saturating_sub(self.position);
         ahead.min(self.queue.len() as u64) as usize
     }
 
@@ -73,9 +73,12 @@ impl Output {
     }
 
     /// The flow-control byte and its number, unless an earlier daemon has sent it.
-    pub(crate) fn take_urgent(&mut self, ledger: &Ledger) -> Option<(u8, u64)> {
+    pub(crate) fn take_urgent(&mut self, transfers: &Transfers) -> Option<(u8, u64)> {
         let byte = self.urgent.take()?;
-        let is_new = self.urgent_count > ledger.urgent.position();
-        is_new.then_some((byte, self.urgent_count - 1))
+        if self.urgent_count > transfers.urgent.position() {
+            Some((byte, self.urgent_count - 1))
+        } else {
+            None
+        }
     }
 }

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use tty_hardware::Ports;
 
 use crate::chip::{Chip, FIFO_DEPTH, LineStatus};
-use crate::ledger::Ledger;
 use crate::output::Output;
+use crate::transfers::Transfers;
 
 /// The output that ttyd may hand over before any is reported sent.
 pub(crate) const OUTPUT_WINDOW: usize = 4096;
@@ -22,9 +22,9 @@ pub(crate) struct Transmitter {
 }
 
 impl Transmitter {
-    pub(crate) fn new(ledger: &Ledger) -> Self {
+    pub(crate) fn new(transfers: &Transfers) -> Self {
         Self {
-            output: Output::new(ledger),
+            output: Output::new(transfers),
             in_chip: 0,
             last_byte_leaving: false,
             done: 0,
@@ -36,8 +36,8 @@ impl Transmitter {
     }
 
     /// Passes over the bytes that an earlier daemon gave the chip, and returns their count.
-    pub(crate) fn skip_written(&mut self, ledger: &Ledger) -> usize {
-        let count = self.output.already_written(ledger);
+    pub(crate) fn skip_written(&mut self, transfers: &Transfers) -> usize {
+        let count = self.output.already_written(transfers);
         self.output.consume(count);
         self.in_chip += count;
         count
@@ -76,12 +76,12 @@ impl Transmitter {
         &mut self,
         ports: &mut dyn Ports,
         chip: &Chip,
-        ledger: &Ledger,
+        transfers: &Transfers,
         clear_to_send: bool,
     ) -> usize {
         let mut loaded = 0;
-        if let Some((byte, number)) = self.output.take_urgent(ledger) {
-            chip.write(ports, &[byte], &ledger.urgent, number);
+        if let Some((byte, number)) = self.output.take_urgent(transfers) {
+            chip.write(ports, &[byte], &transfers.urgent, number);
             loaded += 1;
         }
         let count = self.output.queue.len().min(chip.depth() - loaded);
@@ -91,7 +91,7 @@ impl Transmitter {
                 *slot = byte;
             }
             let position = self.output.position();
-            chip.write(ports, &fifo[..count], &ledger.output, position);
+            chip.write(ports, &fifo[..count], &transfers.output, position);
             self.output.consume(count);
             self.in_chip += count;
             loaded += count;

@@ -9,23 +9,24 @@ use tty_line::{Attachment, Down, Fault};
 use tty_runtime::store::Store;
 use tty_runtime::{Context, Link};
 
-use crate::attention::Attention;
 use crate::backlog::{Backlog, Received};
 use crate::chip::{Cause, Chip, Interrupts, LineStatus, TRIGGER_LEVEL};
 use crate::config::{Config, Wiring};
-use crate::ledger::Ledger;
+use crate::irq_monitor::IrqMonitor;
+use crate::transfers::Transfers;
 use crate::transmitter::Transmitter;
 
-/// The most looks at one chip before the other lines get their turn.
-const PASSES: usize = 512;
-/// An edge is lost if it comes while the interrupt is masked, so one more look follows any work.
-const BACKUP: Duration = Duration::from_millis(100);
+/// How often one chip is served in a row before the other lines get their turn.
+const MAX_PASSES: usize = 512;
+/// An interrupt is lost if it comes while it is masked. So the chip is checked once more, this long
+/// after any work.
+const WATCHDOG: Duration = Duration::from_millis(100);
 const FASTEST_POLL: Duration = Duration::from_micros(500);
 const SLOWEST_POLL: Duration = Duration::from_millis(20);
 /// For a line that is hung up and quiet.
 const IDLE_POLL: Duration = Duration::from_millis(100);
 
-/// An entry in [`Ledger::errors`] is the count of bytes read so far, in two bytes, and the status.
+/// An entry in [`Transfers::errors`]: two bytes for the count of bytes read so far, then the status.
 const ERROR_ENTRY_SIZE: usize = 3;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -39,9 +40,9 @@ struct Counters {
 }
 
 /// The chip tells each error once, so it is kept for a daemon that may have to take over.
-fn record_errors(ledger: &mut Ledger, status: LineStatus) {
-    let [low, high] = (ledger.input.entries().len() as u16).to_le_bytes();
-    ledger.errors.push(&[low, high, status.bits()]);
+fn record_errors(transfers: &mut Transfers, status: LineStatus) {
+    let [low, high] = (transfers.input.entries().len() as u16).to_le_bytes();
+    transfers.errors.push(&[low, high, status.bits()]);
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -50,7 +51,7 @@ pub(crate) struct Uart {
     name: &'static str,
     wiring: Wiring,
     chip: Chip,
-    attention: Attention,
+    irq: IrqMonitor,
     backlog: Backlog,
     transmitter: Transmitter,
     /// What the chip has said of a byte that has not been read yet.
@@ -65,7 +66,7 @@ pub(crate) struct Uart {
     /// Whether to read the modem's inputs although no interrupt asks for it.
     modem_may_have_changed: bool,
     /// The timer is only there in case an interrupt is lost.
-    is_backed_up: bool,
+    is_watchdog_set: bool,
     /// The chip has been unplugged.
     gone: bool,
     counters: Counters,
@@ -75,28 +76,28 @@ impl Uart {
     pub(crate) fn probe(
         cx: &mut Context,
         ports: &mut dyn Ports,
-        ledger: &Ledger,
+        transfers: &Transfers,
         name: &'static str,
         wiring: Wiring,
     ) -> Option<Self> {
         let chip = Chip::probe(ports, wiring.base, wiring.top_speed)?;
-        let mut attention = Attention::default();
-        attention.start(cx, name, wiring.irq);
+        let mut irq = IrqMonitor::default();
+        irq.start(cx, name, wiring.irq);
         Some(Self {
             name,
             wiring,
             inputs: chip.modem_status(ports).lines,
             outputs: chip.outputs(),
             chip,
-            attention,
+            irq,
             backlog: Backlog::default(),
-            transmitter: Transmitter::new(ledger),
+            transmitter: Transmitter::new(transfers),
             next_byte: LineStatus::empty(),
             obey_cts: false,
             pace_by_rts: false,
             interrupted: false,
             modem_may_have_changed: false,
-            is_backed_up: false,
+            is_watchdog_set: false,
             gone: false,
             counters: Counters::default(),
         })
@@ -123,7 +124,7 @@ impl Uart {
         &mut self,
         cx: &mut Context,
         ports: &mut dyn Ports,
-        ledger: &mut Ledger,
+        transfers: &mut Transfers,
         name: &'static str,
     ) {
         self.name = name;
@@ -135,17 +136,17 @@ impl Uart {
         // must not flick back meanwhile. A low RTS proves nothing, since it also paces the sender.
         let on_wire = self.chip.outputs();
         self.outputs = (self.outputs - ModemLines::DTR) | on_wire;
-        self.attention.start(cx, name, self.wiring.irq);
+        self.irq.start(cx, name, self.wiring.irq);
         // An interrupt may have been masked or pending, and reading a register may have cleared it.
         self.interrupted = true;
         self.modem_may_have_changed = true;
-        self.replay(ledger);
+        self.replay(transfers);
     }
 
     /// Handles the input and the errors that the last daemon read after its last commit.
-    fn replay(&mut self, ledger: &mut Ledger) {
-        let (errors, _) = ledger.errors.entries().as_chunks::<ERROR_ENTRY_SIZE>();
-        let (input, mut start) = (ledger.input.entries(), 0);
+    fn replay(&mut self, transfers: &mut Transfers) {
+        let (errors, _) = transfers.errors.entries().as_chunks::<ERROR_ENTRY_SIZE>();
+        let (input, mut start) = (transfers.input.entries(), 0);
         for &[low, high, status] in errors {
             let end = usize::from(u16::from_le_bytes([low, high])).clamp(start, input.len());
             self.accept(&input[start..end]);
@@ -160,25 +161,25 @@ impl Uart {
     }
 
     pub(crate) fn link(&self) -> Option<Link> {
-        self.attention.link()
+        self.irq.link()
     }
 
     /// Acknowledges the interrupt.
     pub(crate) fn check_interrupt(&mut self, cx: &mut Context) {
-        self.interrupted |= self.attention.check(cx);
+        self.interrupted |= self.irq.check(cx);
     }
 
     /// The time that [`serve`](Self::serve) asked for has come.
     pub(crate) fn time_out(&mut self, cx: &mut Context, ports: &mut dyn Ports) {
         // In this order, a cause that has only just arisen is not taken for a lost interrupt.
-        let asks = self.is_backed_up && self.chip.cause(ports).is_some();
+        let asks = self.is_watchdog_set && self.chip.cause(ports).is_some();
         self.check_interrupt(cx);
         if asks && !self.interrupted {
-            self.attention.note_lost(cx);
+            self.irq.note_lost(cx);
         }
     }
 
-    pub(crate) fn obey(&mut self, ports: &mut dyn Ports, frame: Down) {
+    pub(crate) fn handle_frame(&mut self, ports: &mut dyn Ports, frame: Down) {
         match frame {
             Down::Data(bytes) => self.transmitter.output.queue.push_all(bytes),
             Down::Taken(_) => {}
@@ -201,11 +202,11 @@ impl Uart {
     }
 
     /// ttyd has gone. The next one must not inherit a line that is stopped or logged in.
-    pub(crate) fn detach(&mut self, ports: &mut dyn Ports, ledger: &Ledger) {
-        self.obey(ports, Down::Break(false));
-        self.obey(ports, Down::Flush);
-        self.obey(ports, Down::Modem(ModemLines::empty()));
-        self.transmitter.output.reset(ledger);
+    pub(crate) fn detach(&mut self, ports: &mut dyn Ports, transfers: &Transfers) {
+        self.handle_frame(ports, Down::Break(false));
+        self.handle_frame(ports, Down::Flush);
+        self.handle_frame(ports, Down::Modem(ModemLines::empty()));
+        self.transmitter.output.reset(transfers);
     }
 
     /// Does all that the chip asks for, and returns when to look again unasked.
@@ -213,17 +214,17 @@ impl Uart {
         &mut self,
         cx: &mut Context,
         ports: &mut dyn Ports,
-        ledger: &mut Ledger,
+        transfers: &mut Transfers,
         line: &mut Attachment,
     ) -> Option<Duration> {
         let Counters { received, sent, .. } = self.counters;
-        self.counters.sent += self.transmitter.skip_written(ledger) as u64;
-        let settled = (0..PASSES).any(|_| self.gone || !self.pass(ports, ledger, line));
+        self.counters.sent += self.transmitter.skip_written(transfers) as u64;
+        let settled = (0..MAX_PASSES).any(|_| self.gone || !self.pass(ports, transfers, line));
         if self.gone {
             self.serve_without_chip(cx, line);
             return None;
         }
-        if std::mem::take(&mut self.modem_may_have_changed) || !self.attention.is_trusted() {
+        if std::mem::take(&mut self.modem_may_have_changed) || !self.irq.is_trusted() {
             self.read_modem(ports, line);
         }
         self.backlog.deliver(line);
@@ -238,27 +239,27 @@ impl Uart {
         let poll = (character * self.chip.depth() as u32 / 2).clamp(FASTEST_POLL, SLOWEST_POLL);
         let worked = std::mem::take(&mut self.interrupted)
             || (self.counters.received, self.counters.sent) != (received, sent);
-        self.is_backed_up = false;
+        self.is_watchdog_set = false;
         let wait = if !settled {
             FASTEST_POLL
-        } else if !self.attention.is_trusted() {
+        } else if !self.irq.is_trusted() {
             if in_use { poll } else { IDLE_POLL }
         } else if self.transmitter.awaits_last_bit() {
             character
         } else if worked || self.transmitter.expects_interrupt() {
-            self.is_backed_up = true;
-            BACKUP
+            self.is_watchdog_set = true;
+            WATCHDOG
         } else {
             return None;
         };
-        let trial = self.attention.deadline().map(|when| when.since(cx.now()));
+        let trial = self.irq.deadline().map(|when| when.since(cx.now()));
         Some(trial.map_or(wait, |trial| trial.min(wait)))
     }
 
     /// The line has no carrier, and its output goes nowhere, so that nobody waits on it for ever.
     fn serve_without_chip(&mut self, cx: &mut Context, line: &mut Attachment) {
-        self.attention.release(cx);
-        self.is_backed_up = false;
+        self.irq.release(cx);
+        self.is_watchdog_set = false;
         self.backlog.deliver(line);
         self.inputs = ModemLines::empty();
         line.set_modem(self.inputs);
@@ -268,9 +269,14 @@ impl Uart {
         line.sent(self.transmitter.take_done());
     }
 
-    /// One look at the chip. Returns whether it calls for another.
-    fn pass(&mut self, ports: &mut dyn Ports, ledger: &mut Ledger, line: &mut Attachment) -> bool {
-        if self.backlog.is_crowded() || !self.backlog.wants_more() {
+    /// Reads the chip's status once, and acts on it. Returns whether there may be more to do.
+    fn pass(
+        &mut self,
+        ports: &mut dyn Ports,
+        transfers: &mut Transfers,
+        line: &mut Attachment,
+    ) -> bool {
+        if self.backlog.is_throttled() || !self.backlog.wants_more() {
             self.backlog.deliver(line);
         }
         self.set_outputs(ports);
@@ -281,20 +287,20 @@ impl Uart {
             self.gone = true;
             return false;
         }
-        let received = self.receive(ports, ledger, status, cause == Some(Cause::Burst));
+        let received = self.receive(ports, transfers, status, cause == Some(Cause::Burst));
         if cause == Some(Cause::Modem) {
             self.read_modem(ports, line);
         }
-        let sent = self.transmit(ports, ledger, status, line);
+        let sent = self.transmit(ports, transfers, status, line);
         cause.is_some() || received || sent
     }
 
     fn set_outputs(&mut self, ports: &mut dyn Ports) {
         let mut lines = self.outputs;
-        if self.pace_by_rts && self.backlog.is_crowded() {
+        if self.pace_by_rts && self.backlog.is_throttled() {
             lines.remove(ModemLines::RTS);
         }
-        let interrupts = if !self.attention.lets_chip_ask() {
+        let interrupts = if !self.irq.enables_interrupts() {
             Interrupts::empty()
         } else if self.backlog.wants_more() {
             Interrupts::all()
@@ -308,14 +314,14 @@ impl Uart {
     fn receive(
         &mut self,
         ports: &mut dyn Ports,
-        ledger: &mut Ledger,
+        transfers: &mut Transfers,
         status: LineStatus,
         burst: bool,
     ) -> bool {
         if status.intersects(LineStatus::OVERRUN | LineStatus::BAD_BYTE)
             || !self.next_byte.is_empty()
         {
-            record_errors(ledger, status);
+            record_errors(transfers, status);
             self.note_errors(status);
         }
         if !status.contains(LineStatus::DATA_READY) || !self.backlog.wants_more() {
@@ -324,7 +330,7 @@ impl Uart {
         let all_good = self.next_byte.is_empty() && !status.contains(LineStatus::BAD_BYTE_AHEAD);
         let count = if burst && all_good { TRIGGER_LEVEL } else { 1 };
         // If the journal is full, the bytes stay in the chip until the next round.
-        let bytes = ledger.input.record(count, |bytes| {
+        let bytes = transfers.input.record(count, |bytes| {
             self.chip.read(ports, bytes);
             bytes.len()
         });
@@ -335,7 +341,7 @@ impl Uart {
     fn note_errors(&mut self, status: LineStatus) {
         if status.contains(LineStatus::OVERRUN) {
             self.counters.overruns += 1;
-            self.backlog.overran();
+            self.backlog.note_overrun();
         }
         self.next_byte |= status & LineStatus::BAD_BYTE;
         if !status.contains(LineStatus::DATA_READY) {
@@ -380,7 +386,7 @@ impl Uart {
     fn transmit(
         &mut self,
         ports: &mut dyn Ports,
-        ledger: &Ledger,
+        transfers: &Transfers,
         status: LineStatus,
         line: &mut Attachment,
     ) -> bool {
@@ -393,7 +399,7 @@ impl Uart {
             self.read_modem(ports, line);
         }
         let clear = !self.obey_cts || self.inputs.contains(ModemLines::CTS);
-        let count = self.transmitter.load(ports, &self.chip, ledger, clear);
+        let count = self.transmitter.load(ports, &self.chip, transfers, clear);
         self.counters.sent += count as u64;
         count > 0
     }
@@ -417,9 +423,9 @@ impl Uart {
     /// Names and values for the `status` file.
     pub(crate) fn status(&self) -> Vec<(&'static str, String)> {
         let irq = match self.wiring.irq {
-            _ if self.gone => "gone".into(),
-            Some(irq) if self.attention.is_trusted() => irq.0.to_string(),
-            _ => "polled".into(),
+            Some(_) | None if self.gone => "gone".into(),
+            Some(irq) if self.irq.is_trusted() => irq.0.to_string(),
+            Some(_) | None => "polled".into(),
         };
         let lines = self.chip.outputs() | self.inputs;
         let mut lines: Vec<_> = lines.iter_names().map(|(name, _)| name).collect();
@@ -432,8 +438,8 @@ impl Uart {
             ("fifo", self.chip.depth().to_string()),
             ("speed", self.chip.speed().0.to_string()),
             ("modem", lines.join(",").to_lowercase()),
-            ("interrupts", self.attention.interrupts.to_string()),
-            ("interrupts_lost", self.attention.lost.to_string()),
+            ("interrupts", self.irq.interrupts.to_string()),
+            ("interrupts_lost", self.irq.lost.to_string()),
             ("received", self.counters.received.to_string()),
             ("sent", self.counters.sent.to_string()),
             ("parity_errors", self.counters.parity_errors.to_string()),

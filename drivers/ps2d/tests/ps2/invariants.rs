@@ -28,8 +28,12 @@ pub fn both_devices_go_on_working(bursts: Vec<Burst>) {
     let mut down = BTreeSet::new();
     for event in seen {
         match event {
-            Press(key) => drop(down.insert(key)),
-            Release(key) => drop(down.remove(&key)),
+            Press(key) => {
+                down.insert(key);
+            }
+            Release(key) => {
+                down.remove(&key);
+            }
             Move(x, y) => assert!(x.abs().max(y.abs()) <= 256),
             Wheel(clicks) => assert!(clicks.abs() <= 128),
             _ => {}

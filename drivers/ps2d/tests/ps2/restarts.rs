@@ -52,7 +52,7 @@ fn each_event_arrives_once_unless_its_write_is_in_doubt() {
                 let seen = parts.map(|part| machine.keys(part)).concat();
                 (seen, [Press(K_UP), Release(K_UP)])
             }
-            _ => {
+            2.. => {
                 let seen = machine.mouse(&[0x08, dx, 0, 0, 0x08, 0, 1, 0]);
                 (seen, [Move(dx.into(), 0), Move(0, -1)])
             }

@@ -34,6 +34,8 @@ pub struct Chip {
     pub edges: usize,
     /// How often the FIFOs or the divisor have been written, or DTR has fallen.
     pub disturbances: usize,
+    /// So many of the next reads of a byte make the daemon panic.
+    pub panics: u64,
     fifo_control: u8,
     scratch: u8,
     /// Each byte with its error bits.
@@ -138,6 +140,10 @@ impl Chip {
     fn read(&mut self, register: u16) -> u8 {
         match register {
             0 | 1 if self.line_control & 0x80 != 0 => self.divisor[usize::from(register)],
+            0 if self.panics > 0 => {
+                self.panics -= 1;
+                panic!("as planned");
+            }
             0 if self.babbles => b'x',
             0 => {
                 self.received

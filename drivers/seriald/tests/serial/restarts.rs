@@ -232,3 +232,17 @@ fn a_line_whose_record_is_damaged_is_set_up_again_and_the_other_is_left_alone() 
     bench.tell(ENDS[0], &[Down::Data(b"alive")]);
     assert_eq!(bench.run(ENDS[0], 50), b"alive");
 }
+
+#[test]
+fn a_line_that_makes_two_daemons_panic_is_set_up_again_and_the_other_is_left_alone() {
+    for panics in [1, 2] {
+        let mut bench = Bench::new(&ENDS);
+        bench.sim.survive_panics();
+        let before = ENDS.map(|port| bench.chip(port).disturbances);
+        bench.chip(ENDS[0]).panics = panics;
+        bench.arrive(ENDS[0], [(b'x', 0)]);
+        assert_eq!(bench.sim.restarts(), panics);
+        assert_eq!(bench.chip(ENDS[0]).disturbances > before[0], panics == 2);
+        assert_eq!(bench.chip(ENDS[1]).disturbances, before[1]);
+    }
+}

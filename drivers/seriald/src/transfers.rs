@@ -7,7 +7,7 @@ use tty_hardware::Progress;
 use tty_runtime::store::{Counter, Journal, Store};
 
 #[derive(Debug)]
-pub(crate) struct Ledger {
+pub(crate) struct Transfers {
     /// The bytes that have been read since the last commit.
     pub(crate) input: Journal,
     /// The errors that a UART has reported since then, each with its place in `input`.
@@ -18,25 +18,25 @@ pub(crate) struct Ledger {
     in_doubt: Counter,
 }
 
-impl Ledger {
-    /// Opens the ledger of the line with this number.
+impl Transfers {
+    /// Opens those of the line with this number.
     pub(crate) fn open(store: &Store, line: usize) -> io::Result<Self> {
-        let ledger = Self {
+        let transfers = Self {
             input: store.journal(2 * line)?,
             errors: store.journal(2 * line + 1)?,
             output: Progress::new(store.counter(3 * line)),
             urgent: Progress::new(store.counter(3 * line + 1)),
             in_doubt: store.counter(3 * line + 2),
         };
-        let writes = [&ledger.output, &ledger.urgent];
-        if writes.into_iter().any(Progress::is_in_doubt) || ledger.input.was_cut_short() {
-            ledger.in_doubt.set(ledger.in_doubt() + 1);
+        let writes = [&transfers.output, &transfers.urgent];
+        if writes.into_iter().any(Progress::is_in_doubt) || transfers.input.was_cut_short() {
+            transfers.in_doubt.set(transfers.in_doubt() + 1);
         }
         // The next daemon must not count the same write again.
         for progress in writes {
             progress.set(progress.position());
         }
-        Ok(ledger)
+        Ok(transfers)
     }
 
     /// How many daemons have died in the middle of a read or write of the device.

@@ -1,4 +1,7 @@
-//! How we learn that a chip needs us: by its interrupt, once that has proved itself, or by polling.
+//! Decides whether a chip's interrupt can be relied on, or the chip must be polled.
+//!
+//! Nothing on a PC says which interrupt a UART is wired to. So the interrupt gets a trial, in which
+//! the chip's interrupts are turned on and off in turn. Meanwhile the chip is polled.
 
 use std::time::Duration;
 
@@ -8,15 +11,16 @@ use tty_runtime::{Context, Instant, Link};
 
 /// How long a chip is given to show that the interrupt is its own.
 const TRIAL: Duration = Duration::from_secs(2);
-/// How often in a row the interrupt must come when the chip asks, and stay away while it cannot.
+/// How often in a row the interrupt must come while the chip's interrupts are on, and then stay
+/// away while they are off.
 const PROOFS: u8 = 4;
-/// The chip is silenced for so many times as long as its last interrupt took, and at least so
-/// long. Another device's interrupts seldom keep such a rhythm.
-const SILENCE: (u32, Duration) = (4, Duration::from_millis(2));
+/// They stay off for so many times as long as the interrupt took to come. Another device's
+/// interrupts seldom keep such a rhythm.
+const SILENCE_FACTOR: u32 = 4;
+const MIN_SILENCE: Duration = Duration::from_millis(2);
 /// After so many lost interrupts in a row, the chip is polled.
 const MAX_LOST: u8 = 3;
 
-/// Nothing on a PC says which interrupt a UART has, so it is polled during a trial.
 #[derive(Clone, Copy, Debug)]
 struct Trial {
     end: Instant,
@@ -26,15 +30,15 @@ struct Trial {
 
 #[derive(Clone, Copy, Debug)]
 enum Phase {
-    /// The chip's interrupts were turned on at this time, which makes it ask at once.
-    Asking(Instant),
+    /// The chip's interrupts were turned on at this time, which makes it interrupt at once.
+    Enabled(Instant),
     /// They are off until this time.
-    Silent(Instant),
+    Disabled(Instant),
 }
 
 /// What is known of a chip's interrupt.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-enum Verdict {
+enum IrqState {
     #[default]
     Untested,
     Trusted,
@@ -43,7 +47,7 @@ enum Verdict {
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Attention {
+pub(crate) struct IrqMonitor {
     #[serde(skip)]
     name: &'static str,
     #[serde(skip)]
@@ -51,18 +55,18 @@ pub(crate) struct Attention {
     /// A restart would upset its timing, so the next daemon begins it again.
     #[serde(skip)]
     trial: Option<Trial>,
-    verdict: Verdict,
+    state: IrqState,
     lost_in_a_row: u8,
     pub(crate) interrupts: u64,
     pub(crate) lost: u64,
 }
 
-impl Attention {
+impl IrqMonitor {
     /// Asks for the interrupt unless it is known to be of no use, and tests it unless that is done.
     pub(crate) fn start(&mut self, cx: &mut Context, name: &'static str, irq: Option<Irq>) {
         self.name = name;
         if let Some(irq) = irq
-            && self.verdict != Verdict::Unusable
+            && self.state != IrqState::Unusable
         {
             match Interrupt::open(cx, irq) {
                 Ok(interrupt) => self.interrupt = Some(interrupt),
@@ -70,12 +74,12 @@ impl Attention {
             }
         }
         if self.interrupt.is_none() {
-            self.verdict = Verdict::Unusable;
-        } else if self.verdict == Verdict::Untested {
+            self.state = IrqState::Unusable;
+        } else if self.state == IrqState::Untested {
             self.trial = Some(Trial {
                 end: cx.now() + TRIAL,
                 proofs: 0,
-                phase: Phase::Asking(cx.now()),
+                phase: Phase::Enabled(cx.now()),
             });
         }
     }
@@ -86,20 +90,20 @@ impl Attention {
 
     /// Whether the interrupt has passed its trial.
     pub(crate) fn is_trusted(&self) -> bool {
-        self.verdict == Verdict::Trusted
+        self.state == IrqState::Trusted
     }
 
     /// Whether the chip's interrupts should be on.
-    pub(crate) fn lets_chip_ask(&self) -> bool {
+    pub(crate) fn enables_interrupts(&self) -> bool {
         let phase = self.trial.map(|trial| trial.phase);
-        self.interrupt.is_some() && !matches!(phase, Some(Phase::Silent(_)))
+        self.interrupt.is_some() && !matches!(phase, Some(Phase::Disabled(_)))
     }
 
     /// When the trial next moves on by itself.
     pub(crate) fn deadline(&self) -> Option<Instant> {
         self.trial.map(|trial| match trial.phase {
-            Phase::Asking(_) => trial.end,
-            Phase::Silent(until) => until,
+            Phase::Enabled(_) => trial.end,
+            Phase::Disabled(until) => until,
         })
     }
 
@@ -115,27 +119,26 @@ impl Attention {
         };
         let now = cx.now();
         match trial.phase {
-            Phase::Asking(since) if came => {
-                let (factor, least) = SILENCE;
-                let until = now + (now.since(since) * factor).max(least);
-                trial.phase = Phase::Silent(until.min(trial.end));
+            Phase::Enabled(since) if came => {
+                let until = now + (now.since(since) * SILENCE_FACTOR).max(MIN_SILENCE);
+                trial.phase = Phase::Disabled(until.min(trial.end));
             }
-            Phase::Silent(until) if came || now >= until => {
+            Phase::Disabled(until) if came || now >= until => {
                 trial.proofs = if came { 0 } else { trial.proofs + 1 };
-                trial.phase = Phase::Asking(now);
+                trial.phase = Phase::Enabled(now);
             }
-            _ => {}
+            Phase::Enabled(_) | Phase::Disabled(_) => {}
         }
         if trial.proofs == PROOFS {
             self.trial = None;
-            self.verdict = Verdict::Trusted;
+            self.state = IrqState::Trusted;
         } else if now >= trial.end {
             self.give_up(cx, "its interrupt does not arrive, or is another device's");
         }
         came
     }
 
-    /// Notes that the chip was found asking, and that no interrupt had come.
+    /// Notes that the chip had an interrupt pending, and that none had come.
     pub(crate) fn note_lost(&mut self, cx: &mut Context) {
         self.lost += 1;
         self.lost_in_a_row = self.lost_in_a_row.saturating_add(1);
@@ -151,7 +154,7 @@ impl Attention {
 
     pub(crate) fn release(&mut self, cx: &mut Context) {
         self.trial = None;
-        self.verdict = Verdict::Unusable;
+        self.state = IrqState::Unusable;
         if let Some(interrupt) = self.interrupt.take() {
             interrupt.close(cx);
         }
