@@ -63,7 +63,7 @@ fn inherit(store: &mut Store, config: &Config, index: usize) -> Inherited {
     match store.get::<Option<State>>(line::key(index)) {
         None => Inherited::Unknown,
         Some(None) => Inherited::NoDevice,
-        Some(Some(mut state)) => match state.restore(store, config) {
+        Some(Some(mut state)) => match state.restore(store, config, config.lines[index].name) {
             Some(()) => Inherited::Line(state.into()),
             None => Inherited::Unknown,
         },

@@ -84,7 +84,10 @@ impl State {
     }
 
     /// Checks a decoded state, and gives its queues their bytes back.
-    pub(crate) fn restore(&mut self, store: &mut Store, config: &Config) -> Option<()> {
+    pub(crate) fn restore(&mut self, store: &mut Store, config: &Config, name: &str) -> Option<()> {
+        if !self.attachment.is_consistent(name) {
+            return None;
+        }
         match &mut self.driver {
             Driver::Kernel(console) => store.reclaim(&mut console.output.queue),
             Driver::Uart(uart) => uart.restore(store, config),

@@ -13,6 +13,9 @@ use crate::cable::{Cable, ENDS};
 use crate::chip::{PLAIN, opened};
 use crate::model::{BREAK, CARRIER, DTR, FRAMING, PARITY, RTS};
 
+/// More steps than a round takes that handles a few frames.
+const MAX_STEPS: u32 = 20;
+
 /// Kills both daemons again and again.
 struct Killer {
     random: TestRng,
@@ -204,7 +207,7 @@ fn a_kill_in_a_change_of_speed_leaves_a_whole_divisor_and_sends_no_stop_twice() 
         ..PLAIN
     });
     let frames = [slow, Down::Urgent(0x13)];
-    for steps in 0..20 {
+    for steps in 0..MAX_STEPS {
         let mut bench = opened(BY_INTERRUPT, PLAIN);
         bench.sim.kill_after(steps);
         bench.tell(BY_INTERRUPT, &frames);
@@ -244,5 +247,26 @@ fn a_line_that_makes_two_daemons_panic_is_set_up_again_and_the_other_is_left_alo
         assert_eq!(bench.sim.restarts(), panics);
         assert_eq!(bench.chip(ENDS[0]).disturbances > before[0], panics == 2);
         assert_eq!(bench.chip(ENDS[1]).disturbances, before[1]);
+    }
+}
+
+#[test]
+fn a_connection_that_cannot_be_resumed_leaves_nothing_to_the_next() {
+    let port = BY_INTERRUPT;
+    for steps in 0..MAX_STEPS {
+        let mut bench = opened(port, PLAIN);
+        bench.sim.kill_after(steps);
+        bench.tell(port, &[Down::Data(b"old")]);
+        bench.sim.kill_after(u32::MAX);
+        bench.run(port, 20);
+        bench.tell(port, &[Down::Pause(true)]);
+        bench.sim.world.peers.remove(&port.path());
+        bench.sim.kill();
+        assert_eq!(bench.chip(port).modem_control & DTR, 0);
+
+        bench.sim.world.peer(&port.path());
+        bench.sim.advance(Duration::from_secs(1));
+        bench.tell(port, &[Down::Data(b"new")]);
+        assert_eq!(bench.run(port, 20), b"new");
     }
 }
