@@ -196,7 +196,7 @@ impl Logd {
         Ok(Role::Opening(Some(view), fetch))
     }
 
-    fn append(&mut self, cx: &mut Context, records: impl IntoIterator<Item = Record>) {
+    fn append(&mut self, cx: &mut Context, records: Vec<Record>) {
         for record in records {
             self.limiter.charge(record.uid, cx.now(), record.weight());
             self.log.lock().ring.push(record);
@@ -214,18 +214,27 @@ impl Logd {
         let user = writer.user;
         let now = cx.now();
         let mut taken = 0;
+        let mut state = self.log.lock();
+        let end = state.ring.end();
         for _ in 0..MAX_LINES_PER_TURN {
             if taken >= bytes.len().min(MAX_BYTES_PER_TURN) || !self.limiter.allows(user, now) {
                 break;
             }
             let (count, record) = self.lines.feed(source, writer, now, &bytes[taken..]);
             taken += count;
-            // Bytes that make no record still cost time, and so do empty lines.
-            if record.is_none() {
-                self.limiter.charge(user.uid, now, count.max(MIN_CHARGE));
+            match record {
+                Some(record) => {
+                    self.limiter.charge(record.uid, now, record.weight());
+                    state.ring.push(record);
+                }
+                // Bytes that make no record still cost time, and so do empty lines.
+                None => self.limiter.charge(user.uid, now, count.max(MIN_CHARGE)),
             }
-            self.append(cx, record);
         }
+        if state.ring.end() != end {
+            cx.wake(RECORDS);
+        }
+        drop(state);
         cx.set_alarm(RECORDS, self.lines.deadline());
         self.plan_fetch(cx);
         if taken > 0 || bytes.is_empty() {

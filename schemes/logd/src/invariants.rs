@@ -13,7 +13,8 @@ pub fn sealed(fields: &[u8]) -> Vec<u8> {
 pub fn reads_as_safe_ordered_text(saved: Saved) {
     let latest = saved.last_boot().into();
     let lines = saved.into_lines(latest);
-    let (mut last, mut rewritten) = (None, HEADER.to_owned());
+    let mut last = None;
+    let mut rewritten = HEADER.to_owned();
     for line in &lines {
         assert!(line.to_string().chars().all(is_text));
         assert_eq!(Line::decode(&line.encode()).as_ref(), Some(line));

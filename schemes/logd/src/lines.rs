@@ -97,7 +97,12 @@ impl Unfinished {
 
     /// Makes a record of the first `length` bytes, unless they say nothing.
     fn cut(&mut self, length: usize, now: Instant) -> Option<Record> {
-        let mut bytes: Vec<u8> = self.bytes.drain(..length).collect();
+        let rest = self.bytes.split_off(length);
+        let bytes = std::mem::replace(&mut self.bytes, rest);
+        self.record(bytes, self.source.tag.clone(), now)
+    }
+
+    fn record(&mut self, mut bytes: Vec<u8>, tag: String, now: Instant) -> Option<Record> {
         let origin = self.source.origin;
         if self.level.is_none()
             && origin != Origin::Terminal
@@ -121,13 +126,15 @@ impl Unfinished {
             level,
             pid: self.writer.pid.0,
             uid: self.writer.user.uid,
-            tag: self.source.tag.clone(),
+            tag,
             text: into_safe_text(bytes),
         })
     }
 
     fn finish(mut self, now: Instant) -> Option<Record> {
-        self.cut(self.bytes.len(), now)
+        let bytes = std::mem::take(&mut self.bytes);
+        let tag = std::mem::take(&mut self.source.tag);
+        self.record(bytes, tag, now)
     }
 }
 
@@ -180,8 +187,12 @@ impl Lines {
         });
         let bytes = &bytes[..bytes.len().min(MAX_LINE_LEN + 1 - line.bytes.len())];
         if let Some(end) = memchr::memchr(b'\n', bytes) {
+            // The record keeps this memory, and need not shrink it then.
+            line.bytes.reserve_exact(end);
             line.bytes.extend(&bytes[..end]);
-            self.finished.extend(line.id);
+            if let Some(id) = line.id {
+                self.finished.push(id);
+            }
             return (end + 1, line.finish(now));
         }
         line.bytes.extend(bytes);

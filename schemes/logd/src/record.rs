@@ -59,9 +59,12 @@ impl FromStr for Level {
         let number = match word {
             "error" => Some(Self::Error as usize),
             "warning" => Some(Self::Warning as usize),
-            other => Self::NAMES.iter().position(|&name| name == other),
+            other => match Self::NAMES.iter().position(|&name| name == other) {
+                Some(number) => Some(number),
+                None => other.parse().ok(),
+            },
         };
-        let level = number.or(word.parse().ok()).and_then(|n| Self::ALL.get(n));
+        let level = number.and_then(|n| Self::ALL.get(n));
         let unknown = || format!("a level is 0 to 7 or one of {}", Self::NAMES.join(", "));
         level.copied().ok_or_else(unknown)
     }
@@ -134,7 +137,8 @@ impl Record {
 
     /// Its time as `[seconds.microseconds]`.
     pub fn stamp(&self) -> String {
-        let (seconds, micros) = (self.time.as_secs(), self.time.subsec_micros());
+        let seconds = self.time.as_secs();
+        let micros = self.time.subsec_micros();
         format!("[{seconds:5}.{micros:06}]")
     }
 

@@ -89,7 +89,14 @@ impl Ring {
     fn evict(&mut self) -> Option<Record> {
         let shares = self.shares.iter_mut();
         let (_, share) = shares.max_by_key(|(_, share)| share.weight)?;
-        let oldest = self.records.remove(&share.sequences.pop_front()?)?;
+        let sequence = share.sequences.pop_front()?;
+        // It is usually the oldest of all, which needs no search.
+        let first = self.records.first_entry()?;
+        let oldest = if *first.key() == sequence {
+            first.remove()
+        } else {
+            self.records.remove(&sequence)?
+        };
         share.weight -= oldest.weight();
         if share.sequences.is_empty() {
             self.shares.remove(&oldest.uid);

@@ -26,7 +26,11 @@ pub(crate) fn is_safe_text(text: &str) -> bool {
 /// Makes a message of any bytes. Most need no change, and are not copied.
 pub(crate) fn into_safe_text(bytes: Vec<u8>) -> String {
     match String::from_utf8(bytes) {
-        Ok(text) if is_safe_text(&text) => text,
+        Ok(mut text) if is_safe_text(&text) => {
+            // The ring counts a record's length, and not what it has allocated.
+            text.shrink_to_fit();
+            text
+        }
         Ok(text) => escape(text.as_bytes(), is_active),
         Err(error) => escape(error.as_bytes(), is_active),
     }
