@@ -66,16 +66,9 @@ impl Daemon {
         assert_eq!(ready.unwrap().unwrap(), "ready");
         daemon
     }
-
-    /// Kills the supervisor's child, which serves the scheme.
-    fn kill(&self) {
-        let supervisor = self.0.id();
-        let path = format!("/proc/{supervisor}/task/{supervisor}/children");
-        signal("KILL", std::fs::read_to_string(path).unwrap().trim());
-    }
 }
 
-fn signal(name: &str, pid: &str) {
+fn signal(name: &str, pid: u32) {
     let script = format!("kill -{name} {pid}");
     let status = Command::new("sh").args(["-c", &script]).status();
     assert!(status.unwrap().success());
@@ -83,15 +76,19 @@ fn signal(name: &str, pid: &str) {
 
 impl Drop for Daemon {
     fn drop(&mut self) {
-        signal("TERM", &self.0.id().to_string());
+        signal("TERM", self.0.id());
         self.0.wait().unwrap();
     }
 }
 
-/// Logs a line, as a hosted program's calls would.
-fn write_line(directory: &Path, line: &str) {
+/// Logs a line, as a hosted program's calls would. Returns the process that serves the log.
+fn write_line(directory: &Path, line: &str) -> Pid {
     let mut socket = UnixStream::connect(directory.join("log")).unwrap();
-    let (pid, user) = (Pid(std::process::id()), User::ROOT);
+    let ToClient::Greeting(daemon) = ToClient::read(&socket).unwrap() else {
+        panic!("the daemon did not greet");
+    };
+    let pid = Pid(std::process::id());
+    let user = User::ROOT;
     let mut ask = |request| {
         let mut bytes = Vec::new();
         ToDaemon::Request(0, Caller { pid, user }, request).encode(&mut bytes);
@@ -104,6 +101,7 @@ fn write_line(directory: &Path, line: &str) {
     let handle = Handle(ask(Request::Open("probe".into(), OpenFlags::WRITE)));
     let write = Operation::Write(line.as_bytes().into(), OpenFlags::WRITE);
     assert_eq!(ask(Request::On(handle, write)), line.len());
+    daemon
 }
 
 /// Runs dmesg until it prints `expected`.
@@ -141,9 +139,9 @@ fn a_stopped_logd_leaves_its_log_to_the_next() {
 fn a_killed_logd_is_restarted_with_its_ring_and_its_boot() {
     let scratch = tempfile::tempdir().unwrap();
     let directory = scratch.path();
-    let daemon = Daemon::start(directory);
-    write_line(directory, "before\n");
-    daemon.kill();
+    let _supervisor = Daemon::start(directory);
+    let daemon = write_line(directory, "before\n");
+    signal("KILL", daemon.0);
     await_dmesg(directory, "-b", "restart 1: the last daemon was killed");
     write_line(directory, "after\n");
     await_dmesg(directory, "--status", "disk-reached 3\n");
