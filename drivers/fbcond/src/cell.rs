@@ -276,27 +276,31 @@ pub(crate) fn pack(cells: &[Cell]) -> Vec<u8> {
     packed
 }
 
-/// Decodes what [`pack`] gave.
-pub(crate) fn unpack(mut packed: &[u8]) -> Option<Vec<Cell>> {
-    let mut cells = Vec::new();
+/// Decodes what [`pack`] made of `count` cells.
+pub(crate) fn unpack(mut packed: &[u8], count: usize) -> Option<Vec<Cell>> {
     let mut style = Style::default();
-    loop {
-        let ascii = packed.iter().take_while(|byte| byte.is_ascii()).count();
-        let (text, rest) = packed.split_at(ascii);
-        cells.extend(text.iter().map(|&byte| Cell::new(byte.into(), style)));
-        let Some((&[tag, word @ ..], rest)) = rest.split_first_chunk::<9>() else {
-            cells.shrink_to_fit();
-            return rest.is_empty().then_some(cells);
-        };
-        let word = u64::from_le_bytes(word);
-        match tag {
-            STYLE_TAG => style = Style(word),
-            TEXT_TAG => cells.push(Cell {
-                text: Cluster(word),
-                style,
-            }),
-            _ => return None,
-        }
-        packed = rest;
+    if packed.len() == count && packed.is_ascii() {
+        return Some(
+            packed
+                .iter()
+                .map(|&byte| Cell::new(byte.into(), style))
+                .collect(),
+        );
     }
+    let mut cells = Vec::with_capacity(count.min(packed.len()));
+    while let Some((&tag, rest)) = packed.split_first() {
+        packed = rest;
+        let mut word = u64::from(tag);
+        if !tag.is_ascii() {
+            let (bytes, rest) = packed.split_first_chunk()?;
+            (word, packed) = (u64::from_le_bytes(*bytes), rest);
+        }
+        if tag == STYLE_TAG {
+            style = Style(word);
+        } else {
+            let text = Cluster(word);
+            cells.push(Cell { text, style });
+        }
+    }
+    (cells.len() == count).then_some(cells)
 }

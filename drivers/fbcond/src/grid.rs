@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::cell::{Attrs, Cell, Style};
 use crate::row::Row;
 
-const MAX_HISTORY_LINES: usize = 2000;
+pub(crate) const MAX_HISTORY_LINES: usize = 2000;
 /// Shortens the scrollback of very wide screens, to keep it near 8 MiB.
 const MAX_HISTORY_CELLS: usize = 512 * 1024;
 
@@ -80,12 +80,9 @@ pub(crate) struct Grid {
     keeps_history: bool,
     /// The number of the screen's first line.
     top_line: u64,
-    /// The lines that the scrollback had when it was saved.
+    /// The lines that the scrollback had when it was saved. They do not change while they are kept.
     #[serde(skip)]
-    saved_history: Option<Range<u64>>,
-    /// The screen's first line at the last [`mark`](Self::mark).
-    #[serde(skip)]
-    marked_line: u64,
+    pub(crate) saved_history: Range<u64>,
     #[serde(skip, default = "Damage::all")]
     pub(crate) damage: Damage,
 }
@@ -98,8 +95,7 @@ impl Grid {
             history: VecDeque::new(),
             keeps_history,
             top_line: 0,
-            saved_history: None,
-            marked_line: 0,
+            saved_history: 0..0,
             damage: Damage::ALL,
         }
     }
@@ -225,34 +221,14 @@ impl Grid {
             && i64::try_from(self.top_line).is_ok()
     }
 
-    /// The scrollback, if it has changed since it was last taken.
-    pub(crate) fn take_unsaved_history(&mut self) -> Option<&VecDeque<Row>> {
-        let lines = self.oldest_line()..self.top_line;
-        (self.saved_history.replace(lines.clone()) != Some(lines)).then_some(&self.history)
-    }
-
-    pub(crate) fn forget_saved_history(&mut self) {
-        self.saved_history = None;
-    }
-
+    /// Gives a decoded grid the rows that came just before its screen.
     pub(crate) fn restore_history(&mut self, rows: VecDeque<Row>) -> Option<()> {
-        let oldest = self.top_line.checked_sub(rows.len() as u64)?;
+        self.top_line.checked_sub(rows.len() as u64)?;
         if rows.len() > MAX_HISTORY_LINES || !rows.iter().all(|row| row.fits(self.size.columns)) {
             return None;
         }
         self.history = rows;
-        self.saved_history = Some(oldest..self.top_line);
         Some(())
-    }
-
-    /// Notes where the scrollback ends now.
-    pub(crate) fn mark(&mut self) {
-        self.marked_line = self.top_line;
-    }
-
-    /// Whether every line of the scrollback has come since the [`mark`](Self::mark).
-    pub(crate) fn is_history_after_mark(&self) -> bool {
-        self.oldest_line() >= self.marked_line
     }
 }
 

@@ -41,5 +41,5 @@ pub mod internals {
     pub use crate::grid::{Position, Size};
     pub use crate::image::Image;
     pub use crate::renderer::{Area, Surface};
-    pub use crate::seat::{Notice, Seat};
+    pub use crate::seat::{Events, Notice, Seat};
 }

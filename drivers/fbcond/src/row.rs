@@ -40,12 +40,12 @@ pub struct Row {
 }
 
 fn save_cells<S: Serializer>(cells: &[Cell], serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.serialize_bytes(&cell::pack(cells))
+    (cells.len(), Bytes(&cell::pack(cells))).serialize(serializer)
 }
 
 fn restore_cells<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Cell>, D::Error> {
-    let Bytes(packed) = Bytes::deserialize(deserializer)?;
-    cell::unpack(packed).ok_or_else(|| D::Error::custom("malformed cells"))
+    let (count, Bytes(packed)) = Deserialize::deserialize(deserializer)?;
+    cell::unpack(packed, count).ok_or_else(|| D::Error::custom("malformed cells"))
 }
 
 impl Row {

@@ -5,9 +5,9 @@ use tty_runtime::store::{Key, Table};
 
 /// By console: its view, its counters and its journal.
 pub(crate) const CONSOLES: Table = Table(0);
-/// Two for each console: its emulator, without the scrollback.
+/// By console and slot: its emulator, without the scrollback.
 pub(crate) const CHECKPOINTS: Table = Table(1);
-/// By console: the scrollback that goes with its checkpoint.
+/// By console and page: the scrollback that goes with its checkpoint.
 pub(crate) const SCROLLBACKS: Table = Table(2);
 /// By console: the input that waits for its line.
 pub(crate) const INPUTS: Table = Table(3);
@@ -29,10 +29,8 @@ pub(crate) const TRANSCRIPT: Key = SINGLE.key(7);
 #[cfg(target_os = "redox")]
 pub(crate) const VIRTUAL_TERMINAL: Key = SINGLE.key(8);
 
-/// The counter of the events that have been read from the seat.
-pub(crate) const SEAT_EVENTS: usize = 0;
 /// The counter of the bytes that the log has taken.
-pub(crate) const LOGGED_BYTES: usize = 1;
+pub(crate) const LOGGED_BYTES: usize = 0;
 
 /// Stands for the loaded fonts. The daemon's channels for calls and alarms come before it.
 pub(crate) const FONT_CHANNEL: Channel = Channel(7);
@@ -52,10 +50,15 @@ impl<T> Default for LastSaved<T> {
 }
 
 impl<T: Copy + PartialEq> LastSaved<T> {
+    #[inline]
+    pub(crate) fn is(&self, value: T) -> bool {
+        self.0 == Some(value)
+    }
+
     /// Notes the present value, and returns whether it is a new one.
     #[inline]
     pub(crate) fn update(&mut self, value: T) -> bool {
-        let is_new = self.0 != Some(value);
+        let is_new = !self.is(value);
         if is_new {
             self.0 = Some(value);
         }

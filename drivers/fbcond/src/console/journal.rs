@@ -1,21 +1,27 @@
 //! Saves an emulator as a checkpoint, and a journal of what has been done to it since.
 //!
 //! Encoding a whole scrollback costs about as much as printing it, so a flood must not pay for
-//! that. Once the journal is long, a *candidate* checkpoint is made without the scrollback. When
-//! all the lines that it left out have scrolled away, it becomes the checkpoint, since replaying
-//! the journal from there fills the scrollback again.
+//! that. As the journal grows, *candidate* checkpoints are made without the scrollback. When all
+//! the lines that one left out have scrolled away, it becomes the checkpoint, since replaying the
+//! journal from there fills the scrollback again.
+
+use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 use tty_runtime::store::{Key, Ring, Store};
 
+use super::scrollback;
 use crate::emulator::{Emulator, Modes};
-use crate::saved::{CHECKPOINTS, SCROLLBACKS};
+use crate::grid::Grid;
+use crate::saved::CHECKPOINTS;
 
 /// The most that a restart replays, for all consoles together. One unit of cost is about the work
 /// of printing one ASCII character.
-pub(crate) const MAX_REPLAY_COST: usize = 6 << 20;
-/// A journal that costs this much gets a candidate.
+pub(crate) const MAX_REPLAY_COST: usize = 7 << 20;
+/// A candidate is made whenever the cost has grown by this much.
 const CANDIDATE_COST: usize = 1 << 20;
+/// The records of a console: one for the checkpoint, and one for each candidate that there can be.
+const SLOTS: usize = MAX_REPLAY_COST / CANDIDATE_COST + 1;
 /// What an entry costs besides its contents.
 const ENTRY_COST: usize = 32;
 /// The most bytes in one journal.
@@ -68,9 +74,12 @@ impl<'a> Entry<'a> {
     }
 }
 
-/// How long the journal was when a candidate was made, and what it cost.
+/// A checkpoint that lacks its scrollback.
 #[derive(Clone, Copy)]
 struct Candidate {
+    /// The first line that replaying from it brings back.
+    top_line: u64,
+    /// The journal's length and cost up to it.
     len: usize,
     cost: usize,
 }
@@ -81,19 +90,19 @@ struct Candidate {
 pub(super) struct Journal {
     entries: Ring,
     cost: usize,
-    /// Which of the console's two records is the checkpoint. The other is for the candidate.
-    slot: bool,
+    /// Which of the console's records is the checkpoint. The candidates follow it in rotation.
+    slot: usize,
     /// Whether the checkpoint and the entries add up to the emulator.
     #[serde(skip)]
     is_valid: bool,
     #[serde(skip)]
     is_saved: bool,
     #[serde(skip)]
-    candidate: Option<Candidate>,
+    candidates: VecDeque<Candidate>,
 }
 
-fn checkpoint_key(console: usize, slot: bool) -> Key {
-    CHECKPOINTS.key(2 * console as u64 + u64::from(slot))
+fn checkpoint_key(console: usize, slot: usize) -> Key {
+    CHECKPOINTS.key((console * SLOTS + slot % SLOTS) as u64)
 }
 
 impl Journal {
@@ -131,52 +140,76 @@ impl Journal {
 
     /// Puts the checkpoints that are due. The caller then puts the journal itself.
     pub(super) fn save(&mut self, store: &mut Store, console: usize, emulator: &mut Emulator) {
-        let scrollback = SCROLLBACKS.key(console as u64);
-        let grid = emulator.screen.normal_grid();
-        match self.candidate {
-            _ if !self.is_valid => {
-                if let Some(rows) = grid.take_unsaved_history() {
-                    store.put(scrollback, rows);
-                }
-                store.put(checkpoint_key(console, self.slot), emulator);
-                self.entries.clear();
-                self.cost = 0;
-                self.candidate = None;
-                self.is_valid = true;
+        if self.is_valid {
+            self.promote_candidates(store, console, emulator.screen.normal_grid());
+            self.add_candidate(store, console, emulator);
+        } else {
+            scrollback::save(store, console, emulator.screen.normal_grid());
+            store.put(checkpoint_key(console, self.slot), emulator);
+            for candidate in 1..=self.candidates.len() {
+                store.remove(checkpoint_key(console, self.slot + candidate));
             }
-            Some(candidate) if grid.is_history_after_mark() => {
-                grid.forget_saved_history();
-                store.remove(scrollback);
-                self.slot = !self.slot;
-                self.entries.discard(candidate.len);
-                self.cost -= candidate.cost;
-                self.candidate = None;
-            }
-            None if self.cost >= CANDIDATE_COST => {
-                grid.mark();
-                store.put(checkpoint_key(console, !self.slot), emulator);
-                self.candidate = Some(Candidate {
-                    len: self.entries.len(),
-                    cost: self.cost,
-                });
-            }
-            Some(_) | None => {}
+            self.entries.clear();
+            self.cost = 0;
+            self.candidates.clear();
+            self.is_valid = true;
         }
         store.lend(&mut self.entries);
         self.is_saved = true;
     }
 
+    /// A reset numbers the lines from zero again. That can only put a promotion off, since the
+    /// reset is in the journal, and leaves nothing of the scrollback that a candidate lacks.
+    fn promote_candidates(&mut self, store: &mut Store, console: usize, grid: &mut Grid) {
+        let oldest = grid.oldest_line();
+        while let Some(first) = self
+            .candidates
+            .pop_front_if(|first| first.top_line <= oldest)
+        {
+            scrollback::forget(store, console, grid);
+            store.remove(checkpoint_key(console, self.slot));
+            self.slot = (self.slot + 1) % SLOTS;
+            self.entries.discard(first.len);
+            self.cost -= first.cost;
+            for later in &mut self.candidates {
+                later.len -= first.len;
+                later.cost -= first.cost;
+            }
+        }
+    }
+
+    fn add_candidate(&mut self, store: &mut Store, console: usize, emulator: &mut Emulator) {
+        let last = self.candidates.back();
+        if self.cost < last.map_or(0, |last| last.cost) + CANDIDATE_COST {
+            return;
+        }
+        let top_line = emulator.screen.normal_grid().top_line();
+        // While nothing scrolls, a second one would stand no better chance than the first.
+        if last.is_some_and(|last| last.top_line == top_line) {
+            return;
+        }
+        let (len, cost) = (self.entries.len(), self.cost);
+        self.candidates.push_back(Candidate {
+            top_line,
+            len,
+            cost,
+        });
+        debug_assert!(self.candidates.len() < SLOTS);
+        store.put(
+            checkpoint_key(console, self.slot + self.candidates.len()),
+            emulator,
+        );
+    }
+
     /// Makes the emulator again, for a journal that has just been decoded.
     pub(super) fn replay(&mut self, store: &mut Store, console: usize) -> Option<Emulator> {
         store.reclaim(&mut self.entries)?;
-        if self.entries.len() > MAX_LEN || self.cost > MAX_REPLAY_COST {
+        if self.entries.len() > MAX_LEN || self.cost > MAX_REPLAY_COST || self.slot >= SLOTS {
             return None;
         }
         let emulator = store.get(checkpoint_key(console, self.slot));
         let mut emulator = emulator.filter(Emulator::is_consistent)?;
-        if let Some(rows) = store.get(SCROLLBACKS.key(console as u64)) {
-            emulator.screen.normal_grid().restore_history(rows)?;
-        }
+        scrollback::restore(store, console, emulator.screen.normal_grid())?;
         let entries: [&[u8]; 2] = self.entries.first(self.entries.len()).into();
         let mut rest = &entries.concat()[..];
         while !rest.is_empty() {

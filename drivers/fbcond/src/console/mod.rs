@@ -2,6 +2,7 @@
 
 mod journal;
 mod recovery;
+mod scrollback;
 
 use std::collections::VecDeque;
 

@@ -46,8 +46,12 @@ pub(crate) fn limit_replay(consoles: &mut [Console]) {
 }
 
 impl Console {
+    /// Whether it has had no output since it was saved, and none of its input has come or gone.
+    pub(crate) fn is_untouched(&self) -> bool {
+        self.journal.is_saved() && self.stored.input.is((self.input_bytes, self.input.len()))
+    }
+
     /// Puts what has changed.
-    #[inline]
     pub(crate) fn save(&mut self, store: &mut Store, index: usize) {
         let summary = Summary {
             view: self.view,

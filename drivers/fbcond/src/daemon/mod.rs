@@ -20,7 +20,7 @@ use self::recovery::Counters;
 use self::transcript::Transcript;
 use self::upload::Uploads;
 use crate::display::{Display, NAMES, SYSTEM};
-use crate::saved::{LastSaved, SEAT_EVENTS, console_channel};
+use crate::saved::{LastSaved, console_channel};
 use crate::seat::{Notice, Seat};
 use crate::setup::Setup;
 
@@ -129,18 +129,13 @@ impl<S: Seat> Fbcon<S> {
     fn poll_seat(&mut self, cx: &mut Context, link: Option<Link>) {
         let mut notices = Vec::new();
         self.seat_is_behind = self.seat.poll(cx, link, &mut notices);
-        // The seat cannot give an event twice, so the next daemon must know if one is lost.
-        let events = notices
-            .iter()
-            .filter(|notice| matches!(notice, Notice::Input(_)));
-        self.counters.seat_events += events.count() as u64;
-        cx.store.counter(SEAT_EVENTS).set(self.counters.seat_events);
         self.handle_notices(cx, notices);
     }
 
     fn handle_notices(&mut self, cx: &mut Context, notices: Vec<Notice>) {
         for notice in notices {
             let Instant(now) = cx.now();
+            cx.store.work_on(Some(self.screen_channel()));
             match notice {
                 Notice::Input(event) => self.input.handle(&mut self.display, event, now),
                 Notice::Visible(visible) if visible == self.visible => {}
@@ -155,6 +150,7 @@ impl<S: Seat> Fbcon<S> {
                 }
             }
         }
+        cx.store.work_on(None);
     }
 
     fn announce_size(&mut self) {
@@ -247,7 +243,7 @@ impl<S: Seat> Fbcon<S> {
             return cx.set_alarm(FRAME, Some(Instant(due)));
         }
         let mut notices = Vec::new();
-        cx.store.work_on(Some(self.drawing_channel()));
+        cx.store.work_on(Some(self.screen_channel()));
         let damage = self.display.draw(&mut self.seat);
         cx.store.work_on(None);
         if let Some(damage) = damage {
@@ -276,7 +272,6 @@ impl<S: Seat> Fbcon<S> {
             ("lines_to_log_dropped", self.transcript.dropped()),
             ("fonts_loaded", self.counters.fonts_loaded),
             ("fonts_refused", self.counters.fonts_refused),
-            ("events_lost", self.counters.events_lost),
             ("consoles_reset", self.counters.consoles_reset),
         ];
         let counters = counters.map(|(name, value)| format!("{name} {value}\n"));

@@ -8,7 +8,7 @@ use super::Fbcon;
 use super::line::Line;
 use crate::display::NAMES;
 use crate::font::Font;
-use crate::saved::{DAEMON, FONT_CHANNEL, FONTS, LINES, SEAT_EVENTS, console_channel};
+use crate::saved::{DAEMON, FONT_CHANNEL, FONTS, LINES, console_channel};
 use crate::seat::Seat;
 use crate::setup::{Part, Setup};
 
@@ -17,10 +17,6 @@ pub(super) struct Counters {
     pub(super) messages: u64,
     pub(super) fonts_loaded: u64,
     pub(super) fonts_refused: u64,
-    /// The events that have been read from the seat.
-    pub(super) seat_events: u64,
-    /// Those among them that a daemon had read in the round in which it died.
-    pub(super) events_lost: u64,
     /// The consoles that a restart could not restore.
     pub(super) consoles_reset: u64,
 }
@@ -71,11 +67,6 @@ impl<S: Seat> Fbcon<S> {
         } else if let Some(configure) = configure {
             configure(self);
         }
-        let read = store.counter(SEAT_EVENTS).get();
-        if saved.is_some() {
-            self.counters.events_lost += read.saturating_sub(self.counters.seat_events);
-        }
-        self.counters.seat_events = read;
         self.transcript.restore(store);
     }
 
@@ -100,8 +91,8 @@ impl<S: Seat> Fbcon<S> {
         self.uploads.restore(store);
     }
 
-    /// What a crash while drawing is blamed on: a loaded font first, and then the console.
-    pub(super) fn drawing_channel(&self) -> Channel {
+    /// What a crash on a key or a frame is blamed on: a loaded font first, and then the console.
+    pub(super) fn screen_channel(&self) -> Channel {
         if self.display.font().is_loaded() {
             FONT_CHANNEL
         } else {

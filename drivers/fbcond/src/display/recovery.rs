@@ -47,10 +47,6 @@ impl Summary {
 impl Display {
     /// Puts what has changed, except for the font's files.
     pub(crate) fn save(&mut self, store: &mut Store) {
-        console::limit_replay(&mut self.consoles);
-        for (index, console) in self.consoles.iter_mut().enumerate() {
-            console.save(store, index);
-        }
         let summary = Summary {
             shown: self.shown,
             extent: self.renderer.extent(),
@@ -64,8 +60,16 @@ impl Display {
             frames: self.frames,
             cells_drawn: self.cells_drawn,
         };
-        if self.stored.update(summary) {
+        let is_changed = self.stored.update(summary);
+        if is_changed {
             store.put(DISPLAY, &summary);
+        }
+        console::limit_replay(&mut self.consoles);
+        for (index, console) in self.consoles.iter_mut().enumerate() {
+            // Otherwise only an event can change a hidden console, and the summary counts those.
+            if is_changed || index == self.shown || !console.is_untouched() {
+                console.save(store, index);
+            }
         }
         if std::mem::take(&mut self.is_clipboard_new) {
             store.put(CLIPBOARD, &(&self.mouse.clipboard, self.copied_from));

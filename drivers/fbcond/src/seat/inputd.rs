@@ -5,13 +5,12 @@ use std::os::fd::AsFd;
 use std::time::Duration;
 
 use tty_hardware::{Framebuffer, Monitor, Switches, VirtualTerminal};
-use tty_runtime::{Context, Errno, Instant, Link, io_error};
+use tty_runtime::{Context, Instant, Link, io_error};
 
-use super::{EVENT_SIZE, Notice, Seat, decode_event};
+use super::{Events, Notice, Seat};
 use crate::renderer::{Area, Surface};
 use crate::saved::VIRTUAL_TERMINAL;
 
-const EVENTS_PER_TURN: usize = 64;
 /// While frames are drawn, the driver is asked this often whether the screen's size has changed.
 const MODE_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -19,7 +18,7 @@ pub(crate) struct Inputd {
     /// Whether to take the screen at the start. A restart does not take it again.
     activates: bool,
     terminal: Option<VirtualTerminal>,
-    events: Option<Link>,
+    events: Option<Events>,
     switches: Option<(Switches, Link)>,
     monitor: Option<Monitor>,
     /// What is drawn on while no driver has the screen.
@@ -125,29 +124,26 @@ impl Seat for Inputd {
             }
         };
         self.activates &= cx.store.get::<bool>(VIRTUAL_TERMINAL).is_none();
-        self.events = Some(cx.system.adopt(terminal.events()?).map_err(io_error)?);
+        let link = cx.system.adopt(terminal.events()?).map_err(io_error)?;
+        self.events = Some(Events::new(cx, link, notices)?);
         self.terminal = Some(terminal);
         self.open_display(cx, notices);
         Ok(())
     }
 
     fn owns(&self, link: Link) -> bool {
-        self.events == Some(link) || self.switches.as_ref().is_some_and(|pair| pair.1 == link)
+        self.events.as_ref().map(Events::link) == Some(link)
+            || self.switches.as_ref().is_some_and(|pair| pair.1 == link)
     }
 
     fn poll(&mut self, cx: &mut Context, link: Option<Link>, notices: &mut Vec<Notice>) -> bool {
-        let Some(events) = self.events else {
+        let Some(reader) = &mut self.events else {
             return false;
         };
-        let mut bytes = [[0; EVENT_SIZE]; EVENTS_PER_TURN];
+        let events = reader.link();
         // Before any switch, for these were typed while the terminal was shown.
-        let has_more = match cx.system.read(events, bytes.as_flattened_mut()) {
-            Ok(count) => {
-                let whole = &bytes[..count / EVENT_SIZE];
-                notices.extend(whole.iter().map(decode_event).map(Notice::Input));
-                whole.len() == EVENTS_PER_TURN
-            }
-            Err(Errno::EAGAIN) => false,
+        let has_more = match reader.read(cx, notices) {
+            Ok(has_more) => has_more,
             Err(VirtualTerminal::HANDOFF) => {
                 self.open_display(cx, notices);
                 true

@@ -1,5 +1,6 @@
 //! The screen, keyboard and mouse that the consoles share with whatever else runs.
 
+mod events;
 #[cfg(target_os = "redox")]
 mod inputd;
 
@@ -10,6 +11,7 @@ use tty_hardware::Framebuffer;
 use tty_runtime::{Context, Link};
 
 use crate::renderer::{Area, Surface};
+pub use events::Events;
 #[cfg(target_os = "redox")]
 pub(crate) use inputd::Inputd;
 

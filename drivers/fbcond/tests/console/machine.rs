@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use fbcond::internals::{Area, Display, Fbcon, Font, Image, Notice, Seat, Surface};
+use fbcond::internals::{Area, Display, Events, Fbcon, Font, Image, Notice, Seat, Surface};
 use orbclient::*;
 use tty_line::{Down, Up};
 use tty_runtime::sim::{Sim, World};
@@ -14,7 +14,7 @@ pub const NAMES: [&str; 8] = [
     "console", "ttyc1", "ttyc2", "ttyc3", "ttyc4", "ttyc5", "ttyc6", "ttyc7",
 ];
 pub const LOG: &str = "/scheme/log/console";
-const SEAT: &str = "/scheme/input";
+pub const SEAT: &str = "/scheme/input";
 /// Drawing a pixel of this colour crashes the daemon.
 pub const POISON: u32 = 0x01_02_03;
 pub const MINUTE: Duration = Duration::from_secs(60);
@@ -35,7 +35,7 @@ pub struct Heard {
 /// Stands in for inputd and a display driver.
 pub struct FakeSeat {
     pub image: Image,
-    link: Option<Link>,
+    events: Option<Events>,
     notices: Vec<Notice>,
     pub presented: Vec<Area>,
 }
@@ -51,18 +51,19 @@ impl Surface for FakeSeat {
 }
 
 impl Seat for FakeSeat {
-    fn start(&mut self, cx: &mut Context, _: &mut Vec<Notice>) -> std::io::Result<()> {
-        self.link = cx.system.connect(SEAT, OpenFlags::READ).ok();
+    fn start(&mut self, cx: &mut Context, notices: &mut Vec<Notice>) -> std::io::Result<()> {
+        let link = cx.system.connect(SEAT, OpenFlags::READ).unwrap();
+        self.events = Some(Events::new(cx, link, notices)?);
         Ok(())
     }
 
     fn owns(&self, link: Link) -> bool {
-        self.link == Some(link)
+        self.events.as_ref().map(Events::link) == Some(link)
     }
 
-    fn poll(&mut self, _: &mut Context, _: Option<Link>, notices: &mut Vec<Notice>) -> bool {
+    fn poll(&mut self, cx: &mut Context, _: Option<Link>, notices: &mut Vec<Notice>) -> bool {
         notices.append(&mut self.notices);
-        false
+        self.events.as_mut().unwrap().read(cx, notices).unwrap()
     }
 
     fn present(&mut self, _: &mut Context, damage: Area, _: &mut Vec<Notice>) {
@@ -73,7 +74,7 @@ impl Seat for FakeSeat {
 pub struct Machine {
     pub sim: Sim<Fbcon<FakeSeat>>,
     pub root: Caller,
-    pub keyboard: Handle,
+    keyboard: Handle,
 }
 
 impl Machine {
@@ -87,12 +88,13 @@ impl Machine {
         for path in (0..8).map(path).chain([LOG.into(), SEAT.into()]) {
             world.peer(&path);
         }
+        world.peer(SEAT).is_kernel_queue = true;
         let root = world.spawn_leader(2, 1, 0);
         let make = move || {
             let display = Display::new(width, height, Font::for_screen(640, 480));
             let seat = FakeSeat {
                 image: Image::new(width, height),
-                link: None,
+                events: None,
                 notices: Vec::new(),
                 presented: Vec::new(),
             };

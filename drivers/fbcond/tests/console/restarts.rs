@@ -12,7 +12,7 @@ use tty_runtime::store::Table;
 use tty_runtime::{Handle, OpenFlags};
 
 use crate::generate::{self, psf2};
-use crate::machine::{LOG, MINUTE, Machine};
+use crate::machine::{LOG, MINUTE, Machine, SEAT};
 use crate::support::{installed, seeded};
 use crate::system::{System, USED};
 
@@ -47,6 +47,7 @@ enum Step {
     Print(usize, Vec<u8>),
     /// So many costly sequences, and then so many numbered lines.
     Flood(usize, usize, usize),
+    /// Through the seat, which gives each event only once.
     Chord(&'static [u8]),
     Mouse(i32, i32, bool, bool),
     /// To a file that stays open.
@@ -55,7 +56,7 @@ enum Step {
     Keymap(&'static str),
 }
 
-/// The files of [`Step::Write`], after the one for keys.
+/// The files of [`Step::Write`], after the one for the mouse.
 const FILES: [&str; 3] = ["producer", "log", "3"];
 
 fn step() -> impl Strategy<Value = Step> {
@@ -141,7 +142,11 @@ impl Run {
                 let text: String = (0..lines).map(|line| format!("{line}\r\n")).collect();
                 self.system.print(console, text.as_bytes());
             }
-            Step::Chord(keys) => self.send_events(&chord(keys)),
+            Step::Chord(keys) => {
+                let bytes = chord(keys).into_iter().flat_map(|event| event.to_vec());
+                machine.sim.world.peer(SEAT).to_daemon.extend(bytes);
+                machine.sim.poke(SEAT);
+            }
             Step::Mouse(dx, dy, left, middle) => self.send_events(&[
                 MouseRelativeEvent { dx, dy }.to_event(),
                 ButtonEvent {
@@ -228,28 +233,31 @@ proptest! {
 
 #[test]
 fn the_scrollback_is_whole_after_each_kind_of_checkpoint() {
-    let floods = [
-        (0, 900),
-        (10, 1500),
-        (0, 700),
-        (50, 10),
-        (50, 0),
-        (10, 2100),
-        (0, 5),
-    ];
-    let steps = floods.map(|(costly, lines)| {
-        [
-            (Step::Flood(0, costly, lines), None),
-            (Step::Chord(&[K_Y]), Some(0)),
-        ]
-    });
-    compare(steps.as_flattened());
-    // With no kill between them, so that a candidate lives to become the checkpoint.
-    let mut steps: Vec<_> = steps.map(|[flood, _]| flood).into();
-    for end in [3, 5, 8].into_iter().rev() {
-        steps.insert(end.min(steps.len()), (Step::Chord(&[K_Y]), Some(0)));
-    }
-    compare(&steps);
+    let flood = |costly, lines| (Step::Flood(0, costly, lines), None);
+    let kill = || (Step::Chord(&[K_Y]), Some(0));
+    let reset = (Step::Print(0, b"\x1bc".into()), None);
+    compare(&[
+        // A candidate, which still lacks lines.
+        flood(0, 900),
+        flood(10, 1500),
+        kill(),
+        // A whole checkpoint, and one that adds to it.
+        flood(60, 100),
+        kill(),
+        flood(60, 0),
+        kill(),
+        // Three candidates, of which two are promoted.
+        flood(10, 300),
+        flood(10, 300),
+        flood(10, 1800),
+        kill(),
+        // The pages of a scrollback that has been reset must not come back.
+        flood(60, 0),
+        reset,
+        flood(10, 30),
+        flood(10, 2300),
+        kill(),
+    ]);
 }
 
 #[test]
@@ -352,14 +360,6 @@ fn a_hidden_daemon_stays_hidden_and_logs_each_line_once() {
     machine.sim.advance(Duration::from_secs(2));
     assert_eq!(machine.logged(), "two\nthree\n");
     assert_eq!(machine.sim.daemon().seat().presented, []);
-}
-
-#[test]
-fn events_that_die_with_the_daemon_are_counted() {
-    let mut machine = Machine::new();
-    machine.sim.kill_after(0);
-    type_chord(&mut machine, &[K_A]);
-    assert!(machine.status_has("events_lost 2"));
 }
 
 fn with_text() -> Machine {
