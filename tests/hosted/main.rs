@@ -1,8 +1,9 @@
-//! Hosted mode's stand-in for the kernel: paths, readiness, signals, syslog, and first steps.
+//! Hosted mode's stand-in for the kernel: paths, readiness, signals, syslog, restarts, and first steps.
 
 mod calls;
 mod first_steps;
 mod logging;
+mod restarts;
 mod signals;
 mod ssh;
 #[path = "../support/mod.rs"]

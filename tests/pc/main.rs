@@ -45,6 +45,38 @@ fn keys_run_commands_that_draw_on_two_consoles() {
 }
 
 #[test]
+fn shells_and_the_screen_outlive_all_six_daemons() {
+    let Some(mut machine) = Machine::start(&["--keymap", "de"]) else {
+        return;
+    };
+    let crash_all =
+        "for pair in logd:log ptyd:pty ttyd:tty fbcond:fbcon seriald:serial ps2d:ps2; do
+        crash KILL ${pair%:*} ${pair#*:}; done";
+    let script = [include_str!("../hosted/kill.sh"), crash_all].join("\n");
+    fs::write(machine.file("k"), script).unwrap();
+    fs::write(
+        machine.file("p"),
+        r"kept=yes; printf '\033[48;2;7;2;3m  \033[m\n'",
+    )
+    .unwrap();
+    fs::write(machine.file("r"), "echo $kept >seen").unwrap();
+    // On this layout Shift and 7 is a slash.
+    machine.press("dot spc dot shift-7 p ret");
+    wait_until("two cells", || machine.pixels([7, 2, 3]) > 0);
+    let painted = machine.pixels([7, 2, 3]);
+    machine.press("dot spc dot");
+
+    machine.tty00.run("sh k");
+
+    assert_eq!(machine.status("fbcon", "restarts"), "1");
+    machine.press("alt-f2");
+    wait_until("another console", || machine.pixels([7, 2, 3]) == 0);
+    machine.press("alt-f1 shift-7 r ret");
+    await_file(&machine, "seen", "yes\n");
+    wait_until("the same cells", || machine.pixels([7, 2, 3]) == painted);
+}
+
+#[test]
 fn layouts_locks_and_the_mouse_work_on_the_emulated_devices() {
     let Some(mut machine) = Machine::start(&["--keymap", "de"]) else {
         return;

@@ -21,6 +21,9 @@ fn footprint(count: usize) -> [f64; 4] {
     let flags = OpenFlags::READ_WRITE | OpenFlags::NO_CTTY;
     let (keys, text) = (vec![1; 70_000], vec![b'\n'; 70_000]);
     let mut ptys: Vec<[Handle; 2]> = Vec::with_capacity(count);
+    // The store is counted with the heap.
+    let empty = daemon.saved_size();
+    let stored = |daemon: &Sim<_>| (daemon.saved_size() - empty) as i64;
     let start = Instant::now();
     let idle = measure(|| {
         for number in 0..count {
@@ -38,6 +41,7 @@ fn footprint(count: usize) -> [f64; 4] {
         }
     });
     let opening = start.elapsed().as_secs_f64() * 1e6;
+    let stored_idle = stored(&daemon);
     let filling = measure(|| {
         for &[master, slave] in &ptys {
             daemon.write(root, slave, &text).unwrap();
@@ -47,6 +51,7 @@ fn footprint(count: usize) -> [f64; 4] {
                 .unwrap();
         }
     });
+    let stored_full = stored(&daemon);
     let emptying = measure(|| {
         ptys.iter()
             .for_each(|&[master, _]| assert_eq!(daemon.write(root, master, b"\x03"), Ok(1)));
@@ -54,9 +59,9 @@ fn footprint(count: usize) -> [f64; 4] {
     });
     let full = idle.bytes_current + filling.bytes_current;
     [
-        idle.bytes_current as f64,
-        full as f64,
-        (full + emptying.bytes_current) as f64,
+        (idle.bytes_current + stored_idle) as f64,
+        (full + stored_full) as f64,
+        (full + emptying.bytes_current + stored(&daemon)) as f64,
         opening,
     ]
     .map(|total| total / count as f64)

@@ -47,7 +47,7 @@ impl<D: Device> Terminals<D> {
     pub(crate) fn save(&mut self, store: &mut Store) {
         while let Some(id) = self.changed.pop() {
             let key = TERMINALS.key(id.0 as u64);
-            let Some(terminal) = self.slots.get_mut(id.0) else {
+            let Some(terminal) = &mut self.slots[id.0] else {
                 store.remove(key);
                 continue;
             };
@@ -70,24 +70,22 @@ impl<D: Device> Terminals<D> {
         self.saved_counts = self.counts;
         self.sessions
             .restore(cx.store.get(FOREIGN_SESSIONS).unwrap_or_default());
-        let mut restored = Vec::new();
         for number in cx.store.ids(TERMINALS) {
             let id = Id(number.min(MAX_ID) as usize);
             cx.store.work_on(Some(id.channel()));
             match Terminal::restore(cx, id) {
-                Some(terminal) => restored.push((id.0, Box::new(terminal))),
+                Some(terminal) => self.put(id, terminal),
                 None => {
                     log::error!("terminal {number} could not be restored, and is hung up");
                     cx.store.remove(TERMINALS.key(number));
                 }
             }
         }
-        self.slots = restored.into_iter().collect();
     }
 
     /// Counts a restored file among its terminal's, unless that terminal is lost.
     pub(crate) fn restore_file(&mut self, file: TerminalFile, census: &mut Census) -> Option<()> {
-        let terminal = self.slots.get_mut(file.id.0)?;
+        let terminal = self.slots.get_mut(file.id.0)?.as_mut()?;
         match file.side {
             Side::Near(open) if !terminal.has_issued(open) => return None,
             Side::Near(open) if file.is_original() && terminal.is_live(open) => {

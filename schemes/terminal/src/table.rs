@@ -5,7 +5,6 @@ use std::fmt::Write;
 use libtermios::discipline::Losses;
 use libtermios::process::{Disposition, Processes, Signal};
 use serde::{Deserialize, Serialize};
-use slab::Slab;
 use tty_runtime::{Channel, Context, OpenFlags, Opened};
 
 use crate::file::{Kind, Side, TerminalFile};
@@ -38,8 +37,8 @@ pub(crate) enum Event {
 /// All the terminals of one scheme.
 #[derive(Debug)]
 pub struct Terminals<D> {
-    /// Boxed, so that the table of a daemon that once had many stays small.
-    pub(crate) slots: Slab<Box<Terminal<D>>>,
+    /// By their numbers. Boxed, so that the table of a daemon that once had many stays small.
+    pub(crate) slots: Vec<Option<Box<Terminal<D>>>>,
     pub(crate) sessions: Sessions,
     pub(crate) options: Options,
     /// What has happened in this round.
@@ -63,7 +62,7 @@ pub(crate) struct Counts {
 impl<D: Device> Terminals<D> {
     pub(crate) fn new(options: Options) -> Self {
         Self {
-            slots: Slab::new(),
+            slots: Vec::new(),
             sessions: Sessions::default(),
             options,
             events: Vec::new(),
@@ -73,16 +72,25 @@ impl<D: Device> Terminals<D> {
         }
     }
 
-    /// The number that the next terminal will get.
+    /// The number that the next terminal will get: the lowest that is free.
     pub fn next_id(&self) -> Id {
-        Id(self.slots.vacant_key())
+        let free = self.slots.iter().position(Option::is_none);
+        Id(free.unwrap_or(self.slots.len()))
     }
 
     /// Adds a terminal.
     pub fn insert(&mut self, terminal: Terminal<D>) -> Id {
-        let id = Id(self.slots.insert(Box::new(terminal)));
+        let id = self.next_id();
+        self.put(id, terminal);
         self[id].stat.inode = id.0 as u64 + 1;
         id
+    }
+
+    pub(crate) fn put(&mut self, id: Id, terminal: Terminal<D>) {
+        if self.slots.len() <= id.0 {
+            self.slots.resize_with(id.0 + 1, || None);
+        }
+        self.slots[id.0] = Some(Box::new(terminal));
     }
 
     /// Counts a terminal that a limit has kept from being made.
@@ -101,22 +109,20 @@ impl<D: Device> Terminals<D> {
         self.list_login(cx, id);
         self.events.push((id, Event::Removed));
         cx.set_alarm(id.channel(), None);
-        add(
-            &mut self.counts.past_losses,
-            self.slots.remove(id.0).discipline.losses(),
-        );
+        let losses = self[id].discipline.losses();
+        add(&mut self.counts.past_losses, losses);
+        self.slots[id.0] = None;
     }
 
     /// A terminal, if there is one with this number.
     pub fn get(&self, id: Id) -> Option<&Terminal<D>> {
-        self.slots.get(id.0).map(AsRef::as_ref)
+        self.slots.get(id.0)?.as_deref()
     }
 
     /// Every terminal.
     pub fn iter(&self) -> impl Iterator<Item = (Id, &Terminal<D>)> {
-        self.slots
-            .iter()
-            .map(|(index, terminal)| (Id(index), terminal.as_ref()))
+        let slots = self.slots.iter().enumerate();
+        slots.filter_map(|(index, slot)| Some((Id(index), slot.as_deref()?)))
     }
 
     /// Opens a terminal's far side.
@@ -205,14 +211,14 @@ impl<D> std::ops::Index<Id> for Terminals<D> {
     type Output = Terminal<D>;
 
     fn index(&self, id: Id) -> &Terminal<D> {
-        &self.slots[id.0]
+        self.slots[id.0].as_ref().expect("the terminal exists")
     }
 }
 
 /// Every change to a terminal comes through here, which is how the table knows what to save.
 impl<D> std::ops::IndexMut<Id> for Terminals<D> {
     fn index_mut(&mut self, id: Id) -> &mut Terminal<D> {
-        let terminal = &mut self.slots[id.0];
+        let terminal = self.slots[id.0].as_mut().expect("the terminal exists");
         if !terminal.has_changed {
             terminal.has_changed = true;
             self.changed.push(id);

@@ -34,6 +34,7 @@ impl Lines {
     fn attach(
         &mut self,
         terminals: &mut Terminals<Line>,
+        cx: &mut Context,
         name: &str,
     ) -> Result<Opened<File>, Errno> {
         let well_formed = name
@@ -62,6 +63,7 @@ impl Lines {
             }
         };
         terminals[id].device.attach()?;
+        terminals.update(cx, id);
         Ok(terminals.open_far_side(id, OpenFlags::READ_WRITE))
     }
 
@@ -92,7 +94,7 @@ impl Scheme for Lines {
         if let Some(name) = path.strip_prefix("line/") {
             let allowed = caller.user.is_root() && flags.contains(OpenFlags::READ_WRITE);
             return if allowed {
-                self.attach(terminals, name)
+                self.attach(terminals, cx, name)
             } else {
                 Err(Errno::EACCES)
             };

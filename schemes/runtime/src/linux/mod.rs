@@ -16,7 +16,7 @@ use std::path::PathBuf;
 pub use std::thread::sleep;
 
 pub use file::SchemeFile;
-pub(crate) use scheme::{Scheme, create_memory, set_process_name};
+pub(crate) use scheme::{Scheme, create_memory, discard_memory, set_process_name};
 pub(crate) use serve::serve;
 
 use crate::User;

@@ -5,7 +5,7 @@ use std::io;
 use std::os::fd::OwnedFd;
 use std::os::unix::net::{UnixListener, UnixStream};
 
-use rustix::fs::{MemfdFlags, ftruncate, memfd_create};
+use rustix::fs::{FallocateFlags, MemfdFlags, fallocate, ftruncate, memfd_create};
 use rustix::process::{self, DumpableBehavior, PidfdFlags};
 
 use crate::Service;
@@ -55,6 +55,11 @@ pub(crate) fn create_memory() -> io::Result<Memory> {
     let fd = memfd_create("ttysuite", MemfdFlags::CLOEXEC)?;
     ftruncate(&fd, SIZE as u64)?;
     Ok(Memory::new(fd))
+}
+
+pub(crate) fn discard_memory(memory: &OwnedFd, offset: usize, len: usize) -> io::Result<()> {
+    let flags = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
+    Ok(fallocate(memory, flags, offset as u64, len as u64)?)
 }
 
 /// Sets the name that `ps` and `pkill` go by. Linux keeps its first 15 bytes.

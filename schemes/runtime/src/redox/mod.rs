@@ -17,7 +17,7 @@ mod system;
 
 pub use file::SchemeFile;
 pub(crate) use processes::set_process_name;
-pub(crate) use scheme::{Scheme, create_memory};
+pub(crate) use scheme::{Scheme, create_memory, discard_memory};
 pub(crate) use serve::serve;
 pub use sleep::sleep;
 

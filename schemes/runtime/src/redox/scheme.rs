@@ -12,6 +12,7 @@
 
 use std::io;
 use std::ops::Range;
+use std::os::fd::OwnedFd;
 
 use libredox::Fd;
 use libredox::flag::{O_CLOEXEC, O_RDWR};
@@ -177,4 +178,8 @@ fn create_anchored(blocks: bool) -> io::Result<(Socket, Fd)> {
 pub(crate) fn create_memory() -> io::Result<Memory> {
     let fd = Space::zeroed(SIZE).map_err(|error| failed("get memory for the state", error))?;
     Ok(Memory::new(fd))
+}
+
+pub(crate) fn discard_memory(memory: &OwnedFd, offset: usize, len: usize) -> io::Result<()> {
+    super::space::map_zeros(memory, offset..offset + len)
 }

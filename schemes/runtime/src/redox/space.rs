@@ -22,6 +22,20 @@ pub(super) fn own_thread() -> io::Result<Fd> {
     Ok(Fd::new(call::dup(redox_cur_thrfd_v0(), b"open_via_dup")?))
 }
 
+fn command<const N: usize>(space: &impl AsRawFd, words: [usize; N]) -> io::Result<()> {
+    let bytes = words.map(usize::to_ne_bytes);
+    call::write(space.as_raw_fd() as usize, bytes.as_flattened())?;
+    Ok(())
+}
+
+/// Puts zeros in place of what a [zeroed](Space::zeroed) address space has at these addresses.
+pub(super) fn map_zeros(space: &OwnedFd, addresses: Range<usize>) -> io::Result<()> {
+    let access = MapFlags::PROT_READ | MapFlags::PROT_WRITE;
+    let flags = (access | MapFlags::MAP_PRIVATE | MapFlags::MAP_FIXED).bits();
+    let (anonymous, start, len) = (usize::MAX, addresses.start, addresses.len());
+    command(space, [ADDRSPACE_OP_MMAP, anonymous, 0, start, len, flags])
+}
+
 /// One mapping in an address space.
 pub(super) struct Grant {
     pub(super) addresses: Range<usize>,
@@ -44,27 +58,12 @@ impl Space {
         self.0.as_raw_fd() as usize
     }
 
-    fn command<const N: usize>(&self, words: [usize; N]) -> io::Result<()> {
-        call::write(self.raw(), words.map(usize::to_ne_bytes).as_flattened())?;
-        Ok(())
-    }
-
     /// An address space that no process runs in, with so many zeros from address 0 on. Unlike
     /// shared anonymous memory, it stays shared in the pages that are first used after a fork.
     pub(super) fn zeroed(size: usize) -> io::Result<OwnedFd> {
-        let space = Self(super::own(call::dup(Self::own()?.raw(), b"empty")?).into());
-        let access = MapFlags::PROT_READ | MapFlags::PROT_WRITE;
-        let flags = access | MapFlags::MAP_PRIVATE | MapFlags::MAP_FIXED_NOREPLACE;
-        let (anonymous, offset, address) = (usize::MAX, 0, 0);
-        space.command([
-            ADDRSPACE_OP_MMAP,
-            anonymous,
-            offset,
-            address,
-            size,
-            flags.bits(),
-        ])?;
-        Ok(space.0.into())
+        let space = super::own(call::dup(Self::own()?.raw(), b"empty")?);
+        map_zeros(&space, 0..size)?;
+        Ok(space)
     }
 
     /// Makes this the address space of a thread that will never run again.
@@ -117,7 +116,10 @@ impl Space {
 
     /// Unmaps a part of an address space in which nothing runs.
     pub(super) fn unmap(&self, addresses: Range<usize>) -> io::Result<()> {
-        self.command([ADDRSPACE_OP_MUNMAP, addresses.start, addresses.len()])
+        command(
+            &self.0,
+            [ADDRSPACE_OP_MUNMAP, addresses.start, addresses.len()],
+        )
     }
 
     /// Maps a buffer of this address space into ours, at the same address if that is free.

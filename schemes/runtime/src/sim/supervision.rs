@@ -90,6 +90,11 @@ impl<D: Daemon> Sim<D> {
         self.supervisor.restarts
     }
 
+    /// How much memory the store takes up, besides the daemon's heap.
+    pub fn saved_size(&self) -> usize {
+        self.supervisor.memory.resident()
+    }
+
     /// The contents of every saved record, in the order of their keys, to measure or to damage.
     pub fn saved_records(&mut self) -> BTreeMap<Key, &mut [u8]> {
         self.server.services.store.records().collect()

@@ -12,6 +12,10 @@ use super::memory::{Memory, PAGE, Span};
 /// Mapping memory is slow on Redox, and so is unmapping it, even where it was never used.
 const CHUNK_SIZE: usize = 1 << 20;
 const MIN_BLOCK_SIZE: usize = 64;
+/// Of the unused rings' blocks of one size, so many keep their pages. The rest give them back.
+const MAX_SPARE_BLOCKS: usize = 2;
+/// A smaller block is not worth the system calls.
+const MIN_DISCARDED_SIZE: usize = 16 * 1024;
 
 /// What a block is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,6 +65,8 @@ impl Class {
 struct Pool {
     /// Blocks that have been used before. The last is the likeliest to be in the cache.
     free: Vec<Span>,
+    /// Those whose pages have been given back.
+    discarded: Vec<Span>,
     /// The part of the newest chunk that has never been used.
     fresh: Option<Span>,
 }
@@ -127,7 +133,11 @@ impl Blocks {
 
     #[cold]
     fn allocate_fresh(&mut self, class: Class) -> Option<Span> {
-        let fresh = self.pools.entry(class).or_default().fresh.as_mut();
+        let pool = self.pools.entry(class).or_default();
+        if let Some(block) = pool.discarded.pop() {
+            return Some(block);
+        }
+        let fresh = pool.fresh.as_mut();
         if let Some(block) = fresh.and_then(|fresh| fresh.split_off_front(class.size())) {
             return Some(block);
         }
@@ -145,5 +155,17 @@ impl Blocks {
     pub(super) fn free(&mut self, kind: Kind, block: Span) {
         let class = Class::new(kind, block.bytes().len());
         self.pools.entry(class).or_default().free.push(block);
+    }
+
+    /// The same for a block that a ring has used, so that a burst's memory is not held for ever.
+    pub(super) fn free_used_ring(&mut self, mut block: Span) {
+        let size = block.bytes().len();
+        let pool = self.pools.entry(Class::new(Kind::Ring, size)).or_default();
+        if size >= MIN_DISCARDED_SIZE && pool.free.len() >= MAX_SPARE_BLOCKS {
+            self.memory.discard(&mut block);
+            pool.discarded.push(block);
+        } else {
+            pool.free.push(block);
+        }
     }
 }

@@ -9,6 +9,7 @@ use std::sync::atomic::AtomicU64;
 /// The size of the whole. Only the pages that have been used take up memory.
 pub(crate) const SIZE: usize = 2 << 30;
 pub(crate) const PAGE: usize = 4096;
+const ACCESS: libc::c_int = libc::PROT_READ | libc::PROT_WRITE;
 
 /// Memory that lasts as long as some process holds its descriptor. It has no name, so only the
 /// supervisor and its daemons can reach it.
@@ -26,14 +27,13 @@ impl Memory {
         if offset.checked_add(len).is_none_or(|end| end > SIZE) {
             return Err(io::ErrorKind::OutOfMemory.into());
         }
-        let access = libc::PROT_READ | libc::PROT_WRITE;
         let (fd, place) = (self.0.as_raw_fd(), offset as libc::off_t);
         // SAFETY: the system chooses the address, so the mapping overlaps nothing of ours.
         let start = unsafe {
             libc::mmap(
                 std::ptr::null_mut(),
                 len,
-                access,
+                ACCESS,
                 libc::MAP_SHARED,
                 fd,
                 place,
@@ -49,6 +49,26 @@ impl Memory {
             len,
             place: offset,
         })
+    }
+
+    /// Gives the pages of an unused span back to the system. They then read as zeros.
+    pub(super) fn discard(&self, span: &mut Span) {
+        let is_pages = span.place.is_multiple_of(PAGE) && span.len.is_multiple_of(PAGE);
+        if is_pages && crate::platform::discard_memory(&self.0, span.place, span.len).is_ok() {
+            let flags = libc::MAP_SHARED | libc::MAP_FIXED;
+            let (fd, place) = (self.0.as_raw_fd(), span.place as libc::off_t);
+            // SAFETY: this replaces the span's own pages, which on Redox we would otherwise keep.
+            let start =
+                unsafe { libc::mmap(span.start.cast(), span.len, ACCESS, flags, fd, place) };
+            // What we wrote to the old pages would reach no later daemon.
+            assert_ne!(start, libc::MAP_FAILED, "cannot map the store again");
+        }
+    }
+
+    /// How many bytes of it take up memory.
+    #[cfg(feature = "sim")]
+    pub(crate) fn resident(&self) -> usize {
+        rustix::fs::fstat(&*self.0).map_or(0, |stat| stat.st_blocks as usize * 512)
     }
 }
 

@@ -360,8 +360,11 @@ impl Store {
         }
         if self.lender.has_returns() {
             for block in self.lender.take_returns() {
-                self.blocks.free(Kind::Ring, block);
+                self.blocks.free_used_ring(block);
             }
+        }
+        while let Some((_, block)) = self.lender.unclaimed.pop_last() {
+            self.blocks.free(Kind::Ring, block);
         }
         while let Some(key) = self.forgotten_fds.pop() {
             (self.deposit)(key, None);

@@ -67,16 +67,14 @@ impl Lender {
 
     #[inline]
     pub(super) fn has_returns(&self) -> bool {
-        !self.unclaimed.is_empty() || self.returns.has_any.load(Ordering::Acquire)
+        self.returns.has_any.load(Ordering::Acquire)
     }
 
-    /// Takes the blocks that no ring has.
+    /// Takes the blocks that rings have given up.
     pub(super) fn take_returns(&mut self) -> Vec<Span> {
         let blocks = self.returns.blocks.lock();
         let mut blocks = blocks.unwrap_or_else(PoisonError::into_inner);
         self.returns.has_any.store(false, Ordering::Release);
-        // Last first, so that the blocks at the start of a chunk are used again first.
-        let unclaimed = std::mem::take(&mut self.unclaimed).into_values().rev();
-        unclaimed.chain(blocks.drain(..)).collect()
+        std::mem::take(&mut blocks)
     }
 }

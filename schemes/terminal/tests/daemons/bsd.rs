@@ -191,7 +191,7 @@ fn flush_takes_either_queue_or_both_and_fionread_counts() {
 #[test]
 fn tiocsti_is_for_root_and_if_allowed_for_ones_own_terminal() {
     for allow_inject in [false, true] {
-        let mut daemon = start(ptyd::Ptys::default(), Options { allow_inject });
+        let mut daemon = start(ptyd::Ptys::default, Options { allow_inject });
         let pty = Pty::open(&mut daemon, ANN);
         assert_eq!(
             daemon.command(ANN, pty.slave, Command::Inject(b'x')),

@@ -78,21 +78,42 @@ fn a_pty_takes_4_kib_when_idle_and_256_kib_when_full() {
     daemon.close(first.slave);
     let mut pty = first;
     let fresh = measure(|| pty = Pty::open(&mut daemon, ANN)).bytes_current;
+    let stored = daemon.saved_size();
     let filled = measure(|| {
         daemon.write(ANN, pty.slave, &text).unwrap();
         let taken = daemon.write(ANN, pty.master, &keys).unwrap();
         daemon.wait(1000);
         daemon.write(ANN, pty.master, &keys[taken..]).unwrap();
     });
+    let stored = (daemon.saved_size() - stored) as i64;
     let emptied = measure(|| {
         daemon.put(pty.master, "\x03");
         daemon.wait(3000);
     });
     let full = fresh + filled.bytes_current;
-    assert!((190 << 10..=256 << 10).contains(&full), "{full}");
+    assert!(
+        (190 << 10..=256 << 10).contains(&(full + stored)),
+        "{full} {stored}"
+    );
     assert!(
         fresh.max(full + emptied.bytes_current) <= 4 << 10,
         "{fresh} {emptied:?}"
     );
     assert_eq!(daemon.next_deadline(), None);
+}
+
+#[test]
+fn the_store_gives_back_what_a_burst_took() {
+    let mut daemon = ptyd();
+    let ptys: Vec<_> = (0..100).map(|_| Pty::open(&mut daemon, ANN)).collect();
+    let idle = daemon.saved_size();
+    for pty in &ptys {
+        daemon.write(ANN, pty.slave, &[b'x'; 60_000]).unwrap();
+    }
+    assert!(daemon.saved_size() - idle > 100 * 60_000);
+    for pty in &ptys {
+        assert_eq!(daemon.take(pty.master).unwrap().len(), 60_000);
+    }
+    daemon.wait(3000);
+    assert!(daemon.saved_size() - idle < 3 * 60_000);
 }

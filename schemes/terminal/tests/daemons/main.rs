@@ -9,6 +9,7 @@ mod limits;
 mod lines;
 mod ptys;
 mod relays;
+mod restarts;
 mod simulation;
 mod stock;
 mod support;

@@ -42,9 +42,14 @@ pub fn world() -> World {
 }
 
 /// A daemon for which `ported` is named by `--status-byte`.
-pub fn start<S: Scheme>(scheme: S, options: Options) -> Daemon<S> {
-    let daemon = Stock::new(TerminalDaemon::new(scheme, options), vec!["ported".into()]);
-    Sim::new(S::NAME, daemon, world())
+pub fn start<S: Scheme + 'static>(scheme: fn() -> S, options: Options) -> Daemon<S> {
+    let make = move || {
+        Stock::new(
+            TerminalDaemon::new(scheme(), options),
+            vec!["ported".into()],
+        )
+    };
+    Sim::supervised(S::NAME, make, world())
 }
 
 /// A ptyd on a system like Redox.
@@ -67,11 +72,11 @@ pub fn setsid(world: &mut World, caller: Caller) {
 }
 
 pub fn ptyd() -> Ptyd {
-    start(ptyd::Ptys::default(), Options::default())
+    start(ptyd::Ptys::default, Options::default())
 }
 
 pub fn ttyd() -> Ttyd {
-    start(ttyd::Lines::new(User::ROOT), Options::default())
+    start(|| ttyd::Lines::new(User::ROOT), Options::default())
 }
 
 pub fn to_group(group: u32, signal: Signal) -> (Target, Signal) {

@@ -87,6 +87,13 @@ impl Line {
         }
     }
 
+    /// Whether `text` is among the unread output. It neither waits nor consumes anything.
+    pub fn has_sent(&mut self, text: &str) -> bool {
+        self.unread.extend(self.incoming.try_iter().flatten());
+        let mut parts = self.unread.windows(text.len());
+        parts.any(|part| part == text.as_bytes())
+    }
+
     /// Waits for `count` bytes and returns them.
     pub fn read(&mut self, count: usize) -> Result<Vec<u8>> {
         let deadline = Instant::now() + self.timeout;

@@ -2,10 +2,10 @@
 
 use std::time::Instant;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 
 use super::{Lab, Scenario};
-use crate::redox::guest::{Guest, Port};
+use crate::redox::guest::{Guest, Line, Port};
 use crate::redox::image::Image;
 
 pub(super) const SCENARIOS: &[Scenario] = &[
@@ -17,7 +17,6 @@ pub(super) const SCENARIOS: &[Scenario] = &[
     Scenario::new("daemons/kernel", |lab| check(lab, "kernel")),
     Scenario::new("daemons/limits", |lab| check(lab, "limits")),
     Scenario::new("daemons/cycles", |lab| check(lab, "cycles")),
-    Scenario::new("daemons/crash", crash),
     Scenario::new("daemons/soak", soak),
 ];
 
@@ -26,7 +25,7 @@ const PACKAGES: [&str; 7] = ["logd", "ptyd", "ttyd", "fbcond", "seriald", "ps2d"
 const MEMORY: u32 = 512;
 
 /// Boots and runs `script`, whose output reaches COM1 through none of the daemons.
-fn start(lab: &Lab, script: &str) -> Result<Guest> {
+pub(super) fn start(lab: &Lab, script: &str) -> Result<Guest> {
     let mut image = Image::with(lab.parts, &PACKAGES)?;
     let redirect = "exec >/scheme/debug/no-preserve 2>&1";
     image.file("/etc/checks", format!("{redirect}\n{script}\n"));
@@ -41,7 +40,7 @@ fn start(lab: &Lab, script: &str) -> Result<Guest> {
 }
 
 /// Shows the figures that the checks print, and fails if one of them did.
-fn verdict(guest: &mut Guest) -> Result<()> {
+pub(super) fn verdict(guest: &mut Guest) -> Result<()> {
     let (failed, output) = guest.com1.expect_any(&["checks passed", "checks failed"])?;
     ensure!(failed == 0, "\n{output}");
     for figure in output.lines().filter(|line| line.starts_with("       ")) {
@@ -50,45 +49,47 @@ fn verdict(guest: &mut Guest) -> Result<()> {
     Ok(())
 }
 
-fn check(lab: &Lab, topics: &str) -> Result<()> {
+pub(super) fn check(lab: &Lab, topics: &str) -> Result<()> {
     verdict(&mut start(lab, &format!("tty-checks {topics}"))?)
 }
 
-fn crash(lab: &Lab) -> Result<()> {
-    let mut guest = start(lab, "tty-checks crash")?;
-    guest.com1.expect("waiting for a key")?;
-    // The new ps2d may still be resetting the keyboard.
-    crate::redox::guest::wait_until("a key to arrive", || {
-        guest.press("k")?;
-        let timeout = std::mem::replace(&mut guest.com1.timeout, lab.timeout / 60);
-        let done = guest.com1.expect("ps2d is killed").ok();
-        guest.com1.timeout = timeout;
-        Ok(done)
-    })?;
-    verdict(&mut guest)?;
-    let wire = guest.line(Port::Com3)?;
-    wire.expect("seriald is back")?;
-    wire.expect("ttyd is back").map(drop)
+/// The guest keeps the ptys, a console and the log busy, and sends back all that we send on COM3.
+/// It ends when it is told on COM1 how many keys we have typed. `beside` is a command that starts
+/// with it.
+pub(super) fn start_soak(lab: &Lab, beside: &str) -> Result<Guest> {
+    let script =
+        format!("tty-checks echo /scheme/tty/tty02 &\n{beside}\ntty-checks soak /scheme/tty/tty00");
+    let mut guest = start(lab, &script)?;
+    guest.com1.expect("soaking")?;
+    guest.line(Port::Com3)?.expect("echoing")?;
+    Ok(guest)
 }
 
-/// The guest keeps the ptys and the console busy, and sends back all that we send on COM3.
+/// Sends the bytes that follow the first `done`, checks what comes back, and returns their number.
+pub(super) fn exchange_burst(wire: &mut Line, done: usize) -> Result<usize> {
+    // Every value, in an order that never repeats within a run.
+    let mix = |index: usize| (index.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 56) as u8;
+    let burst: Vec<u8> = (done..done + 1000).map(mix).collect();
+    wire.send(&burst)?;
+    let back = wire.read(burst.len())?;
+    if let Some(index) = (0..burst.len()).find(|&index| back[index] != burst[index]) {
+        let near = index.saturating_sub(2)..burst.len().min(index + 6);
+        let (sent, back) = (&burst[near.clone()], &back[near]);
+        bail!(
+            "the serial line differs after {} bytes: {back:?} for {sent:?}",
+            done + index
+        );
+    }
+    Ok(burst.len())
+}
+
 fn soak(lab: &Lab) -> Result<()> {
-    let script = "tty-checks echo /scheme/tty/tty02 &\ntty-checks soak /scheme/tty/tty00";
-    let mut guest = start(lab, script)?;
-    guest.com1.expect("soaking")?;
-    let wire = guest.line(Port::Com3)?;
-    wire.expect("echoing")?;
-    let (start, mut total) = (Instant::now(), 0_usize);
+    let mut guest = start_soak(lab, "")?;
+    let (start, mut total) = (Instant::now(), 0);
     while total == 0 || start.elapsed() < lab.soak {
-        // Every value, in an order that never repeats within a run.
-        let mix = |index: usize| (index.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 56) as u8;
-        let burst: Vec<u8> = (total..total + 1000).map(mix).collect();
-        wire.send(&burst)?;
-        let back = wire.read(burst.len())?;
-        ensure!(back == burst, "the serial line differs after {total} bytes");
-        total += burst.len();
+        total += exchange_burst(guest.line(Port::Com3)?, total)?;
     }
     println!("       {total} bytes each way on the serial line");
-    guest.com1.send("\r")?;
+    guest.com1.send("0\r")?;
     verdict(&mut guest)
 }

@@ -181,7 +181,7 @@ fn keymap(lab: &Lab) -> Result<()> {
     await_text(&mut guest, "/scheme/ps2/status", "keyboard.unknown 0")
 }
 
-/// A console's shell outlives both of its drivers.
+/// A console's shell outlives both of its drivers, when they are stopped and started by hand.
 fn restart(lab: &Lab) -> Result<()> {
     let mut guest = boot(lab)?;
     guest.type_text("red=204; dash /paint 201\n")?;
@@ -196,7 +196,7 @@ fn restart(lab: &Lab) -> Result<()> {
         let status = format!("cat /scheme/{scheme}/status >/dev/null 2>&1");
         guest
             .com1
-            .run(&format!("kill -9 {pid}; while {status}; do :; done"))?;
+            .run(&format!("kill {pid}; while {status}; do :; done"))?;
         guest
             .com1
             .run(&format!("{screen} {program} & until {status}; do :; done"))?;

@@ -2,6 +2,7 @@
 
 use anyhow::{Result, ensure};
 
+use super::serial::pid_of;
 use super::{Lab, Scenario};
 use crate::redox::guest::{Guest, Line, wait_until};
 use crate::redox::image::Image;
@@ -85,9 +86,8 @@ fn reset_and_crash(lab: &Lab) -> Result<()> {
 
     shell.run("echo before the crash >/scheme/log/probe")?;
     await_saved(shell)?;
-    let own = shell.run("cat /scheme/proc/ps | grep bin/logd")?;
-    let pid = own.split_whitespace().next().unwrap_or_default();
-    shell.run(&format!("seq 3000 >/scheme/log/flood; kill -9 {pid}"))?;
+    let pid = pid_of(shell, "logd")?;
+    shell.run(&format!("seq 3000 >/scheme/log/flood; kill {pid}"))?;
     wait_until("dmesg to fail", || {
         Ok((shell.status("dmesg --status")?.0 == 1).then_some(()))
     })?;
@@ -169,13 +169,17 @@ fn takeover(lab: &Lab) -> Result<()> {
         );
     }
 
-    // A new logd finds the stock one again.
-    let own = shell.run("grep ttysuite/logd /scheme/proc/ps")?;
-    let pid = own.split_whitespace().next().unwrap_or_default();
+    // The daemon that the supervisor starts goes on listening to the stock one.
+    let pid = pid_of(shell, "logd")?;
+    shell.run(&format!("kill -9 {pid}"))?;
+    exercise(shell, "two")?;
+
+    // One that is started by hand finds it again.
+    let pid = pid_of(shell, "logd")?;
     let answers = "cat /scheme/log/status >/dev/null 2>&1";
-    shell.run(&format!("kill -9 {pid}; while {answers}; do :; done"))?;
+    shell.run(&format!("kill {pid}; while {answers}; do :; done"))?;
     shell.run(&format!(
         "logd --serial-level off & until {answers}; do :; done"
     ))?;
-    exercise(shell, "two")
+    exercise(shell, "three")
 }

@@ -134,7 +134,7 @@ fn consoles(lab: &Lab) -> Result<()> {
     Ok(())
 }
 
-fn await_setting(guest: &mut Guest, line: &str, text: &str) -> Result<()> {
+pub(super) fn await_setting(guest: &mut Guest, line: &str, text: &str) -> Result<()> {
     let outcome = wait_until(&format!("`{text}` on {line}"), || {
         let (_, settings) = guest
             .com1

@@ -7,6 +7,7 @@ mod keyboard;
 mod log;
 mod login;
 mod ports;
+mod restarts;
 mod serial;
 mod shipped;
 mod stock;
@@ -38,6 +39,7 @@ const TOPICS: &[&[Scenario]] = &[
     shipped::SCENARIOS,
     stock_programs::SCENARIOS,
     daemons::SCENARIOS,
+    restarts::SCENARIOS,
 ];
 
 /// One test, which boots its own machines.

@@ -50,10 +50,13 @@ fn await_irq(line: &mut Line, name: &str, irq: &str) -> Result<()> {
 /// The process of a running daemon.
 pub(super) fn pid_of(line: &mut Line, program: &str) -> Result<u32> {
     let row = line.run(&format!("grep {program} /scheme/proc/ps"))?;
-    let pid = row
-        .lines()
-        .filter(|line| !line.contains("-sweeper"))
-        .find_map(|line| line.split_whitespace().next()?.parse().ok());
+    let rows = || {
+        row.lines()
+            .map(|row| row.split_whitespace().collect::<Vec<_>>())
+    };
+    // A stock daemon of the same name is listed by its path.
+    let own = rows().find(|words| words.last() == Some(&program));
+    let pid = own.and_then(|words| words[0].parse().ok());
     pid.with_context(|| format!("no pid in {row:?}"))
 }
 
@@ -104,6 +107,7 @@ fn megabyte(lab: &Lab) -> Result<()> {
     Ok(())
 }
 
+/// By hand, after SIGTERM.
 fn restart(lab: &Lab) -> Result<()> {
     let mut guest = boot(lab)?;
     let pid = pid_of(&mut guest.com1, "seriald")?;
@@ -112,7 +116,7 @@ fn restart(lab: &Lab) -> Result<()> {
     }
     // This shell's own line goes too, and ttyd holds its output meanwhile.
     let command = format!(
-        "kill -9 {pid}; while cat /scheme/serial/status >/dev/null 2>&1; do :; done; seriald & echo back'!'\r"
+        "kill {pid}; while cat /scheme/serial/status >/dev/null 2>&1; do :; done; seriald & echo back'!'\r"
     );
     guest.com1.send(command)?;
     guest.com1.expect("back!")?;

@@ -5,14 +5,15 @@ use std::time::Duration;
 use fastrand::Rng;
 use libtermios::Termios;
 use libtermios::control::{Command, ModemLines, Verb};
+use libtermios::process::{Signal, Target};
 use libtermios::{Baud, WindowSize};
 use tty_line::{Description, Fault, Up};
-use tty_runtime::message::{Operation, Request};
+use tty_runtime::message::{Operation, Reply, Request};
 use tty_runtime::sim::Ticket;
-use tty_runtime::{Handle, OpenFlags, Ready};
+use tty_runtime::{Errno, Handle, OpenFlags, Ready};
 use tty_terminal::Scheme;
 
-use super::{Crowd, for_each_seed, wind_up};
+use super::{Crowd, Killer, for_a_few_seeds, for_each_seed, wind_up};
 use crate::support::*;
 
 fn bytes(rng: &mut Rng, count: usize) -> Vec<u8> {
@@ -53,6 +54,11 @@ fn frame(rng: &mut Rng) -> Vec<u8> {
             ..WindowSize::default()
         }),
         Up::Sent(rng.u32(..)),
+        Up::Resumable,
+        Up::Resume {
+            written: rng.u64(..50),
+            read: rng.u64(..50),
+        },
     ];
     frames[rng.usize(..frames.len())].encode(&mut encoded);
     encoded
@@ -92,12 +98,30 @@ fn operation(rng: &mut Rng, crowd: &Crowd) -> Operation {
     }
 }
 
-fn run<S: Scheme>(rng: &mut Rng, mut daemon: Daemon<S>, paths: &[&str]) {
+/// What clients and processes see of one step.
+#[derive(Debug, PartialEq)]
+struct Outcome {
+    /// A handle's number is left out, since a restart may skip one.
+    replies: Vec<(Ticket, Result<Reply, Errno>)>,
+    /// Each once, since a round that is made again sends its signals again.
+    signals: Vec<(Target, Signal)>,
+}
+
+/// Processes come and go only if `stirs`.
+fn run<S: Scheme>(
+    rng: &mut Rng,
+    mut daemon: Daemon<S>,
+    paths: &[&str],
+    stirs: bool,
+    mut killer: Killer,
+) -> Vec<Outcome> {
+    let mut outcomes = Vec::new();
     daemon.world.like_redox = rng.bool();
     let (mut crowd, mut handles) = (Crowd::new(), Vec::new());
     // Each with whether its answer is a handle.
     let mut calls: Vec<(Ticket, bool)> = Vec::new();
     for _ in 0..3000 {
+        killer.strike_at_random(&mut daemon);
         let caller = crowd.anyone(rng);
         match rng.u8(..30) {
             0..=2 if handles.len() < 12 => {
@@ -108,7 +132,7 @@ fn run<S: Scheme>(rng: &mut Rng, mut daemon: Daemon<S>, paths: &[&str]) {
                 daemon.close(handles.swap_remove(rng.usize(..handles.len())))
             }
             4 | 5 if !calls.is_empty() => daemon.cancel(calls[rng.usize(..calls.len())].0),
-            6 => crowd.stir(rng, &mut daemon),
+            6 if stirs || crowd.living.len() == 2 => crowd.stir(rng, &mut daemon),
             7 => daemon.advance(Duration::from_millis(1 << rng.u8(..16))),
             _ if !handles.is_empty() => {
                 let operation = operation(rng, &crowd);
@@ -118,17 +142,24 @@ fn run<S: Scheme>(rng: &mut Rng, mut daemon: Daemon<S>, paths: &[&str]) {
             }
             _ => {}
         }
+        let mut replies = Vec::new();
         calls.retain(|&(call, makes_handle)| {
-            let reply = daemon.reply(call);
-            handles.extend(
-                reply
-                    .iter()
-                    .flatten()
-                    .filter(|_| makes_handle)
-                    .map(|reply| Handle(reply.value)),
-            );
-            reply.is_none()
+            let Some(mut reply) = daemon.reply(call) else {
+                return true;
+            };
+            if let (Ok(reply), true) = (&mut reply, makes_handle) {
+                handles.push(Handle(std::mem::take(&mut reply.value)));
+            }
+            replies.push((call, reply));
+            false
         });
+        let mut signals = Vec::new();
+        for signal in daemon.world.take_signals() {
+            if !signals.contains(&signal) {
+                signals.push(signal);
+            }
+        }
+        outcomes.push(Outcome { replies, signals });
         assert_eq!(daemon.load().1, calls.len());
     }
     for &(open, _) in calls.iter().filter(|&&(_, makes_handle)| makes_handle) {
@@ -139,20 +170,51 @@ fn run<S: Scheme>(rng: &mut Rng, mut daemon: Daemon<S>, paths: &[&str]) {
         handles,
         calls.into_iter().map(|(call, _)| call),
     );
+    killer.check(&daemon);
+    outcomes
+}
+
+/// In both lists, the last two paths lead to files whose contents tell of a restart.
+const PTYD_PATHS: &[&str] = &[
+    "ptmx", "0", "0", "1", "ptyp0", "ttyp0", "ttyp0", "self", "", "status", "sessions",
+];
+const TTYD_PATHS: &[&str] = &[
+    "line/a", "line/a", "a", "a", "a", "line/b", "b", "self", "", "status", "status",
+];
+
+fn answers_each_request_once<S: Scheme>(start: fn() -> Daemon<S>, paths: &[&str]) {
+    for_each_seed(|rng| drop(run(rng, start(), paths, true, Killer::NONE)));
+    for_a_few_seeds(|rng| drop(run(rng, start(), paths, true, Killer::new(rng))));
+}
+
+/// No process exits here, since a restart may change how soon that is noticed.
+fn kills_change_nothing<S: Scheme>(start: fn() -> Daemon<S>, paths: &[&str]) {
+    let paths = &paths[..paths.len() - 2];
+    for_a_few_seeds(|rng| {
+        let [spared, killed] = [Killer::NONE, Killer::new(rng)]
+            .map(|killer| run(&mut rng.clone(), start(), paths, false, killer));
+        for (step, (spared, killed)) in spared.iter().zip(&killed).enumerate() {
+            assert_eq!(spared, killed, "step {step}");
+        }
+    });
 }
 
 #[test]
 fn ptyd_answers_each_request_once_and_keeps_nothing() {
-    let paths = [
-        "ptmx", "0", "0", "1", "ptyp0", "ttyp0", "ttyp0", "self", "status", "sessions", "",
-    ];
-    for_each_seed(|rng| run(rng, ptyd(), &paths));
+    answers_each_request_once(ptyd, PTYD_PATHS);
 }
 
 #[test]
 fn ttyd_answers_each_request_once_and_keeps_nothing() {
-    let paths = [
-        "line/a", "line/a", "a", "a", "a", "line/b", "b", "self", "status", "",
-    ];
-    for_each_seed(|rng| run(rng, ttyd(), &paths));
+    answers_each_request_once(ttyd, TTYD_PATHS);
+}
+
+#[test]
+fn ptyd_gives_the_same_answers_and_signals_however_often_it_is_killed() {
+    kills_change_nothing(ptyd, PTYD_PATHS);
+}
+
+#[test]
+fn ttyd_gives_the_same_answers_and_signals_however_often_it_is_killed() {
+    kills_change_nothing(ttyd, TTYD_PATHS);
 }

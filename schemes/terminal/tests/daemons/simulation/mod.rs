@@ -9,19 +9,57 @@ mod users;
 use std::time::Duration;
 
 use fastrand::Rng;
-use tty_runtime::sim::Ticket;
+use tty_runtime::sim::{Sim, Ticket};
 use tty_runtime::{Caller, Handle};
 use tty_terminal::Scheme;
 
 use crate::support::{ANN, Daemon, ROOT};
 
 fn for_each_seed(run: impl Fn(&mut Rng)) {
-    let seeds = std::env::var("TTYSUITE_SEEDS").unwrap_or("0..12".into());
+    for_seeds("0..12", run);
+}
+
+/// A run with kills takes several times as long.
+fn for_a_few_seeds(run: impl Fn(&mut Rng)) {
+    for_seeds("0..3", run);
+}
+
+fn for_seeds(usual: &str, run: impl Fn(&mut Rng)) {
+    let seeds = std::env::var("TTYSUITE_SEEDS").unwrap_or(usual.into());
     let (from, to) = seeds.split_once("..").expect("TTYSUITE_SEEDS is FROM..TO");
     for seed in from.parse().unwrap()..to.parse().unwrap() {
         // Shown only if the test fails.
         println!("seed {seed}");
         run(&mut Rng::with_seed(seed));
+    }
+}
+
+/// Kills a daemon now and then, between calls or at any step inside one. It has a generator of
+/// its own, so that the clients do the same with it as without it.
+struct Killer(Option<Rng>);
+
+impl Killer {
+    const NONE: Self = Self(None);
+
+    fn new(rng: &Rng) -> Self {
+        Self(Some(Rng::with_seed(!rng.get_seed())))
+    }
+
+    fn strike_at_random<D: tty_runtime::Daemon>(&mut self, daemon: &mut Sim<D>) {
+        let Some(rng) = &mut self.0 else {
+            return;
+        };
+        match rng.u8(..32) {
+            0 => daemon.kill(),
+            1..=4 => daemon.kill_after(rng.u32(..10)),
+            _ => {}
+        }
+    }
+
+    /// Fails a run in which too few daemons died to show anything.
+    fn check<D: tty_runtime::Daemon>(&self, daemon: &Sim<D>) {
+        assert_eq!(self.0.is_some(), daemon.restarts() > 50);
+        assert!(!daemon.has_lost_calls);
     }
 }
 

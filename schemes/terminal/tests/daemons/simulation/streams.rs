@@ -12,7 +12,7 @@ use tty_runtime::sim::Ticket;
 use tty_runtime::{Caller, Errno, Handle, OpenFlags};
 use tty_terminal::Scheme;
 
-use super::{Crowd, for_each_seed, wind_up};
+use super::{Crowd, Killer, for_a_few_seeds, for_each_seed, wind_up};
 use crate::support::*;
 
 /// One direction of a terminal. The byte at each position is known, and no mode changes it.
@@ -84,8 +84,8 @@ impl Stream {
 
     fn collect<S: Scheme>(&mut self, daemon: &mut Daemon<S>) {
         if let Some(reply) = self.writer.and_then(|write| daemon.reply(write)) {
-            (self.writer, self.accepted) =
-                (None, self.accepted + reply.map_or(0, |reply| reply.value));
+            self.writer = None;
+            self.accepted += reply.map_or(0, |reply| reply.value);
         }
         let done: Vec<_> = daemon
             .answered()
@@ -131,7 +131,8 @@ impl Far<ttyd::Lines> for (Driver, usize) {
     fn type_on(&mut self, rng: &mut Rng, daemon: &mut Ttyd, input: &mut Stream) {
         let count = size(rng).min(self.1);
         self.0.send(daemon, Up::Data(&text(input.accepted, count)));
-        (self.1, input.accepted) = (self.1 - count, input.accepted + count);
+        self.1 -= count;
+        input.accepted += count;
     }
 
     fn show(&mut self, _: &mut Rng, daemon: &mut Ttyd, output: &mut Stream) {
@@ -168,6 +169,7 @@ fn run<S: Scheme>(
     mut far: impl Far<S>,
     keeper: Handle,
     name: &str,
+    mut killer: Killer,
 ) -> Vec<Handle> {
     let (mut input, mut output) = (Stream::default(), Stream::default());
     let (mut crowd, mut handles) = (Crowd::new(), vec![keeper]);
@@ -175,6 +177,7 @@ fn run<S: Scheme>(
     let admin = daemon.world.spawn_leader(5, 1, 0);
     daemon.command(admin, keeper, mode(rng)).unwrap();
     for _ in 0..1500 {
+        killer.strike_at_random(daemon);
         let (caller, handle) = (crowd.anyone(rng), handles[rng.usize(..handles.len())]);
         match rng.u8(..40) {
             0..=6 => far.type_on(rng, daemon, &mut input),
@@ -222,7 +225,8 @@ fn run<S: Scheme>(
                     Command::Flush(Queue::Both)
                 };
                 daemon.command(admin, keeper, command).unwrap();
-                (input.delivered, output.delivered) = (input.accepted, output.accepted);
+                input.delivered = input.accepted;
+                output.delivered = output.accepted;
             }
             _ => {}
         }
@@ -258,27 +262,49 @@ fn run<S: Scheme>(
         input.accepted,
         output.accepted
     );
+    killer.check(daemon);
     handles
+}
+
+fn run_pty(rng: &mut Rng, killer: Killer) {
+    let mut daemon = ptyd();
+    let pty = Pty::open(&mut daemon, ROOT);
+    let handles = run(rng, &mut daemon, pty.master, pty.slave, &pty.name, killer);
+    wind_up(&mut daemon, handles.into_iter().chain([pty.master]), []);
+}
+
+fn run_line(rng: &mut Rng, killer: Killer) {
+    let mut daemon = ttyd();
+    daemon.world.like_redox = rng.bool();
+    let driver = Driver::attach(&mut daemon, "tty00");
+    let line = daemon.open(ROOT, "tty00", QUIETLY).unwrap();
+    let handles = run(
+        rng,
+        &mut daemon,
+        (driver, INPUT_WINDOW),
+        line,
+        "tty00",
+        killer,
+    );
+    wind_up(&mut daemon, handles.into_iter().chain([driver.0]), []);
 }
 
 #[test]
 fn a_pty_loses_repeats_and_reorders_nothing() {
-    for_each_seed(|rng| {
-        let mut daemon = ptyd();
-        let pty = Pty::open(&mut daemon, ROOT);
-        let handles = run(rng, &mut daemon, pty.master, pty.slave, &pty.name);
-        wind_up(&mut daemon, handles.into_iter().chain([pty.master]), []);
-    });
+    for_each_seed(|rng| run_pty(rng, Killer::NONE));
 }
 
 #[test]
 fn a_line_loses_repeats_and_reorders_nothing() {
-    for_each_seed(|rng| {
-        let mut daemon = ttyd();
-        daemon.world.like_redox = rng.bool();
-        let driver = Driver::attach(&mut daemon, "tty00");
-        let line = daemon.open(ROOT, "tty00", QUIETLY).unwrap();
-        let handles = run(rng, &mut daemon, (driver, INPUT_WINDOW), line, "tty00");
-        wind_up(&mut daemon, handles.into_iter().chain([driver.0]), []);
-    });
+    for_each_seed(|rng| run_line(rng, Killer::NONE));
+}
+
+#[test]
+fn nor_does_a_pty_whose_daemon_is_killed() {
+    for_a_few_seeds(|rng| run_pty(rng, Killer::new(rng)));
+}
+
+#[test]
+fn nor_does_a_line_whose_daemon_is_killed() {
+    for_a_few_seeds(|rng| run_line(rng, Killer::new(rng)));
 }

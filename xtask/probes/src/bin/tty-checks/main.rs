@@ -6,11 +6,14 @@ use std::process::ExitCode;
 mod redox;
 
 const USAGE: &str = "\
-Usage: tty-checks TOPIC...      protocol, kernel, users, limits, orbterm, cycles or crash
-       tty-checks soak LINE     traffic on 32 ptys and a console, until LINE gets a line
+Usage: tty-checks TOPIC...      protocol, kernel, users, logins, signals, limits, orbterm,
+                                cycles, crash or stop
+       tty-checks soak LINE     traffic on 32 ptys, a console and the log, until LINE gets a
+                                line with the number of keys that were typed
        tty-checks echo LINE     send back all that a line receives
+       tty-checks kill TIMES    kill each daemon so many times
 
-Run it as root on Redox. `crash` kills and restarts every daemon.";
+Run it as root on Redox. `crash` and `stop` end every daemon.";
 
 fn main() -> ExitCode {
     let arguments = probes::arguments(USAGE);

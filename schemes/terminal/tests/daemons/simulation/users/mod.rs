@@ -1,5 +1,6 @@
-//! Several users share a few ptys. Processes come and go, change user, and reuse numbers, and the
-//! process table fails now and then. A model says who may open, read and be signalled.
+//! Several users share a few ptys. Processes come and go, change user, and reuse numbers, the
+//! process table fails now and then, and in some runs the daemon is killed.
+//! A model says who may open, read and be signalled.
 
 mod actions;
 mod model;
@@ -145,7 +146,7 @@ impl<D: tty_runtime::Daemon> Run<D> {
 fn simulate<D: tty_runtime::Daemon>(start: impl Fn() -> Sim<D>) {
     for_each_seed(|rng| {
         let mut seen = BTreeMap::new();
-        for _ in 0..10 {
+        for kills in (0..10).map(|index| index < 2) {
             let daemon = start();
             let mut run = Run {
                 is_stock: daemon.world.like_redox,
@@ -159,7 +160,13 @@ fn simulate<D: tty_runtime::Daemon>(start: impl Fn() -> Sim<D>) {
             };
             let leaders = [ROOT, ANN].map(|leader| (leader.pid, Signal::BackgroundWrite));
             run.daemon.world.withheld.extend(leaders);
-            (0..1000).for_each(|_| run.step());
+            for _ in 0..1000 {
+                // Between calls, so that a restart's lookups do not count as a call's.
+                if kills && run.rng.u8(..50) == 0 {
+                    run.daemon.kill();
+                }
+                run.step();
+            }
             seen = run.seen;
         }
         for what in [
@@ -176,10 +183,8 @@ fn simulate<D: tty_runtime::Daemon>(start: impl Fn() -> Sim<D>) {
 
 #[test]
 fn without_the_stock_module_the_daemon_does_exactly_what_posix_says() {
-    simulate(|| {
-        let daemon = TerminalDaemon::new(ptyd::Ptys::default(), Options::default());
-        Sim::new("pty", daemon, world())
-    });
+    let make = || TerminalDaemon::new(ptyd::Ptys::default(), Options::default());
+    simulate(|| Sim::supervised("pty", make, world()));
 }
 
 #[test]

@@ -1,188 +1,156 @@
-//! Each daemon is killed under load, and started again by hand.
+//! What clients see of a daemon's death and of its supervisor's.
 
 use std::fs::{self, File};
-use std::io::{Read, Write};
-use std::process::Command;
+use std::io::{BufRead, BufReader, Read, Write};
 
 use libtermios::control::{self, Flow};
 
 use super::Check;
+use super::daemons::*;
 use super::support::*;
-use super::sys::{self, Child};
+use super::sys::{self, Pages};
 
 pub const CHECKS: &[Check] = &[
-    ("a daemon does not displace a living one", duplicate),
-    ("ptyd is killed", ptyd),
-    ("fbcond is killed", fbcond),
-    ("seriald is killed", seriald),
-    ("ps2d is killed", ps2d),
-    ("ttyd is killed", ttyd),
-    ("logd is killed", logd),
+    ("waiting calls complete on a pty", pty_calls),
+    ("waiting calls complete on a console", console_calls),
+    ("a call waits through many restarts", many_restarts),
+    ("a killed client's call harms no later daemon", dead_client),
+    ("a handle keeps its flags", flags),
+    ("a follower of the log misses nothing", follower),
+    ("the log says what died and why", report),
+    ("dead daemons leave no memory in use", memory),
+    ("a daemon outlives its supervisor", orphan),
 ];
 
-/// Each daemon, and its scheme.
-const DAEMONS: [(&str, &str); 6] = [
-    ("logd", "log"),
-    ("ptyd", "pty"),
-    ("ttyd", "tty"),
-    ("fbcond", "fbcon"),
-    ("seriald", "serial"),
-    ("ps2d", "ps2"),
-];
-const CONSOLE: &str = "/scheme/tty/ttyc3";
-const SERIAL: &str = "/scheme/tty/tty02";
-
-fn answers(scheme: &str) -> bool {
-    fs::read(format!("/scheme/{scheme}/status")).is_ok()
+fn kill(program: &str) {
+    crash(program, libc::SIGKILL);
 }
 
-/// Kills a daemon, waits for `clients` to end, and starts it again.
-fn kill_and_restart(program: &str, clients: impl IntoIterator<Item = Child>) {
-    let pids = DAEMONS.map(|(name, _)| find_process(name).expect(name));
-    let index = DAEMONS.iter().position(|&(name, _)| name == program);
-    let (victim, scheme) = (pids[index.unwrap()], DAEMONS[index.unwrap()].1);
-    let baton = Baton::new();
-    let asker = Child::fork(|| {
-        baton.pass();
-        while answers(scheme) {
-            nap();
-        }
+fn pty_calls() {
+    let (input, polled, output) = (Pty::raw(), Pty::raw(), Pty::raw());
+    let flood: Vec<u8> = (0..300_000u32).map(|index| (index % 251) as u8).collect();
+    let clients = [
+        blocked(|| expect(&input.slave, b"typed")),
+        blocked(|| sys::await_readable(&polled.slave)),
+        // One call, which has handed over a queue's worth.
+        blocked(|| assert_eq!((&output.slave).write(&flood).unwrap(), flood.len())),
+    ];
+    kill("ptyd");
+    send(&input.master, b"typed");
+    send(&polled.master, b"x");
+    expect(&output.master, &flood[..100_000]);
+    kill("ptyd");
+    expect(&output.master, &flood[100_000..]);
+    clients.into_iter().for_each(sys::Child::join);
+    assert!(!is_readable(&output.master));
+}
+
+fn console_calls() {
+    let console = raw_line(CONSOLE);
+    command(&console, control::Command::Flow(Flow::SuspendOutput));
+    let client = blocked(|| write_on_console(&console, "held back"));
+    kill("ttyd");
+    kill("fbcond");
+    command(&console, control::Command::Flow(Flow::ResumeOutput));
+    client.join();
+}
+
+/// Its buffer's pages have never been touched, so each daemon has to fault them in.
+fn many_restarts() {
+    let pty = Pty::raw();
+    let text = [b'x'; 3 * 4096];
+    let reader = blocked(|| {
+        let pages = Pages::new(libc::PROT_READ | libc::PROT_WRITE);
+        assert_eq!(pages.read_from(&pty.slave), text.len() as isize);
+        assert!(pages.write_to(&pty.slave) > 0);
     });
-    baton.take();
+    (0..20).for_each(|_| kill("ptyd"));
+    send(&pty.master, &text);
+    expect(&pty.master, &text);
+    reader.join();
+}
 
-    println!("killing {program}");
-    assert_eq!(sys::kill(victim, libc::SIGKILL), 0);
-    clients.into_iter().chain([asker]).for_each(Child::join);
-    until("the sweeper's exit", || {
-        find_process(&format!("{program}-sweeper")).is_none()
-    });
+/// The kernel unmaps the buffer of such a call from whoever answers it.
+fn dead_client() {
+    let ptys: Vec<_> = (0..8).map(|_| Pty::raw()).collect();
+    for pty in &ptys {
+        drop(blocked(|| drop((&pty.slave).read(&mut [0; 100_000]))));
+    }
+    kill("ptyd");
+    let restarts = counter("pty", "restarts");
+    ptys.iter().for_each(Pty::exercise);
+    drop(ptys);
+    Pty::raw().exercise();
+    assert_eq!(counter("pty", "restarts"), restarts);
+}
 
-    // init hands on the framebuffer's place, which the kernel also lists.
-    let environment = fs::read_to_string("/scheme/sys/env").unwrap();
-    let variables = environment.lines().filter_map(|line| line.split_once('='));
-    let mut command = Command::new(program);
-    command.envs(variables.filter(|(name, _)| name.starts_with("FRAMEBUFFER_")));
-    // In a group of its own, it outlives this check.
-    std::os::unix::process::CommandExt::process_group(&mut command, 0);
-    #[allow(clippy::zombie_processes)]
-    command.spawn().unwrap();
-    until("the new daemon", || answers(scheme));
-    println!("restarted {program}");
+fn flags() {
+    let pty = Pty::raw();
+    let nonblocking = open_with(&pty.path, libc::O_NONBLOCK).unwrap();
+    let write_only = File::options().write(true).open(&pty.path).unwrap();
+    kill("ptyd");
+    refused((&nonblocking).read(&mut [0]), libc::EAGAIN);
+    refused((&write_only).read(&mut [0]), libc::EBADF);
+    as_user(USER, || refused(open(&pty.path), libc::EACCES));
+}
 
-    for ((name, scheme), pid) in DAEMONS.into_iter().zip(pids) {
-        assert!(answers(scheme), "{name} does not answer");
-        assert_eq!(find_process(name) == Some(pid), pid != victim, "{name}");
+fn follower() {
+    const PATH: &str = "/scheme/log/crash";
+    let writer = File::options().write(true).open(PATH).unwrap();
+    let mut lines = BufReader::new(File::open(PATH).unwrap()).lines();
+    let mut next = || lines.next().unwrap().unwrap();
+    send(&writer, b"<7>first\n<7>sec");
+    assert!(next().ends_with(": first"));
+    kill("logd");
+    send(&writer, b"ond\n<7>third\n");
+    let mut rest = next();
+    // A line that gets no end for a while is logged as it is.
+    if rest.ends_with(": sec") {
+        rest += next().rsplit(' ').next().unwrap();
+    }
+    assert!(rest.ends_with(": second"), "{rest}");
+    assert!(next().ends_with(": third"));
+}
+
+fn report() {
+    let is_logged = |program: &str, text: &str| {
+        let log = std::process::Command::new("dmesg").output().unwrap().stdout;
+        let log = String::from_utf8_lossy(&log);
+        (log.lines()).any(|line| line.contains(program) && line.contains(text))
+    };
+    for (program, scheme) in DAEMONS {
+        crash(program, libc::SIGUSR1);
+        let count = counter(scheme, "restarts").unwrap();
+        let signal = libc::SIGUSR1;
+        let text = format!("restart {count}: the last daemon was killed by signal {signal}");
+        until(&format!("{program}: {text}"), || is_logged(program, &text));
     }
 }
 
-/// A reader, a poller and a writer, all waiting on a raw terminal.
-fn waiters(mut terminal: &File) -> [Child; 3] {
-    command(terminal, control::Command::Flow(Flow::SuspendOutput));
-    let flood = vec![b'x'; 1 << 20];
-    [
-        blocked(|| refused(terminal.read(&mut [0]), libc::EIO)),
-        blocked(|| {
-            sys::await_readable(terminal);
-            assert!(terminal.read(&mut [0]).is_err());
-        }),
-        blocked(|| refused(terminal.write(&flood), libc::EIO)),
-    ]
-}
-
-/// Writes without end, until a write fails.
-fn flooder(mut file: &File, bytes: &[u8]) -> Child {
-    let baton = Baton::new();
-    let child = Child::fork(|| {
-        send(file, bytes);
-        baton.pass();
-        // Without a pause, the scheduler lets the writer and its daemon starve everyone else.
-        while file.write(bytes).is_ok() {
-            nap();
-        }
-    });
-    baton.take();
-    child
-}
-
-fn raw_line(path: &str) -> File {
-    let line = open(path).unwrap();
-    make_raw(&line);
-    line
-}
-
-/// The host looks for `text` on the wire.
-fn say(line: &File, text: &str) {
-    send(line, text.as_bytes());
-    command(line, control::Command::Drain);
-}
-
-fn await_driver(line: &str) {
-    until(line, || {
-        counter("tty", &format!("{line}.attached")) == Some(1)
-    });
-}
-
-fn duplicate() {
-    let pty = Pty::raw();
-    assert!(!Command::new("ptyd").status().unwrap().success());
-    pty.exercise();
-    Pty::raw().exercise();
-}
-
-fn ptyd() {
-    let (idle, busy) = (Pty::raw(), Pty::raw());
-    let drainer = Child::fork(|| while (&busy.master).read(&mut [0; 4096]).is_ok() {});
-    let traffic = [drainer, flooder(&busy.slave, &[b'x'; 4096])];
-    kill_and_restart("ptyd", waiters(&idle.slave).into_iter().chain(traffic));
-    Pty::raw().exercise();
-}
-
-fn fbcond() {
-    let (console, busy) = (raw_line(CONSOLE), raw_line("/scheme/tty/console"));
-    write_on_console(&console, "before");
-    let _flooder = flooder(&busy, &b"some text\r\n".repeat(20));
-    kill_and_restart("fbcond", []);
-    write_on_console(&console, "the same handle");
-}
-
-fn seriald() {
-    let line = raw_line(SERIAL);
-    let flooder = flooder(&line, &[b'.'; 100]);
-    kill_and_restart("seriald", []);
-    drop(flooder);
-    command(&line, control::Command::Flush(control::Queue::Output));
-    say(&line, "seriald is back");
-}
-
-fn ps2d() {
-    kill_and_restart("ps2d", []);
-    // The host types this on the keyboard.
-    let console = raw_line("/scheme/tty/console");
-    println!("       waiting for a key");
-    expect(&console, b"k");
-}
-
-fn ttyd() {
-    let (idle, busy) = (raw_line(SERIAL), raw_line(CONSOLE));
-    let traffic = flooder(&busy, b"some text\r\n");
-    kill_and_restart("ttyd", waiters(&idle).into_iter().chain([traffic]));
-    // Neither driver has anything to send, which would show it that ttyd is gone.
-    await_driver("tty02");
-    await_driver("ttyc3");
-    write_on_console(&raw_line(CONSOLE), "a new handle");
-    say(&raw_line(SERIAL), "ttyd is back");
-}
-
-fn logd() {
-    let writer = || {
-        File::options()
-            .write(true)
-            .open("/scheme/log/crash")
-            .unwrap()
+fn memory() {
+    const KILLS: u64 = 30;
+    let free = || {
+        let memory = libredox::Fd::open("/scheme/memory", libc::O_PATH, 0).unwrap();
+        let stat = memory.statvfs().unwrap();
+        stat.f_bfree * stat.f_bsize
     };
-    let traffic = flooder(&writer(), b"<7>a message\n");
-    kill_and_restart("logd", [traffic]);
-    send(&writer(), b"<7>after the restart\n");
-    let log = Command::new("dmesg").output().unwrap().stdout;
-    assert!(String::from_utf8_lossy(&log).contains("after the restart"));
+    let pty = Pty::raw();
+    let _reader = blocked(|| expect(&pty.slave, b"never"));
+    kill("ptyd");
+    let before = free();
+    (0..KILLS).for_each(|_| kill("ptyd"));
+    let each = before.saturating_sub(free()) / KILLS / 1024;
+    println!("       a restart of ptyd leaves {each} KiB in use");
+    assert!(before > 0 && each < 200);
+}
+
+/// It comes last, since this ps2d is never restarted again.
+fn orphan() {
+    let (daemon, supervisor) = (find_process("ps2d"), supervisor_of("ps2d").unwrap());
+    assert_eq!(sys::kill(supervisor, libc::SIGKILL), 0);
+    until("the supervisor's end", || supervisor_of("ps2d").is_none());
+    fs::write("/scheme/ps2/repeat", "500,15").unwrap();
+    let repeat = fs::read_to_string("/scheme/ps2/repeat").unwrap();
+    assert!(repeat.starts_with("500,15"), "{repeat}");
+    assert_eq!(find_process("ps2d"), daemon);
 }

@@ -1,12 +1,12 @@
 //! Long runs: memory stays flat, and no byte is lost.
 
 use std::fs::File;
-use std::io::Read;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::io::{BufRead, BufReader, Read};
+use std::sync::OnceLock;
 use std::thread;
 
 use libtermios::Baud;
-use libtermios::control::{Command, When};
+use libtermios::control::{Command, Verb, When};
 
 use super::Check;
 use super::support::*;
@@ -14,9 +14,10 @@ use super::support::*;
 pub const CHECKS: &[Check] = &[("10,000 ptys opened and closed", cycles)];
 
 const SOAKED_PTYS: u64 = 32;
+const LOG: &str = "/scheme/log/soak";
 
-/// Ends the soak.
-static ENOUGH: AtomicBool = AtomicBool::new(false);
+/// Ends the soak, with the number of keys that the host has typed.
+static ENOUGH: OnceLock<usize> = OnceLock::new();
 
 /// The memory that ptyd has to itself, as the kernel prints it.
 fn memory() -> String {
@@ -98,13 +99,24 @@ fn soak_console(console: &File, noise: &mut Noise) -> usize {
     text.len()
 }
 
+/// The line that a follower reads next is the one that was written last.
+fn soak_log(log: &File, follower: &mut impl BufRead, number: usize) {
+    send(log, format!("<7>line {number}\n").as_bytes());
+    let mut line = String::new();
+    follower.read_line(&mut line).unwrap();
+    assert!(line.ends_with(&format!(": line {number}\n")), "{line}");
+}
+
 /// The host keeps the time, since an emulated clock falls behind under load.
 pub fn soak(control: &str) {
     let control = open(control).unwrap();
+    let keyboard = super::daemons::raw_line("/scheme/tty/console");
+    let log = File::options().write(true).open(LOG).unwrap();
+    let mut follower = BufReader::new(File::open(LOG).unwrap());
     println!("soaking");
     thread::spawn(move || {
-        expect(&control, b"\n");
-        ENOUGH.store(true, Ordering::Relaxed);
+        let line = BufReader::new(control).lines().next().unwrap().unwrap();
+        ENOUGH.get_or_init(|| line.parse().unwrap());
     });
     let mirrored_pty = |_| {
         let Pty { master, slave, .. } = Pty::raw();
@@ -116,13 +128,23 @@ pub fn soak(control: &str) {
     make_raw(&console);
     // One thread takes them in turn. Given a thread each, some would never be scheduled.
     let (mut noise, mut on_ptys, mut on_console) = (Noise(1), 0, 0);
-    while on_ptys == 0 || !ENOUGH.load(Ordering::Relaxed) {
+    let mut on_log = 0;
+    while on_ptys == 0 || ENOUGH.get().is_none() {
         on_ptys += soak_ptys(&masters, &mut noise);
         for _ in 0..16 {
             on_console += soak_console(&console, &mut noise);
+            soak_log(&log, &mut follower, on_log);
+            on_log += 1;
         }
     }
     println!("       {on_ptys} bytes each way on ptys, {on_console} on the console");
+    println!("       {on_log} lines through the log");
+    // The host types the alphabet over and over.
+    let keys: Vec<_> = (b'a'..=b'z').cycle().take(*ENOUGH.wait()).collect();
+    let arrived = || number(&keyboard, Verb::InputCount) as usize;
+    until("the keys", || arrived() >= keys.len());
+    expect(&keyboard, &keys);
+    assert_eq!(arrived(), 0, "too many keys");
     for (scheme, name) in [
         ("pty", "refused_input"),
         ("tty", "refused_input"),

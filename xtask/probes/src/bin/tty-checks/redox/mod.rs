@@ -1,6 +1,7 @@
 //! Runs each check in a process of its own. A check fails by panicking.
 
 mod crash;
+mod daemons;
 mod endurance;
 mod kernel;
 mod limits;
@@ -9,6 +10,7 @@ mod orbterm;
 mod protocol;
 mod requests;
 mod signals;
+mod stop;
 mod support;
 mod sys;
 mod users;
@@ -23,6 +25,7 @@ type Check = (&'static str, fn());
 
 /// How long a check may take. The topics `cycles` and `limits` get longer.
 const CHECK_TIMEOUT: Duration = Duration::from_secs(40);
+const NO_TIMEOUT: Duration = Duration::from_secs(u32::MAX as u64);
 
 pub(crate) fn run(arguments: &[String]) -> Option<ExitCode> {
     // An abort would have the kernel print the registers too.
@@ -34,9 +37,11 @@ pub(crate) fn run(arguments: &[String]) -> Option<ExitCode> {
     let passed = match words[..] {
         [] => return None,
         ["echo", line] => endurance::echo(line),
-        ["soak", line] => attempt("soak", Duration::from_secs(u32::MAX.into()), || {
-            endurance::soak(line)
-        }),
+        ["soak", line] => attempt("soak", NO_TIMEOUT, || endurance::soak(line)),
+        ["kill", times] => {
+            let times = times.parse().ok().filter(|&times| times > 0)?;
+            attempt("kill", NO_TIMEOUT, || daemons::kill_each(times))
+        }
         _ => {
             let topics: Option<Vec<_>> = words.iter().map(|word| topic(word)).collect();
             let is_long = words.contains(&"cycles") || words.contains(&"limits");
@@ -66,6 +71,7 @@ fn topic(name: &str) -> Option<Vec<Check>> {
         "orbterm" => orbterm::CHECKS.into(),
         "cycles" => endurance::CHECKS.into(),
         "crash" => crash::CHECKS.into(),
+        "stop" => stop::CHECKS.into(),
         _ => return None,
     })
 }
