@@ -54,13 +54,22 @@ impl Memory {
     /// Gives the pages of an unused span back to the system. They then read as zeros.
     pub(super) fn discard(&self, span: &mut Span) {
         let is_pages = span.place.is_multiple_of(PAGE) && span.len.is_multiple_of(PAGE);
-        if is_pages && crate::platform::discard_memory(&self.0, span.place, span.len).is_ok() {
-            let flags = libc::MAP_SHARED | libc::MAP_FIXED;
-            let (fd, place) = (self.0.as_raw_fd(), span.place as libc::off_t);
-            // SAFETY: this replaces the span's own pages, which on Redox we would otherwise keep.
-            let start =
-                unsafe { libc::mmap(span.start.cast(), span.len, ACCESS, flags, fd, place) };
-            // What we wrote to the old pages would reach no later daemon.
+        if !is_pages || crate::platform::discard_memory(&self.0, span.place, span.len).is_err() {
+            return;
+        }
+        // On Redox our mapping still has the old pages. Its kernel deadlocks if a mapping of an
+        // address space replaces one of the same, so an anonymous one comes in between.
+        let anonymous = (libc::MAP_PRIVATE | libc::MAP_ANONYMOUS, -1, 0);
+        let shared = (
+            libc::MAP_SHARED,
+            self.0.as_raw_fd(),
+            span.place as libc::off_t,
+        );
+        for (flags, fd, offset) in [anonymous, shared] {
+            let (start, flags) = (span.start.cast(), flags | libc::MAP_FIXED);
+            // SAFETY: this replaces only the span's own pages.
+            let start = unsafe { libc::mmap(start, span.len, ACCESS, flags, fd, offset) };
+            // What we wrote to other pages would reach no later daemon.
             assert_ne!(start, libc::MAP_FAILED, "cannot map the store again");
         }
     }
