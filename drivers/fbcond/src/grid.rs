@@ -139,13 +139,24 @@ impl Grid {
 
     /// Moves `rows` up. With `save`, lines that leave the top of the screen go to the scrollback.
     pub(crate) fn scroll_up(&mut self, rows: Range<usize>, count: usize, style: Style, save: bool) {
+        // The usual case, for which a queue's own ends are far quicker than `remove` and `insert`.
+        let is_whole = rows.len() == self.screen.len();
         for _ in 0..count.min(rows.len()) {
-            let mut row = self.screen.remove(rows.start).unwrap_or_default();
+            let first = if is_whole {
+                self.screen.pop_front()
+            } else {
+                self.screen.remove(rows.start)
+            };
+            let mut row = first.unwrap_or_default();
             if save && rows.start == 0 && self.keeps_history {
                 row = self.push_history(row);
             }
             row.clear(style);
-            self.screen.insert(rows.end - 1, row);
+            if is_whole {
+                self.screen.push_back(row);
+            } else {
+                self.screen.insert(rows.end - 1, row);
+            }
         }
         self.damage = Damage::ALL;
     }

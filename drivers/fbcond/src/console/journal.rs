@@ -17,7 +17,7 @@ use crate::saved::CHECKPOINTS;
 
 /// The most that a restart replays, for all consoles together. One unit of cost is about the work
 /// of printing one ASCII character.
-pub(crate) const MAX_REPLAY_COST: usize = 7 << 20;
+pub(crate) const MAX_REPLAY_COST: usize = 8 << 20;
 /// A candidate is made whenever the cost has grown by this much.
 const CANDIDATE_COST: usize = 1 << 20;
 /// The records of a console: one for the checkpoint, and one for each candidate that there can be.

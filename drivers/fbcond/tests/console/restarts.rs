@@ -242,9 +242,9 @@ fn the_scrollback_is_whole_after_each_kind_of_checkpoint() {
         flood(10, 1500),
         kill(),
         // A whole checkpoint, and one that adds to it.
-        flood(60, 100),
+        flood(70, 100),
         kill(),
-        flood(60, 0),
+        flood(70, 0),
         kill(),
         // Three candidates, of which two are promoted.
         flood(10, 300),
@@ -252,7 +252,7 @@ fn the_scrollback_is_whole_after_each_kind_of_checkpoint() {
         flood(10, 1800),
         kill(),
         // The pages of a scrollback that has been reset must not come back.
-        flood(60, 0),
+        flood(70, 0),
         reset,
         flood(10, 30),
         flood(10, 2300),
