@@ -293,7 +293,8 @@ pub(crate) fn unpack(mut packed: &[u8], count: usize) -> Option<Vec<Cell>> {
         let mut word = u64::from(tag);
         if !tag.is_ascii() {
             let (bytes, rest) = packed.split_first_chunk()?;
-            (word, packed) = (u64::from_le_bytes(*bytes), rest);
+            word = u64::from_le_bytes(*bytes);
+            packed = rest;
         }
         if tag == STYLE_TAG {
             style = Style(word);

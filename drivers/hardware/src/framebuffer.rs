@@ -25,7 +25,7 @@ pub struct Framebuffer {
 fn variable(name: &str) -> io::Result<usize> {
     let name = format!("FRAMEBUFFER_{name}");
     let missing = format!("there is no boot framebuffer: {name} is not set");
-    let text = std::env::var(&name).or(Err(io::Error::new(ErrorKind::NotFound, missing)))?;
+    let text = std::env::var(&name).map_err(|_| io::Error::new(ErrorKind::NotFound, missing))?;
     usize::from_str_radix(&text, 16)
         .map_err(|_| io::Error::other(format!("{name} is {text:?}, not a hexadecimal number")))
 }

@@ -15,9 +15,9 @@ const LAST_RETRY: Duration = Duration::from_secs(5);
 
 /// One line's connection to ttyd.
 ///
-/// What is sent up is collected until [`flush`](Self::flush). A driver saves its attachment with
-/// the rest of its state, and flushes it only after the commit. A restarted driver then takes the
-/// connection up where that commit left it, and no frame is lost or repeated either way.
+/// Frames for ttyd are collected until [`flush`](Self::flush). A driver saves its attachment with
+/// the rest of its state, and flushes it only after the commit. A restarted driver then resumes the
+/// connection from that commit, and no frame is lost or repeated in either direction.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Attachment {
     path: String,
@@ -179,7 +179,7 @@ impl Attachment {
         }
     }
 
-    /// Reports output as done with; see [`Up::Sent`].
+    /// Reports that `count` bytes of output have been sent, shown or flushed; see [`Up::Sent`].
     pub fn sent(&mut self, count: usize) {
         self.is_changed |= count > 0;
         let stale = count.min(self.stale);
@@ -205,8 +205,8 @@ impl Attachment {
         }
     }
 
-    /// Reads all that ttyd has sent, and gives each frame to `handle`. The output window bounds
-    /// that, so long as `handle` reports nothing as sent in the meantime.
+    /// Reads all that ttyd has sent, and gives each frame to `handle`. This cannot go on for ever,
+    /// because ttyd sends no more than the output window until some output is reported as sent.
     pub fn receive(&mut self, cx: &mut Context, mut handle: impl FnMut(Down)) {
         let mut chunk = [0; 16 * 1024];
         while let Some(link) = self.link {
@@ -278,7 +278,7 @@ impl Attachments {
         }
     }
 
-    /// Attaches the lines that are not. Call it at the start, and when the alarm rings.
+    /// Connects each line that has no link. Call it at the start, and when the alarm rings.
     pub fn connect<'a>(
         &mut self,
         cx: &mut Context,

@@ -14,7 +14,7 @@ pub const MAX_DATA: usize = u16::MAX as usize;
 
 const VERSION: u8 = 1;
 
-/// What a line is.
+/// What a driver tells ttyd about a line when it attaches it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Description {
     /// The bytes of output that the driver can hold.
@@ -29,18 +29,19 @@ pub struct Description {
 pub enum Up<'a> {
     /// The first frame.
     Attach(Description),
-    /// Received bytes. Each uses up one of the input window.
+    /// Received bytes. They count against the input window.
     Data(&'a [u8]),
-    /// A bad byte or a break, in its place among the bytes. It uses up one of the window.
+    /// A bad byte or a break, in its place among the bytes. It counts as one byte of the input
+    /// window.
     Fault(Fault),
-    /// So many bytes were lost before they could be sent up.
+    /// This many bytes of input were lost before they could be passed to ttyd.
     Overrun(u32),
     /// The modem's inputs. Until this comes, a UART has no carrier; other lines always have.
     Modem(ModemLines),
     /// The size of the screen.
     Size(WindowSize),
-    /// So many more bytes of output are done with: sent, shown or flushed. The last ones are
-    /// reported only when their last bit has left, because `tcdrain` waits for that.
+    /// This many more bytes of output have been sent, shown or flushed. The last ones are reported
+    /// only when their last bit has left, because `tcdrain` waits for that.
     Sent(u32),
     /// If this connection closes, a restarted driver may take it up with [`Resume`](Self::Resume).
     Resumable,
@@ -59,7 +60,7 @@ pub enum Up<'a> {
 pub enum Down<'a> {
     /// Bytes to send. They fit in the output window.
     Data(&'a [u8]),
-    /// ttyd has taken so much more input, and the window is wider by as much.
+    /// ttyd has taken this many more bytes of input, so the driver may send as many again.
     Taken(u32),
     /// Set the hardware now.
     Settings(Settings),
@@ -67,7 +68,7 @@ pub enum Down<'a> {
     Modem(ModemLines),
     /// Start or end a break.
     Break(bool),
-    /// Stop or go on sending what is held.
+    /// Stop (true) or resume (false) sending the output that the driver holds.
     Pause(bool),
     /// Send this flow-control byte next, even while paused. It is outside the window.
     Urgent(u8),
@@ -171,7 +172,8 @@ impl<'a> Up<'a> {
 }
 
 impl<'a> Down<'a> {
-    /// What comes before so many bytes of data, for a writer that has them in place already.
+    /// The header of a data frame of `length` bytes, for a writer that has the bytes in place
+    /// already.
     pub fn data_header(length: u16) -> [u8; 3] {
         let [low, high] = length.to_le_bytes();
         [1, low, high]

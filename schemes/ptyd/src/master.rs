@@ -32,7 +32,8 @@ pub struct Master {
     maker: User,
     open: bool,
     locked: bool,
-    /// In packet mode data comes after a zero, and events as a read of one byte that is not zero.
+    /// In packet mode, a read returns either a zero byte followed by data, or one status byte that
+    /// is not zero.
     packet_mode: bool,
     status: Status,
     stopped: bool,
@@ -87,7 +88,7 @@ impl Master {
     }
 }
 
-/// Whether the far end may do the flow control itself, by the usual two characters.
+/// Whether flow control is on and uses ^S and ^Q, so that the master's program could do it itself.
 fn has_standard_flow_control(termios: &Termios) -> bool {
     termios.input.contains(InputFlags::IXON)
         && (termios.get(Control::Stop), termios.get(Control::Start)) == (0x13, 0x11)
@@ -187,7 +188,7 @@ impl Device for Master {
 
     fn last_close(pty: &mut Terminal<Self>, _: &dyn Clock) {
         pty.device.slave_closed = true;
-        // Nobody could restart it now, and the master must get to the end.
+        // Nobody is left to restart stopped output, and the master must be able to read to the end.
         pty.discipline.flow(libtermios::control::Flow::ResumeOutput);
     }
 
@@ -209,7 +210,7 @@ impl Device for Master {
                 self.packet_mode = on;
                 self.status = Status::empty();
             }
-            // There is no wire to hold low.
+            // A pty cannot send a break, so this succeeds and does nothing.
             Command::SendBreak | Command::SetBreak(_) => {}
             _ => return Err(Errno::ENOTTY),
         }

@@ -10,7 +10,8 @@ use crate::master::Master;
 
 /// The ptys that there may be at once. More get ENOSPC.
 pub const MAX_PTYS: usize = 4096;
-/// The ptys that a user other than root may have. As many of the total are kept for root.
+/// The ptys that a user other than root may have. The same number, out of [`MAX_PTYS`], is reserved
+/// for root.
 pub const PTYS_PER_USER: usize = 256;
 
 const BANKS: &str = "pqrstuvw";
@@ -160,11 +161,13 @@ impl Scheme for Ptys {
     }
 
     fn far_side_closed(&mut self, terminals: &mut Terminals<Master>, cx: &mut Context, id: Id) {
-        // The name is free at once. Handles that linger keep the old pty, and never see the new.
+        // The name is free at once. Handles that are still open refer to the old pty, never to a
+        // new one with the same name.
         self.classic.retain(|_, pair| *pair != id);
         terminals[id].device.close();
         terminals.hang_up(cx, id);
-        // Those handles count against whoever holds them, who need not be the pty's maker.
+        // The pty stops counting against its maker. The remaining handles count against the quota
+        // of whoever opened them.
         let uid = terminals[id].device.maker().uid;
         self.made.entry(uid).and_modify(|count| *count -= 1);
         self.made.retain(|_, count| *count > 0);

@@ -21,7 +21,8 @@ pub struct Link(pub(crate) usize);
 
 /// The world outside a daemon. Tests supply their own.
 ///
-/// A system either [reports exits](Self::watch_process), or never reuses a process's number.
+/// A system must either [report exits](Self::watch_process), or never reuse a pid. Otherwise a new
+/// process could be mistaken for an old one.
 pub trait System: Clock {
     /// Every living process. A daemon asks its [`Context`], which asks this once a turn at most.
     fn processes(&self) -> Result<Vec<Process>, Errno>;
@@ -41,7 +42,8 @@ pub trait System: Clock {
     /// Sends a signal. A target that is gone is no error.
     fn signal(&mut self, target: Target, signal: Signal);
 
-    /// Has the next [`Context::now`] read the clock, which it may otherwise do once a round.
+    /// Makes the next [`Context::now`] read the clock. Otherwise it may return a time that was read
+    /// earlier in the round.
     fn refresh_clock(&mut self) {}
 
     /// Opens a file of another scheme, such as `/scheme/tty/line/tty00`, and watches it for
@@ -69,13 +71,13 @@ pub trait System: Clock {
     /// Whether clients go through stock relibc, which drops O_NOCTTY and TIOCSCTTY.
     fn has_stock_clients(&self) -> bool;
 
-    /// Whether a call costs so much more than its bytes that readers are better woken late.
+    /// Whether calls are so expensive that it pays to wake a reader late, with more bytes to read.
     fn has_slow_calls(&self) -> bool;
 
     /// Whether the calls of a killed process stay parked, as they do on Redox.
     fn leaves_calls_of_the_dead(&self) -> bool;
 
-    /// Whether the maker of a parked call still lives.
+    /// Whether the process that made a parked call is still alive.
     fn still_waits(&mut self, pid: Pid) -> bool;
 }
 
@@ -196,7 +198,7 @@ impl Agenda {
         self.woken.pop()
     }
 
-    /// Leaves the woken channels until waiting requests have been served.
+    /// Puts off the channels that are still woken until new requests have been served.
     pub(crate) fn end_turn(&mut self) {
         while let Some(channel) = self.woken.pop() {
             self.deferred.push(channel);

@@ -1,8 +1,8 @@
 //! Answers a daemon's questions about processes, at a bounded cost for each turn.
 //!
-//! A turn is one request or event, with all the waiting calls that it has tried again. There may
-//! be thousands of those. So a turn asks about a few processes singly, and then reads the whole
-//! table once.
+//! A turn is one request or event, with all the parked calls that it wakes. There may be thousands
+//! of those. So a turn looks up a few processes one by one, and after that reads the whole process
+//! table once and answers from it.
 
 use std::cell::{Cell, OnceCell};
 
@@ -10,7 +10,7 @@ use libtermios::process::{Disposition, Membership, Process, Processes, Signal, T
 
 use crate::{Context, Errno, Pid};
 
-/// The questions about single processes that the system is asked in one turn.
+/// The most lookups of single processes that the system is asked for in one turn.
 pub const MAX_LOOKUPS_PER_TURN: usize = 8;
 
 #[derive(Default)]
@@ -33,7 +33,8 @@ impl Lookups {
 }
 
 impl Context<'_> {
-    /// Whether the maker of a waiting call is known to have exited without the call's being cancelled.
+    /// Whether the process that made a parked call is known to have exited. Always false on a
+    /// system that cancels such calls itself.
     pub(crate) fn has_caller_exited(&mut self, pid: Pid) -> bool {
         if !self.system.leaves_calls_of_the_dead() {
             false

@@ -21,11 +21,11 @@ pub(crate) struct Row<'a> {
     pub(crate) program: &'a [u8],
 }
 
-/// The living processes. One row that cannot be read fails it all, for that process would seem
-/// to have exited.
+/// The living processes. If any row cannot be read the result is `None`, because leaving the row
+/// out would make its process seem to have exited.
 pub(crate) fn parse(text: &[u8]) -> Option<Vec<Row<'_>>> {
     let mut rows = Vec::new();
-    // A process chooses its name, newlines and all, but a name is too short to pass for a row.
+    // A process can put newlines in its name, but a name is too short to be mistaken for a row.
     let lines = text.split(|&byte| byte == b'\n').skip(1);
     for line in lines.filter(|line| line.len() > STATUS_COLUMN) {
         let status = line.iter().position(u8::is_ascii_alphabetic)?;

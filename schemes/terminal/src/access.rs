@@ -12,7 +12,8 @@ use crate::file::{Side, TerminalFile};
 use crate::stage::Call;
 use crate::{Device, Id, Terminal, Terminals};
 
-/// Who asks. Redox does not say which user makes a control call, so that is looked up if needed.
+/// The process that makes a request. Redox does not say which user makes a control call, so the
+/// user is looked up when it is needed.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Subject {
     pub(crate) pid: Pid,
@@ -49,7 +50,7 @@ impl From<Caller> for Subject {
     }
 }
 
-/// What is asked.
+/// What the process wants to do.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Request {
     /// To open a terminal by its own name.
@@ -64,13 +65,14 @@ pub(crate) enum Request {
 pub(crate) enum Operation {
     Read,
     Write,
-    /// To learn anything of the input, as by SIGIO. Whoever may acquire the terminal may do this.
+    /// To learn anything about the input, for example through SIGIO. It needs the same permission
+    /// as acquiring the terminal.
     SeeInput,
     Query(Verb),
     Command(Command),
 }
 
-/// Why not.
+/// Why a request is denied.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Denial {
     Refused(Errno),
@@ -90,7 +92,7 @@ impl Denial {
     }
 }
 
-/// The answer to a lookup.
+/// Turns a failed lookup of a process into [`Denial::Unknown`].
 pub(crate) fn known<T>(answer: Result<T, Errno>) -> Result<T, Denial> {
     answer.map_err(|_| Denial::Unknown)
 }
@@ -136,7 +138,8 @@ impl<D: Device> Terminals<D> {
             Request::Use(file, operation) => (file, operation),
         };
         let is_master = file.side == Side::Far;
-        // Writing never leads to reading: all that reveals input, or leads to it, needs this.
+        // Permission to write must never become permission to read. So every operation that reveals
+        // input, or that could be used to get at it, needs this.
         let may_read = || -> Result<bool, Denial> {
             Ok(is_master
                 || file.flags.contains(OpenFlags::READ)
@@ -176,7 +179,8 @@ impl<D: Device> Terminals<D> {
                     Errno::EPERM,
                 )
             }
-            // A writer may set up a printer's line, but not turn on the echo of a password.
+            // Someone who may only write can configure a terminal that has no login, such as a
+            // printer's line. They must not be able to turn echo on while a user types a password.
             Operation::Command(_) => {
                 require(terminal.jobs.owner().is_none() || may_read()?, Errno::EPERM)
             }
@@ -196,7 +200,8 @@ impl<D: Device> Terminal<D> {
             Side::Named => Err(Denial::Refused(Errno::EBADF)),
             Side::Far => Ok(()),
             Side::Near(generation) if !self.is_live(generation) => Err(Denial::Revoked),
-            // A copy made by `dup` holds nothing open, so it moves no data after the last close.
+            // A file made by `dup` does not keep the terminal open, so it must not read or write
+            // data after the last close.
             Side::Near(_) if file.verb.is_none() && !file.is_original() && !self.is_open() => {
                 Err(Denial::Revoked)
             }
@@ -208,9 +213,11 @@ impl<D: Device> Terminal<D> {
         }
     }
 
-    /// Where `pid` stands with job control.
+    /// Whether job control allows `pid` to use the terminal, counts it as in the background, or has
+    /// revoked its access.
     pub(crate) fn access(&mut self, cx: &Context, pid: Pid) -> Result<Access, Denial> {
-        // An answer that is kept may be a second old, which is worth it only where asking is dear.
+        // A cached answer may be a second old. That is only acceptable on a system where looking a
+        // process up is slow.
         if !cx.system.has_slow_calls() {
             self.jobs.forget_lookups();
         }

@@ -11,11 +11,12 @@ use crate::file::TerminalFile;
 use crate::stage::{Call, SIGNAL_TIMEOUT, has_expired};
 use crate::{Device, Id, Stage, Terminals};
 
-/// Whether a call goes on now.
+/// Whether job control lets a call proceed now.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Admission {
     Admitted,
-    /// It waits to be interrupted, even if it is non-blocking, and is made again after the stop.
+    /// The call waits for a signal to interrupt it, even if it is non-blocking. The process makes
+    /// it again when it is continued.
     Held,
 }
 
@@ -30,7 +31,8 @@ impl<D: Device> Terminals<D> {
     ) -> Result<Admission, Denial> {
         let foreground = self[id].jobs.foreground();
         match call.stage {
-            // Only a read is checked again. A stopped reader must not take the shell's input.
+            // Once admitted, only a read is checked again, because a reader that has been stopped
+            // must not take the shell's input.
             Stage::Admitted { .. } | Stage::Breaking if intent != Intent::Read => {
                 return Ok(Admission::Admitted);
             }
@@ -55,7 +57,8 @@ impl<D: Device> Terminals<D> {
             Stage::Probing if is_stopped(cx)? => Verdict::Signalled,
             Stage::Probing if intent == Intent::Read => Verdict::Refuse,
             Stage::Probing => Verdict::Proceed,
-            // It lost the foreground while it waited, so whatever took that away has stopped it.
+            // The caller lost the foreground while its call was parked. Whatever took the
+            // foreground away has stopped it already, so it needs no signal.
             Stage::Admitted { .. }
             | Stage::Held { .. }
             | Stage::AwaitingSignal
@@ -94,7 +97,8 @@ impl<D: Device> Terminals<D> {
         match self[id].access(cx, call.pid)? {
             Access::Allowed => Ok(None),
             Access::Revoked => Err(Denial::Revoked),
-            // The foreground may be what is left of a login whose end went unnoticed.
+            // The foreground group may belong to a login that has ended without our noticing. If
+            // so, end that login and look again.
             Access::Background(_)
                 if call.stage == Stage::Fresh && self.check_controller(cx, id) =>
             {

@@ -1,4 +1,5 @@
-//! Control calls, whichever of the three protocols brought them.
+//! Answers queries and carries out commands, whichever of the three control protocols brought them.
+//! docs/protocols.md describes those.
 
 use libtermios::Termios;
 use libtermios::control::{Command, Queue, Verb, When};
@@ -61,14 +62,15 @@ impl<D: Device> Terminals<D> {
         if !far && !jobs.includes(cx, pid)? {
             return Err(Errno::ENOTTY);
         }
-        match verb {
-            Verb::Session => Ok(jobs.owner().ok_or(Errno::ENOTTY)?.session.0),
-            _ => Ok(jobs.foreground().map_or(0, |group| group.0)),
+        if verb == Verb::Session {
+            Ok(jobs.owner().ok_or(Errno::ENOTTY)?.session.0)
+        } else {
+            Ok(jobs.foreground().map_or(0, |group| group.0))
         }
     }
 
-    /// Carries out a command. O_NONBLOCK is about reads and writes, so it never ends the wait,
-    /// although the first protocol sends a command as a write.
+    /// Carries out a command. One that must wait does so even under O_NONBLOCK, which applies only
+    /// to data. That is why it stalls with `Hold`: a command may arrive as a non-blocking write.
     pub(crate) fn command(
         &mut self,
         cx: &mut Context,
@@ -117,6 +119,7 @@ impl<D: Device> Terminals<D> {
 }
 
 impl<D: Device> Terminal<D> {
+    /// Carries out the commands that need only this terminal. `far` says that the master asks.
     fn configure(&mut self, cx: &Context, command: Command, far: bool) -> Result<(), Errno> {
         match command {
             Command::SetAttributes(termios, when) => {
@@ -151,7 +154,7 @@ impl<D: Device> Terminal<D> {
             Command::SetDiscipline(kind) => self.discipline.set_kind(kind),
             Command::SetWindowSize(size) => self.set_size(size),
             Command::SetExclusive(on) => self.exclusive = on,
-            // A master's input is the terminal's output, and the other way round.
+            // What a master reads is the terminal's output, so the two queues change places.
             Command::Flush(Queue::Input | Queue::Both) if far => {
                 self.discipline.flush(Queue::Output)
             }
@@ -165,7 +168,12 @@ impl<D: Device> Terminal<D> {
                 }
             }
             Command::Drain => {}
-            _ => self.device.command(command, far, cx.system)?,
+            Command::LockPty(_)
+            | Command::SetPacket(_)
+            | Command::SendBreak
+            | Command::SetBreak(_)
+            | Command::SetModem(..) => self.device.command(command, far, cx.system)?,
+            _ => return Err(Errno::ENOTTY),
         }
         Ok(())
     }
@@ -179,6 +187,7 @@ impl<D: Device> Terminal<D> {
     }
 }
 
+/// Answers the queries whose result is one 32-bit number.
 fn query_number<D: Device>(terminal: &Terminal<D>, verb: Verb, far: bool) -> Result<u32, Errno> {
     let discipline = &terminal.discipline;
     Ok(match verb {
@@ -196,6 +205,7 @@ fn query_number<D: Device>(terminal: &Terminal<D>, verb: Verb, far: bool) -> Res
     })
 }
 
+/// Whether the command's result depends on the login, which must then be checked for having ended.
 fn depends_on_login(command: Command) -> bool {
     use Command::*;
     matches!(
@@ -204,7 +214,7 @@ fn depends_on_login(command: Command) -> bool {
     )
 }
 
-/// POSIX 11.1.4 has the calls that change a terminal wait for the foreground.
+/// Whether a background process must wait for the foreground before this command (POSIX 11.1.4).
 fn obeys_job_control(command: Command) -> bool {
     use Command::*;
     !matches!(
@@ -213,6 +223,7 @@ fn obeys_job_control(command: Command) -> bool {
     )
 }
 
+/// Whether the command waits until all output has been sent.
 fn drains_first(command: Command) -> bool {
     use Command::*;
     matches!(

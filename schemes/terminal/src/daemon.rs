@@ -13,11 +13,11 @@ use tty_runtime::{
 use crate::access::{Operation, Request, Subject};
 use crate::control::reply;
 use crate::file::{Kind, Side, TerminalFile};
-use crate::recovery::Census;
+use crate::recovery::RestoredOpens;
 use crate::stage::Call;
 use crate::{Device, File, Id, Options, Stage, Terminal, Terminals, sessions};
 
-/// The names of a scheme's terminals, and their comings and goings.
+/// What differs between ttyd's scheme and ptyd's: how terminals are named, created and removed.
 pub trait Scheme {
     /// The scheme's name.
     const NAME: &'static str;
@@ -51,12 +51,12 @@ pub trait Scheme {
     fn release(&mut self, terminal: &Terminal<Self::Device>) -> bool;
 }
 
-/// ttyd or ptyd, by POSIX's rules alone.
+/// ttyd or ptyd, without the support for stock programs that [`Stock`](crate::Stock) adds.
 pub struct TerminalDaemon<S: Scheme> {
     pub(crate) scheme: S,
     pub(crate) terminals: Terminals<S::Device>,
-    /// Empty but while the daemon starts.
-    pub(crate) census: Census,
+    /// Used only while the daemon restores its state.
+    pub(crate) restored_opens: RestoredOpens,
 }
 
 impl<S: Scheme> TerminalDaemon<S> {
@@ -65,7 +65,7 @@ impl<S: Scheme> TerminalDaemon<S> {
         Self {
             scheme,
             terminals: Terminals::new(options),
-            census: Census::default(),
+            restored_opens: RestoredOpens::default(),
         }
     }
 
@@ -103,7 +103,8 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
     fn restore_file(&mut self, saved: Saved) -> Option<File> {
         let file: File = saved.decode()?;
         if let Some(file) = file.terminal() {
-            self.terminals.restore_file(file, &mut self.census)?;
+            self.terminals
+                .restore_file(file, &mut self.restored_opens)?;
         }
         Some(file)
     }
@@ -161,7 +162,8 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
             return Err(Stall::Wait);
         }
         if file.may_acquire() {
-            // POSIX 11.1.3. That the terminal is not to be had is no reason for the open to fail.
+            // The open succeeds even if the terminal cannot become the caller's controlling
+            // terminal (POSIX 11.1.3).
             let _ = self.terminals.acquire(cx, file, Subject::of(call), false);
         }
         self.terminals.update(cx, id);

@@ -12,8 +12,8 @@ use crate::{Id, Terminal};
 
 /// What a terminal is connected to: a pty's master, or a driver's line.
 ///
-/// The far side is an open file too. `read`, `write` and `readiness` are that file's.
-/// A device is saved with its terminal.
+/// The far side is an open file too, and `read`, `write` and `readiness` serve that file. A device
+/// is saved with its terminal.
 #[allow(unused_variables)]
 pub trait Device: Serialize + DeserializeOwned {
     /// Whether the far side is a program, as a master is, and not a driver. Its file then takes
@@ -34,7 +34,8 @@ pub trait Device: Serialize + DeserializeOwned {
     /// The far side reads.
     fn read(terminal: &mut Terminal<Self>, buffer: &mut [u8]) -> Outcome<usize>;
 
-    /// The far side writes. It goes on from `progress`, and moves that past what it takes.
+    /// The far side writes. The first `progress` bytes were taken by an earlier try, and this adds
+    /// to `progress` what it takes.
     fn write(
         terminal: &mut Terminal<Self>,
         progress: &mut usize,
@@ -45,16 +46,16 @@ pub trait Device: Serialize + DeserializeOwned {
     /// The far side's calls that would not block.
     fn readiness(terminal: &Terminal<Self>) -> Ready;
 
-    /// Catches up after anything has changed, and returns whether to hang the terminal up.
+    /// Is called after every change to the terminal. Returns whether to hang the terminal up.
     fn update(terminal: &mut Terminal<Self>, clock: &dyn Clock) -> bool;
 
-    /// Hears what the discipline has done.
+    /// Tells the device what the discipline has done, such as flushing a queue.
     fn notice(&mut self, notices: Notices);
 
     /// Whether `tcdrain` may return.
     fn is_drained(terminal: &Terminal<Self>) -> bool;
 
-    /// Whether an open that is under way may end.
+    /// Whether an open may return now. A blocking open of a serial line waits for carrier.
     fn is_connected(terminal: &mut Terminal<Self>, blocking: bool, clock: &dyn Clock) -> bool {
         true
     }
@@ -73,7 +74,8 @@ pub trait Device: Serialize + DeserializeOwned {
         None
     }
 
-    /// What the device makes of a change of attributes from `old` to `wanted`.
+    /// The attributes that take effect when a program asks for `wanted`. The device replaces
+    /// whatever it cannot do.
     fn accept(&mut self, old: &Termios, wanted: Termios) -> Termios;
 
     /// The modem's lines.

@@ -25,16 +25,19 @@ pub(crate) enum Side {
 pub(crate) struct TerminalFile {
     pub(crate) id: Id,
     pub(crate) side: Side,
-    /// Made by `dup` with a name: a read or write of it is this control call.
+    /// Set if `dup` made the file from a verb's name. Reading it is then that query, and writing it
+    /// is that command.
     pub(crate) verb: Option<Verb>,
     /// How the terminal was opened. A file made by `dup` has its original's.
     pub(crate) flags: OpenFlags,
-    /// What the name given to `dup` said of the caller's SIGTTIN or SIGTTOU.
+    /// Whether SIGTTIN or SIGTTOU would reach the caller, if the name given to `dup` said so.
     pub(crate) stated: Disposition,
 }
 
 impl TerminalFile {
-    /// What `dup` makes of `VERB`, `delivered/VERB`, `withheld/VERB`, or `withheld` for data.
+    /// The file that `dup` makes from `name`. The name is `VERB`, `delivered/VERB` or
+    /// `withheld/VERB` for a control call, and `withheld` for reading and writing data. The prefix
+    /// sets [`stated`](Self::stated).
     pub(crate) fn dup(self, name: &[u8]) -> Result<Self, Errno> {
         let named = |verb| Verb::from_name(verb).map(Some).ok_or(Errno::EINVAL);
         let (stated, verb) = if let Some(verb) = name.strip_prefix(b"delivered/") {
@@ -53,7 +56,7 @@ impl TerminalFile {
         })
     }
 
-    /// Whether `open` made it. One that `dup` made counts as no open of the terminal.
+    /// Whether `open` made the file. One that `dup` made does not count as an open of the terminal.
     pub(crate) fn is_original(self) -> bool {
         self.verb.is_none() && self.stated == Disposition::Unknown
     }
@@ -82,7 +85,7 @@ pub(crate) enum Kind {
     Placeholder(Placeholder),
 }
 
-/// A name with no terminal behind it yet, opened to be looked at.
+/// A name that has no terminal behind it yet, and is opened only for `stat`.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub enum Placeholder {
     /// `ptmx`, which makes a terminal.

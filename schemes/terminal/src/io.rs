@@ -11,12 +11,12 @@ use crate::file::{Side, TerminalFile};
 use crate::stage::{Call, await_signal, retry_later};
 use crate::{Device, Id, Stage, Terminal, Terminals};
 
-/// The most of a write that one try looks at. It is more than a queue holds, so it matters only
-/// for bytes that take no room, of which one write could bring gigabytes.
+/// The most bytes of a write that one try handles. A queue holds less than this, so the limit
+/// matters only for bytes that are discarded, of which one write could bring gigabytes.
 const MAX_BYTES_PER_TRY: usize = 128 * 1024;
 
 impl<D: Device> Terminals<D> {
-    /// Applies the rule and job control to a read or write, each time that it is tried.
+    /// Applies the access rule and job control to a read or write, each time that it is tried.
     fn admit(
         &mut self,
         cx: &mut Context,
@@ -27,7 +27,7 @@ impl<D: Device> Terminals<D> {
         self.authorize(cx, Subject::of(call), Request::Use(file, operation))?;
         match file.side {
             Side::Far => Ok(Admission::Admitted),
-            _ => self.check_background(cx, file, call, intent),
+            Side::Near(_) | Side::Named => self.check_background(cx, file, call, intent),
         }
     }
 
@@ -42,7 +42,7 @@ impl<D: Device> Terminals<D> {
         match self.admit(cx, file, call, (Operation::Read, Intent::Read)) {
             Ok(Admission::Admitted) => {}
             Ok(Admission::Held) => return Err(Stall::Hold),
-            // POSIX 11.1.10.
+            // A read after a hangup gets end-of-file (POSIX 11.1.10).
             Err(Denial::Revoked) => return Ok(0),
             Err(Denial::Unknown) => return Err(retry_later(cx, call)),
             Err(Denial::Refused(errno)) => return Err(errno.into()),
@@ -141,7 +141,8 @@ impl<D: Device> Terminals<D> {
                 ready.set(Ready::WRITE, terminal.discipline.can_write());
                 ready
             }
-            // Older kernels have no event for a hangup, so it also shows as calls that would not block.
+            // Older kernels have no event for a hangup, so it is also reported as readable and
+            // writable.
             Side::Near(_) | Side::Named => Ready::all() | Ready::HANGUP,
         }
     }
@@ -157,7 +158,7 @@ impl<D: Device> Terminal<D> {
         }
     }
 
-    /// Notes a write by `side`, and returns whether its readers may sleep on.
+    /// Notes a write by `side`, and returns whether waking its readers can be put off.
     fn coalesce(&mut self, side: Side, system: &dyn System) -> bool {
         if !D::FAR_SIDE_IS_PROGRAM || !system.has_slow_calls() {
             return false;
@@ -169,7 +170,8 @@ impl<D: Device> Terminal<D> {
                 .add_write(self.discipline.output_count(), system);
         }
         self.output_burst.interrupt();
-        // Echo is an answer, a line is read alone anyway, and TIME has exact deadlines.
+        // Input is coalesced only in plain raw mode. Echo makes the traffic two-way, a canonical
+        // read returns one line anyway, and a delay would upset TIME's deadlines.
         let mode = self.discipline.effective_attributes();
         let plain = !mode.local.intersects(LocalFlags::ICANON | LocalFlags::ECHO)
             && mode.get(Control::Time) == 0;
@@ -181,7 +183,7 @@ impl<D: Device> Terminal<D> {
             .add_write(self.discipline.input_count(), system)
     }
 
-    /// Whether a read of so many bytes by `side` would do better to wait for the burst.
+    /// Whether a read of `size` bytes by `side` should wait for more of a burst.
     fn is_coalescing(&self, side: Side, size: usize) -> bool {
         if side == Side::Far {
             self.output_burst.deadline().is_some() && self.discipline.output_count() < size

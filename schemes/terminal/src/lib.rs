@@ -1,11 +1,12 @@
 //! The terminal scheme core that ttyd and ptyd share.
 //!
-//! Programs see the same thing on every terminal, and that side is here. A daemon adds the
-//! terminals' names, as a [`Scheme`], and their far side, as a [`Device`].
+//! The side of a terminal that programs use is the same for lines and ptys, and is implemented
+//! here. A daemon adds the terminals' names, as a [`Scheme`], and their far side, as a [`Device`].
 //!
-//! Access has three layers, and each is blind to the next. Job control is POSIX's, in
-//! `libtermios::job` and `background`. One rule, in `access`, says who may do what. [`Stock`]
-//! wraps the daemon, and makes the requests that stock Redox programs leave out.
+//! Three layers decide whether a call is allowed, and each knows nothing of those after it. Job
+//! control follows POSIX, in `libtermios::job` and `background`. The access rule, in `access`, says
+//! who may do what. [`Stock`] wraps the daemon, and makes the requests that stock Redox programs
+//! leave out.
 
 mod access;
 mod background;

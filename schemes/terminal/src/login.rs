@@ -31,7 +31,7 @@ impl<D: Device> Terminals<D> {
         self.begin_login(cx, file, who, steal)
     }
 
-    /// Makes the caller the controlling process, if the rule lets it have the terminal.
+    /// Makes the caller the controlling process, if the access rule lets it have the terminal.
     pub(crate) fn begin_login(
         &mut self,
         cx: &mut Context,
@@ -62,7 +62,8 @@ impl<D: Device> Terminals<D> {
         let (Some(owner), true) = (jobs.owner(), jobs.includes(cx, pid)?) else {
             return Ok(false);
         };
-        // Where that is not known, the caller must not be given the benefit of the doubt.
+        // If the controlling process cannot be looked up, fail rather than assume that the login
+        // still exists.
         cx.try_find(owner.controller)?;
         Ok(!self.check_controller(cx, id))
     }
@@ -71,7 +72,7 @@ impl<D: Device> Terminals<D> {
         self.sessions.terminal_of(session).is_some() || self.sessions.is_foreign(session)
     }
 
-    /// Notices now a controlling process that has exited, and returns whether it has.
+    /// Ends the login if its controlling process has exited, and returns whether it has.
     pub(crate) fn check_controller(&mut self, cx: &mut Context, id: Id) -> bool {
         let has_exited = self[id].jobs.check_controller(cx);
         if has_exited {

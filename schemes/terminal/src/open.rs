@@ -44,7 +44,8 @@ impl<D: Device> Terminals<D> {
         flags: OpenFlags,
         request: Request,
     ) -> Result<Opened<File>, Errno> {
-        // Like a path, such a file needs no permission and gives none.
+        // A file that is opened only for `stat`, `chmod` or `chown` needs no permission, and gives
+        // no access to the terminal.
         if !flags.is_for_io() {
             return Ok(self.file(id, Side::Named, flags));
         }
@@ -55,7 +56,8 @@ impl<D: Device> Terminals<D> {
         Ok(self.file(id, Side::Near(generation), flags))
     }
 
-    /// The terminal of the innermost login that `pid` is in.
+    /// The controlling terminal of `pid`. Logins that are not whole sessions can be nested, and
+    /// then the innermost one counts.
     pub(crate) fn controlling_terminal(
         &mut self,
         cx: &mut Context,
@@ -69,7 +71,7 @@ impl<D: Device> Terminals<D> {
             .filter_map(|(id, terminal)| Some((id, terminal.jobs.owner()?)))
             .filter(|(_, owner)| owner.session == caller.session)
             .collect();
-        // Of two ancestors the nearer is the younger, and so has the higher number.
+        // Try the nearest ancestor first. It was started last, so it has the highest pid.
         logins.sort_by_key(|(_, owner)| (owner.is_whole_session(), Reverse(owner.controller)));
         for (id, _) in logins {
             if self.is_in_login(cx, id, pid)? {

@@ -32,7 +32,8 @@ pub fn main<S: Scheme>(
     }
 }
 
-/// The options and the names given by `--status-byte`, unless a text was asked for and printed.
+/// The options and the names given by `--status-byte`. `None` means that the help or the version
+/// has been printed.
 fn parse<S: Scheme>(
     program: &str,
     about: &str,

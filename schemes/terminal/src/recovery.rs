@@ -1,7 +1,8 @@
 //! Saves the terminals, and restores them after the daemon's death.
 //!
-//! Each terminal is one record, so one that cannot be restored costs no other. What follows from
-//! the terminals and the open files, such as the index of sessions, is worked out again.
+//! Each terminal is one record, so one that cannot be restored does not affect the others. Whatever
+//! can be derived from the terminals and the open files, such as the index of sessions, is not
+//! saved but worked out again.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -14,15 +15,17 @@ use crate::{Device, Id, Scheme, Terminal, TerminalDaemon, Terminals};
 const TERMINALS: Table = Table(0);
 const COUNTS: Key = Table(1).key(0);
 const FOREIGN_SESSIONS: Key = Table(1).key(1);
-/// The first table that is left for whoever wraps the daemon.
+/// The first table of the store that is free for [`Stock`](crate::Stock) to use.
 pub(crate) const FREE_TABLE: u8 = 2;
 
-/// No daemon has so many terminals, and the table is as long as the highest number.
+/// A bound on a restored terminal's number, far above any real one. The table of terminals is as
+/// long as the highest number, so a damaged number could use up the memory.
 const MAX_ID: u64 = 1 << 20;
 
-/// The opens that have been restored. A handle that was lost will never be closed.
+/// The opens of each terminal among the restored handles. They are counted anew because a handle
+/// that was lost will never be closed.
 #[derive(Debug, Default)]
-pub(crate) struct Census {
+pub(crate) struct RestoredOpens {
     near: BTreeMap<Id, usize>,
     far: BTreeSet<Id>,
 }
@@ -84,15 +87,19 @@ impl<D: Device> Terminals<D> {
     }
 
     /// Counts a restored file among its terminal's, unless that terminal is lost.
-    pub(crate) fn restore_file(&mut self, file: TerminalFile, census: &mut Census) -> Option<()> {
+    pub(crate) fn restore_file(
+        &mut self,
+        file: TerminalFile,
+        restored_opens: &mut RestoredOpens,
+    ) -> Option<()> {
         let terminal = self.slots.get_mut(file.id.0)?.as_mut()?;
         match file.side {
             Side::Near(open) if !terminal.has_issued(open) => return None,
             Side::Near(open) if file.is_original() && terminal.is_live(open) => {
-                *census.near.entry(file.id).or_default() += 1;
+                *restored_opens.near.entry(file.id).or_default() += 1;
             }
             Side::Far if file.is_original() => {
-                let is_the_one = terminal.device.is_open() && census.far.insert(file.id);
+                let is_the_one = terminal.device.is_open() && restored_opens.far.insert(file.id);
                 is_the_one.then_some(())?;
             }
             Side::Near(_) | Side::Far | Side::Named => {}
@@ -105,15 +112,18 @@ impl<D: Device> Terminals<D> {
 impl<S: Scheme> TerminalDaemon<S> {
     /// Sets each restored terminal going again, now that its files are known.
     pub(crate) fn resume(&mut self, cx: &mut Context) {
-        let census = std::mem::take(&mut self.census);
+        let restored_opens = std::mem::take(&mut self.restored_opens);
         let ids: Vec<_> = self.terminals.iter().map(|(id, _)| id).collect();
         for id in ids {
             cx.store.work_on(Some(id.channel()));
             self.scheme.restored(id, &self.terminals[id]);
             let terminal = &mut self.terminals[id];
-            terminal.set_opens(census.near.get(&id).copied().unwrap_or(0), cx.system);
+            terminal.set_opens(
+                restored_opens.near.get(&id).copied().unwrap_or(0),
+                cx.system,
+            );
             terminal.watch_listeners(cx);
-            if terminal.device.is_open() && !census.far.contains(&id) {
+            if terminal.device.is_open() && !restored_opens.far.contains(&id) {
                 self.scheme.far_side_closed(&mut self.terminals, cx, id);
             }
             // This also enters its login in the index, and watches the controlling process anew.

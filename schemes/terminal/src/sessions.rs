@@ -1,7 +1,8 @@
 //! Which sessions have a controlling terminal, here or in the other terminal daemon.
 //!
-//! A session has only one, and neither daemon may ask the other while a client waits. So ttyd
-//! holds `/scheme/pty/sessions` open, and each sends its whole list whenever that changes.
+//! A session may have only one controlling terminal, and neither daemon may ask the other while a
+//! client waits. So ttyd holds `/scheme/pty/sessions` open, and each daemon sends its whole list
+//! through it whenever the list changes.
 
 use std::collections::{BTreeMap, BTreeSet};
 

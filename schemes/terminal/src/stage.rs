@@ -6,7 +6,8 @@ use libtermios::process::Group;
 use serde::{Deserialize, Serialize};
 use tty_runtime::{Context, Stall};
 
-/// How long a signal is given to stop or interrupt a caller, where its effect cannot be known.
+/// How long to wait for a signal to stop or interrupt a caller, when we cannot tell in advance
+/// whether it will.
 pub(crate) const SIGNAL_TIMEOUT: Duration = Duration::from_millis(250);
 /// How soon a read or write is tried again after a process could not be looked up.
 const LOOKUP_RETRY: Duration = Duration::from_millis(250);
@@ -47,7 +48,8 @@ pub(crate) fn await_signal(cx: &Context, call: &mut Call) {
     call.deadline = Some(cx.now() + SIGNAL_TIMEOUT);
 }
 
-/// Has `call` start again soon. An error would end the shell that made it.
+/// Has `call` tried again soon, after a failed lookup. Returning an error instead would make a
+/// shell exit.
 pub(crate) fn retry_later(cx: &Context, call: &mut Call) -> Stall {
     call.stage = Stage::Fresh;
     call.deadline = Some(cx.now() + LOOKUP_RETRY);

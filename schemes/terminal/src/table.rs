@@ -25,7 +25,7 @@ impl Id {
     }
 }
 
-/// Something that has happened to a terminal, which whoever wraps the daemon may act on.
+/// Something that has happened to a terminal, which [`Stock`](crate::Stock) may act on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Event {
     /// This signal was due to the foreground group, if there was one.
@@ -52,7 +52,8 @@ pub struct Terminals<D> {
 /// The counters that belong to no terminal.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Counts {
-    /// What terminals that are gone had lost, and what never reached a terminal.
+    /// The bytes lost by terminals that have been removed, and input that was dropped before it
+    /// reached a terminal.
     pub(crate) past_losses: Losses,
     /// Signals that were not sent because the process table could not be read.
     lost_signals: u64,
@@ -93,12 +94,12 @@ impl<D: Device> Terminals<D> {
         self.slots[id.0] = Some(Box::new(terminal));
     }
 
-    /// Counts a terminal that a limit has kept from being made.
+    /// Counts a request for a new terminal that was refused because of a limit.
     pub fn count_refusal(&mut self) {
         self.counts.refusals += 1;
     }
 
-    /// How many have been counted.
+    /// How many requests for a new terminal have been refused.
     pub fn refusals(&self) -> u64 {
         self.counts.refusals
     }
@@ -150,7 +151,8 @@ impl<D: Device> Terminals<D> {
         self.update(cx, id);
     }
 
-    /// Follows every change to a terminal: sends its signals, and wakes whoever waits on it.
+    /// Sends the signals that are due, and wakes whoever waits on the terminal. Call it after every
+    /// change to a terminal.
     pub fn update(&mut self, cx: &mut Context, id: Id) {
         self.update_quietly(cx, id);
         cx.wake(id.channel());

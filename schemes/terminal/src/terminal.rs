@@ -17,7 +17,8 @@ use crate::file::Generation;
 
 /// The most opens of one terminal that can ask for SIGIO.
 const MAX_LISTENERS: usize = 16;
-/// How soon after use a terminal is tidied. It is the only timer that plain traffic sets.
+/// How long after use a terminal frees its buffers and forgets its lookups. Ordinary reads and
+/// writes set no other timer.
 const TIDY_AFTER: Duration = Duration::from_secs(1);
 
 /// A process that has asked for SIGIO.
@@ -25,7 +26,8 @@ const TIDY_AFTER: Duration = Duration::from_secs(1);
 pub(crate) struct Listener {
     open: Generation,
     pub(crate) pid: Pid,
-    /// Its session when it asked. A process with its number in another session is a stranger.
+    /// Its session when it asked. If the pid turns up in another session, it is taken to be a
+    /// different process.
     session: Session,
 }
 
@@ -39,7 +41,8 @@ pub struct Terminal<D> {
     pub(crate) name: String,
     pub(crate) stat: Stat,
     pub(crate) jobs: Jobs,
-    /// The login that the table last saw on this terminal.
+    /// The login as [`list_login`](crate::Terminals::list_login) last saw it, so that a change can
+    /// be noticed.
     #[serde(skip)]
     pub(crate) listed_owner: Option<Owner>,
     /// Whether the system will say when the controlling process exits.
@@ -51,10 +54,10 @@ pub struct Terminal<D> {
     /// The files of any kind that refer to this terminal.
     #[serde(skip)]
     pub(crate) references: usize,
-    /// The programs' opens that no hangup has ended.
+    /// The number of opens by programs, not counting those that have been hung up.
     opens: usize,
     next_generation: Generation,
-    /// Opens before this one are hung up, but for `spared`.
+    /// Opens before this one have been hung up, except for `spared`.
     first_live: Generation,
     spared: Option<Generation>,
     pub(crate) listeners: Vec<Listener>,
@@ -62,7 +65,7 @@ pub struct Terminal<D> {
     pub(crate) output_burst: Coalescing,
     tidy_at: Option<Instant>,
     used_lately: bool,
-    /// Whether the table has it among those to be saved.
+    /// Whether it is on the table's list of terminals to save.
     #[serde(skip)]
     pub(crate) has_changed: bool,
 }
@@ -125,7 +128,8 @@ impl<D: Device> Terminal<D> {
         rings.chain(self.device.rings())
     }
 
-    /// Whether what the terminal adds to its discipline and its device is as it must be.
+    /// Whether a restored terminal's own fields are valid. The discipline and the device are
+    /// checked separately.
     pub(crate) fn is_consistent(&self) -> bool {
         self.jobs.is_consistent()
             && self.first_live <= self.next_generation
@@ -143,7 +147,7 @@ impl<D: Device> Terminal<D> {
         }
     }
 
-    /// Has `pid` sent SIGIO when input comes, for as long as this open lasts.
+    /// Arranges for `pid` to get SIGIO when input comes, for as long as this open lasts.
     pub(crate) fn listen(&mut self, cx: &mut Context, open: Generation, pid: Pid) {
         let is_new = self.listeners.iter().all(|listener| listener.open != open);
         if is_new
@@ -156,7 +160,7 @@ impl<D: Device> Terminal<D> {
         }
     }
 
-    /// Asks anew to hear of the listeners' exits, and drops those that have exited.
+    /// After a restart, watches the listeners' processes again, and drops those that have exited.
     pub(crate) fn watch_listeners(&mut self, cx: &mut Context) {
         self.listeners.retain(|listener| {
             cx.system.watch_process(listener.pid) || cx.try_membership(listener.pid) != Ok(None)
@@ -203,8 +207,8 @@ impl<D: Device> Terminal<D> {
         self.set_opens(usize::from(spared.is_some()), cx.system);
     }
 
-    /// Acts on all that the last change has left to do, and returns the signals that are due to
-    /// the foreground group.
+    /// Does what a change to the terminal has made necessary: updates the device, hangs up if the
+    /// device says so, and sends SIGIO. Returns the signals that are due to the foreground group.
     pub(crate) fn catch_up(&mut self, cx: &mut Context) -> impl Iterator<Item = Signal> + use<D> {
         if D::update(self, cx.system) {
             self.hang_up(cx, None);
@@ -268,7 +272,8 @@ impl<D: Device> Terminal<D> {
         changed
     }
 
-    /// Gives back memory and catches up with processes. Returns whether the login has ended.
+    /// Forgets cached lookups, frees the buffers of an idle terminal, and checks that the
+    /// controlling process still lives. Returns whether the login has ended.
     fn tidy(&mut self, cx: &mut Context) -> bool {
         self.jobs.forget_lookups();
         self.jobs.reap(cx);

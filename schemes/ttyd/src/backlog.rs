@@ -10,10 +10,11 @@ use tty_runtime::store::Ring;
 /// Bytes and faults in the order of their arrival. The input window bounds it.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Backlog {
-    /// A fault holds a place here too.
+    /// Each fault has a placeholder byte here, so that it keeps its position.
     pub(crate) bytes: Ring,
-    /// Each with its place, counted as `taken` is.
+    /// Each fault with its position in the stream, which is counted in the same way as `taken`.
     faults: VecDeque<(u64, Fault)>,
+    /// How many bytes and faults the discipline has taken so far.
     taken: u64,
 }
 

@@ -1,4 +1,5 @@
-//! ttyd's end of one driver's connection: what it has been told, and what it is owed.
+//! ttyd's end of one driver's connection: what the driver has been told, and what it has yet to be
+//! sent.
 
 use libtermios::Discipline;
 use libtermios::control::ModemLines;
@@ -8,7 +9,8 @@ use tty_runtime::Instant;
 
 use crate::stream::Streams;
 
-/// Room for one of every frame but data.
+/// The smallest buffer that a driver may read into. It has room for one frame of each kind except
+/// data.
 pub(crate) const SMALLEST_READ: usize = 64;
 /// A frame's kind and length.
 const HEADER: usize = 3;
@@ -26,19 +28,19 @@ pub(crate) struct LineState {
 pub(crate) struct Driver {
     /// The start of a frame whose end has not come.
     pub(crate) partial: Vec<u8>,
-    /// The output that it can hold. `None` until it has described its line.
+    /// How many bytes of output the driver can hold. `None` until it has described its line.
     pub(crate) window: Option<usize>,
-    /// The output that it holds.
+    /// How many bytes of output it has been given and has not reported as sent.
     pub(crate) unsent: usize,
-    /// The input that we have taken and not told it of.
+    /// How many bytes of input we have taken and not yet reported in a `Taken` frame.
     pub(crate) taken: usize,
     pub(crate) must_flush: bool,
     pub(crate) must_flush_input: bool,
-    pub(crate) must_hear_of_close: bool,
+    pub(crate) must_report_close: bool,
     told: Option<LineState>,
     pub(crate) streams: Streams,
-    /// Its connection has closed, and a restarted driver may take it up until then.
-    pub(crate) away_until: Option<Instant>,
+    /// Set once the connection has closed: the time until which a restarted driver may resume it.
+    pub(crate) resume_deadline: Option<Instant>,
 }
 
 impl Driver {
@@ -46,8 +48,9 @@ impl Driver {
         self.window.unwrap_or(0).saturating_sub(self.unsent)
     }
 
-    /// Waking the driver for each key would double the cost of typing.
-    fn is_owed_window(&self) -> bool {
+    /// Whether to send a `Taken` frame. They are batched, because waking the driver for each key
+    /// would double the cost of typing.
+    fn must_report_taken(&self) -> bool {
         self.taken >= INPUT_WINDOW / 4
     }
 
@@ -59,29 +62,30 @@ impl Driver {
         let has_data = self.room() > 0 && !line_state.paused && discipline.has_output();
         let has_news = self.must_flush
             || self.must_flush_input
-            || self.must_hear_of_close
-            || self.is_owed_window()
-            || self.streams.owes_history();
+            || self.must_report_close
+            || self.must_report_taken()
+            || self.streams.must_resend();
         self.window.is_some()
-            && self.away_until.is_none()
+            && self.resume_deadline.is_none()
             && (has_data || has_news || discipline.has_urgent() || !self.is_up_to_date(line_state))
     }
 
-    /// Fills `buffer`, which is at least [`SMALLEST_READ`] long, and returns how far.
+    /// Puts frames in `buffer`, which is at least [`SMALLEST_READ`] long, and returns their total
+    /// length.
     pub(crate) fn take_frames(
         &mut self,
         line_state: LineState,
         discipline: &mut Discipline,
         buffer: &mut [u8],
     ) -> usize {
-        if self.streams.owes_history() {
-            return self.streams.give_again(buffer);
+        if self.streams.must_resend() {
+            return self.streams.resend(buffer);
         }
         let told = self.told.replace(line_state);
         let changed = |same: fn(&LineState, &LineState) -> bool| {
             !told.is_some_and(|told| same(&told, &line_state))
         };
-        let taken = if self.is_owed_window() {
+        let taken = if self.must_report_taken() {
             std::mem::take(&mut self.taken)
         } else {
             0
@@ -89,7 +93,7 @@ impl Driver {
         let frames = [
             std::mem::take(&mut self.must_flush).then_some(Down::Flush),
             std::mem::take(&mut self.must_flush_input).then_some(Down::FlushInput),
-            std::mem::take(&mut self.must_hear_of_close).then_some(Down::Closed),
+            std::mem::take(&mut self.must_report_close).then_some(Down::Closed),
             changed(|a, b| a.settings == b.settings).then_some(Down::Settings(line_state.settings)),
             changed(|a, b| a.modem == b.modem).then_some(Down::Modem(line_state.modem)),
             changed(|a, b| a.breaking == b.breaking).then_some(Down::Break(line_state.breaking)),

@@ -16,7 +16,7 @@ const RESERVED: [&str; 3] = ["self", "status", "line"];
 /// The `tty` scheme.
 #[derive(Debug)]
 pub struct Lines {
-    /// Whose a new line is.
+    /// The owner of each new line.
     owner: User,
     names: BTreeMap<String, Id>,
 }
@@ -30,7 +30,7 @@ impl Lines {
         }
     }
 
-    /// Opens a line's far side for a driver. A line that has had a driver before is as it was.
+    /// Opens a line's far side for a driver. A line that has had a driver before keeps its state.
     fn attach(
         &mut self,
         terminals: &mut Terminals<Line>,

@@ -1,4 +1,4 @@
-//! Where a driver's two streams of frames stand, so that a restarted driver can take them up.
+//! Tracks the streams of frames to and from a driver, so that a restarted driver can resume them.
 //!
 //! A driver goes back to its last commit when it dies. It may then write again what we have
 //! already had, and it may have lost what it had read.
@@ -6,7 +6,8 @@
 use serde::{Deserialize, Serialize};
 use tty_runtime::store::Ring;
 
-/// A driver holds no more than its window of output unsaved, with the frames that came in between.
+/// What a driver can have read and not committed is one window of output, and the control frames in
+/// between. This much is allowed for those frames.
 const ROOM_FOR_CONTROL: usize = 8 * 1024;
 const MAX_HISTORY: usize = 64 * 1024;
 
@@ -15,15 +16,15 @@ const MAX_HISTORY: usize = 64 * 1024;
 pub(crate) struct Streams {
     /// How much has come from the driver.
     received: u64,
-    /// How much of what it writes next has come before.
+    /// How many of the bytes that it writes next are repeats, and must be skipped.
     repeated: u64,
     /// How much it has been given.
     given: u64,
-    /// The last of that, if it has said that it can resume.
+    /// The last bytes that it was given, if it has said that it can resume.
     pub(crate) history: Ring,
     history_limit: usize,
-    /// How much of the history it has yet to get again.
-    owed: usize,
+    /// How many bytes at the end of the history must be sent again.
+    to_resend: usize,
 }
 
 impl Streams {
@@ -36,12 +37,13 @@ impl Streams {
         self.history_limit > 0
     }
 
-    /// Goes back to where a new driver says that it is, if that can be done.
+    /// Rewinds both streams to the positions that a restarted driver gives. `None` means that they
+    /// are out of range.
     pub(crate) fn resume(&mut self, written: u64, read: u64) -> Option<()> {
-        let owed = usize::try_from(self.given.checked_sub(read)?).ok()?;
+        let to_resend = usize::try_from(self.given.checked_sub(read)?).ok()?;
         self.repeated = self.received.checked_sub(written)?;
-        self.owed = owed.min(self.history.len());
-        (self.owed == owed).then_some(())
+        self.to_resend = to_resend.min(self.history.len());
+        (self.to_resend == to_resend).then_some(())
     }
 
     /// Counts bytes from the driver, and returns those that are new.
@@ -61,23 +63,26 @@ impl Streams {
         self.history.push_all(kept);
     }
 
-    pub(crate) fn owes_history(&self) -> bool {
-        self.owed > 0
+    pub(crate) fn must_resend(&self) -> bool {
+        self.to_resend > 0
     }
 
-    /// Fills `buffer` with what the driver has lost, and returns how far.
-    pub(crate) fn give_again(&mut self, buffer: &mut [u8]) -> usize {
-        let count = self.owed.min(buffer.len());
-        let lost = self.history.iter().skip(self.history.len() - self.owed);
+    /// Fills `buffer` with what the driver has lost, and returns the number of bytes.
+    pub(crate) fn resend(&mut self, buffer: &mut [u8]) -> usize {
+        let count = self.to_resend.min(buffer.len());
+        let lost = self
+            .history
+            .iter()
+            .skip(self.history.len() - self.to_resend);
         for (slot, byte) in buffer.iter_mut().zip(lost) {
             *slot = byte;
         }
-        self.owed -= count;
+        self.to_resend -= count;
         count
     }
 
     pub(crate) fn is_consistent(&self) -> bool {
-        self.owed <= self.history.len()
+        self.to_resend <= self.history.len()
             && self.history.len() <= self.history_limit
             && self.history_limit <= MAX_HISTORY
     }

@@ -10,7 +10,8 @@ use crate::{
     Call, Channel, Daemon, Errno, Instant, OpenFlags, Outcome, Ready, Stall, System, User,
 };
 
-/// Once the waiting calls have moved so many bytes, the rest wait until new requests have been served.
+/// Once parked calls have moved this many bytes in a turn, the rest wait until new requests have
+/// been served.
 pub const MAX_BYTES_PER_TURN: usize = 256 * 1024;
 /// What one try of a waiting call counts for, besides the bytes that it moves.
 const COST_OF_A_TRY: usize = 64;
@@ -32,7 +33,7 @@ pub(crate) trait Body {
 /// What a call that may wait asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Action {
-    /// The end of an open. Its answer is the handle.
+    /// The part of an open that may wait. Its answer is the handle.
     Connect,
     Read,
     Write,
@@ -128,8 +129,9 @@ impl<D: Daemon, B: Body> Server<D, B> {
         if D::FILES_CHANGE {
             entry.save(*handle, &self.daemon, &mut self.services.store);
         }
-        // Redox's events are edges, and its epoll passes them to programs that expect levels.
-        // So a client that uses a handle and leaves it ready hears of that again.
+        // Redox's events are edge-triggered, but its epoll passes them to programs that expect
+        // level triggering. So if a handle is still ready after a client has used it, the event is
+        // sent again.
         if outcome.is_ok() && entry.posted.intersects(event) {
             entry.posted -= event;
             self.services.agenda.wake(channel);
@@ -213,7 +215,8 @@ impl<D: Daemon, B: Body> Server<D, B> {
         self.services.agenda.set_timer(channel, Timer::Calls, first);
     }
 
-    /// Interrupts the parked calls that `chosen` picks. One already answered is not there.
+    /// Fails with EINTR the parked calls that `chosen` picks. A call that has been answered already
+    /// is not affected.
     pub(crate) fn cancel(&mut self, system: &mut dyn System, chosen: impl Fn(&B) -> bool) {
         self.fail_parked(system, Errno::EINTR, |pending| chosen(&pending.body));
         self.settle(system);
@@ -257,7 +260,8 @@ impl<D: Daemon, B: Body> Server<D, B> {
         }
     }
 
-    /// Ends a turn: advances the woken channels until nothing more can happen, or until enough has.
+    /// Ends a turn: retries the calls of the woken channels and posts their events, until no
+    /// channel is woken or [`MAX_BYTES_PER_TURN`] is used up.
     pub(super) fn settle(&mut self, system: &mut dyn System) {
         let mut budget = MAX_BYTES_PER_TURN;
         while budget > 0
@@ -278,7 +282,8 @@ impl<D: Daemon, B: Body> Server<D, B> {
             return;
         }
         let mut parked = std::mem::take(&mut self.channels[channel.0].parked);
-        // Charged afterwards, or calls that only wait could keep those behind them from being tried.
+        // The tries are charged after the loop. Otherwise calls that stay parked could use up the
+        // budget, and those behind them would never be tried.
         let tries = parked.len();
         let mut index = 0;
         while let Some((pending, later)) = parked[index..].split_first_mut() {
@@ -299,7 +304,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
             *budget = budget.saturating_sub(moved);
             let (opens, pid) = (pending.action == Action::Connect, pending.call.pid);
             let result = match outcome {
-                // Nobody would ever close the handle.
+                // The opener has exited, so nobody would ever close the handle.
                 Ok(_) if opens && self.services.context(system).has_caller_exited(pid) => {
                     Err(Errno::EIO)
                 }
@@ -336,12 +341,13 @@ impl<D: Daemon, B: Body> Server<D, B> {
             return false;
         }
         let pid = pending.call.pid;
-        let is_rival = |other: &Parked<D, B>| {
+        let is_other_reader = |other: &Parked<D, B>| {
             (other.action, other.handle) == (Action::Read, pending.handle) && other.call.pid != pid
         };
         let mut cx = self.services.context(system);
-        // Only the process table tells a zombie from the living, and it is too dear for every key.
-        if later.iter().any(is_rival) {
+        // Only the process table tells a zombie from a living process, and reading it for every key
+        // would be too slow. So it is read only if another process waits to read the same handle.
+        if later.iter().any(is_other_reader) {
             cx.try_find(pid) == Ok(None)
         } else {
             cx.has_caller_exited(pid)
@@ -416,7 +422,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Event {
     pub(crate) handle: Handle,
-    /// All that holds now. Hosted mode mirrors this.
+    /// The handle's whole readiness now. Hosted mode uses this.
     #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
     pub(crate) level: Ready,
     /// What the client has not been told yet. Redox posts this.

@@ -1,4 +1,5 @@
-//! The part of serving a scheme that no platform changes: handles, and the calls that never wait.
+//! The part of serving a scheme that is the same on every platform: handles, and the calls that
+//! never wait.
 
 mod calls;
 mod quota;
@@ -25,7 +26,7 @@ use snapshot::Snapshot;
 /// Tells relibc, and our own clients, that a path is a link to be read and followed.
 pub(crate) const EXDEV: Errno = Errno(18);
 
-/// Stands for an open that has no handle yet, when a crash is blamed on something.
+/// The handle that a crash is blamed on if it happens during an open, which has no handle yet.
 const OPENING: Handle = Handle(usize::MAX >> 1);
 
 /// An open file's number within its scheme. No number is used twice.
@@ -96,7 +97,8 @@ pub(crate) struct Server<D: Daemon, B> {
     pub(crate) services: Services,
     quota: Quota,
     restarts: u64,
-    /// What has crashed the last two daemons, until its requests have been failed.
+    /// The handle that the last two daemons were working on when they crashed. Its requests fail in
+    /// the first round, after which this is cleared.
     condemned: Option<Handle>,
     /// Answered requests, for the platform to send.
     pub(crate) answers: Vec<(B, Result<usize, Errno>)>,
@@ -126,7 +128,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
         }
     }
 
-    /// Lets `action` at the daemon, then advances whatever it woke.
+    /// Runs `action` on the daemon, and then retries the calls that it woke.
     pub(crate) fn with<T>(
         &mut self,
         system: &mut dyn System,
@@ -160,7 +162,8 @@ impl<D: Daemon, B: Body> Server<D, B> {
             flags - OpenFlags::READ_WRITE
         };
         let snapshot = |kind, text| Content::Snapshot(Snapshot::new(kind, path, text));
-        // What cannot be a directory is looked up without being opened, to tell ENOENT from ENOTDIR.
+        // If a directory is wanted, ask the daemon without read or write access. A device is then
+        // not really opened, and we can still tell ENOENT from ENOTDIR.
         let wants_directory = flags.contains(OpenFlags::DIRECTORY | OpenFlags::READ);
         let asked = if wants_directory {
             flags - OpenFlags::READ_WRITE
@@ -226,8 +229,8 @@ impl<D: Daemon, B: Body> Server<D, B> {
         }
     }
 
-    /// Lets `action` at a file that is open for reading or writing, and saves what it changes.
-    /// `None` means that the handle is no such file.
+    /// Runs `action` on a file that is open for reading or writing, and saves what it changes.
+    /// `None` means that the handle is not such a file.
     fn with_file<T>(
         &mut self,
         system: &mut dyn System,

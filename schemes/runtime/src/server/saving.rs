@@ -11,7 +11,8 @@ use crate::store::{Bytes, Saved, Store, Table, Word};
 use crate::supervisor::Restart;
 use crate::{Call, Channel, Daemon, Errno, OpenFlags, Ready, System, User};
 
-/// No daemon has nearly so many, and the tables of channels are as long as the highest number.
+/// A bound on a restored channel's number, far above any real one. The tables of channels are as
+/// long as the highest number, so a damaged number could use up the memory.
 const MAX_CHANNELS: usize = 1 << 20;
 
 /// The start of a handle's record. The file or the snapshot follows it.
@@ -20,7 +21,7 @@ struct SavedEntry {
     flags: OpenFlags,
     opener: User,
     wanted: Ready,
-    /// A snapshot has none.
+    /// `None` for a snapshot, which has no channel.
     channel: Option<Channel>,
 }
 
@@ -64,7 +65,7 @@ impl<D: Daemon, B: Body> Parked<D, B> {
         self.save(store);
     }
 
-    /// Saves how far it has got.
+    /// Saves a parked call's progress, without its payload.
     pub(super) fn save(&self, store: &mut Store) {
         let start = (self.handle, self.action, &self.call);
         store.put(Table::CALLS.key(self.id), &(start, self.body.save()));
@@ -210,7 +211,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
         Some(())
     }
 
-    /// Saves the daemon's changes, and makes all that this round has done count.
+    /// Saves the daemon's changes, and commits all that this round has done.
     pub(crate) fn commit(&mut self) {
         self.daemon.save(&mut self.services.store);
         self.services.work_on(None);

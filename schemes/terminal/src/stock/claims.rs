@@ -1,4 +1,4 @@
-//! What is remembered of who may want a terminal.
+//! The evidence from which a terminal's login is guessed.
 
 use libtermios::control::Command;
 use libtermios::process::{Processes, Session};
@@ -15,7 +15,8 @@ pub(super) struct Maker {
     pub(super) session: Option<Session>,
     /// Its own open of the slave, which was taken to be `openpty`'s.
     pub(super) slave: Option<TerminalFile>,
-    /// Its O_NOCTTY arrived when it opened the master, so an open without that flag is meant.
+    /// It opened the master with O_NOCTTY. So its C library passes that flag on, and an open
+    /// without the flag is deliberate.
     pub(super) is_explicit: bool,
 }
 
@@ -31,15 +32,18 @@ impl Maker {
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Claims {
     pub(super) maker: Option<Maker>,
-    /// The controlling process, if it was only assumed to want the terminal. It yields to one that asks.
+    /// The controlling process, if it was only assumed to want the terminal. It loses the terminal
+    /// to a process that asks for it.
     pub(super) assumed: Option<Pid>,
-    /// An open has carried O_NOCTTY. Such a client's TIOCSCTTY arrives too.
+    /// The terminal has been opened with O_NOCTTY. A client that passes that flag on also passes
+    /// TIOCSCTTY on, so nothing needs guessing.
     pub(super) is_explicit: bool,
     /// A process has given the terminal up, after which nobody is assumed to want it.
-    pub(super) is_renounced: bool,
-    /// The processes that have lately used the terminal and are no claimants.
+    pub(super) is_released: bool,
+    /// The last few processes that were checked when they used the terminal, so that they are not
+    /// looked up on every call.
     #[serde(skip)]
-    pub(super) bystanders: [Option<Pid>; 4],
+    pub(super) checked: [Option<Pid>; 4],
 }
 
 impl Claims {
@@ -60,13 +64,13 @@ impl Claims {
         self.is_explicit = false;
     }
 
-    /// Follows a command that has succeeded.
+    /// Notes a command that has succeeded.
     pub(super) fn note_command(&mut self, command: Command) {
         use Command::*;
         if let Acquire { .. } | SetForeground(_) | SetStockForeground(_) = command {
             self.assumed = None;
         }
-        self.is_renounced |= command == Release;
+        self.is_released |= command == Release;
     }
 
     /// Forgets all that the last login did.
@@ -77,8 +81,8 @@ impl Claims {
         };
     }
 
-    /// A bystander may have called `setsid` since.
+    /// Has every process checked again, since it may have called `setsid` by now.
     pub(super) fn forget_lookups(&mut self) {
-        self.bystanders = Default::default();
+        self.checked = Default::default();
     }
 }

@@ -1,7 +1,7 @@
-//! Names the login that a terminal belongs to, where no TIOCSCTTY says so.
+//! Guesses which login a terminal belongs to, when no TIOCSCTTY has arrived.
 //!
-//! A process is named only on evidence that it holds the terminal: it has opened it, or has made a
-//! call on it. Whether it may then have the terminal is the rule's decision.
+//! A process is chosen only on evidence that it holds the terminal: it has opened it, or has made a
+//! call on it. The access rule then decides whether it may have the terminal.
 
 use libtermios::process::{Process, Processes, Session};
 use tty_runtime::{Caller, Context, Daemon, Errno, OpenFlags, Opened, Outcome, Pid};
@@ -14,11 +14,13 @@ use crate::file::{Kind, Side, TerminalFile};
 use crate::stage::Call;
 use crate::{File, Id, Scheme};
 
-/// Its session holds every daemon and every stock login.
+/// Every daemon and every stock login is in init's session, so init must never get a controlling
+/// terminal.
 pub(super) const INIT: Pid = Pid(1);
 
 impl<S: Scheme> Stock<S> {
-    /// The maker of a pty that may be waiting for a lost TIOCSCTTY.
+    /// The maker of a pty that is open and has no login, if that may be because relibc dropped a
+    /// TIOCSCTTY.
     pub(super) fn maker_of_unclaimed(&self, id: Id) -> Option<Maker> {
         let terminal = self.daemon.terminals.get(id)?;
         if terminal.jobs.owner().is_some() || !terminal.is_open() {
@@ -27,7 +29,7 @@ impl<S: Scheme> Stock<S> {
         let claims = &self.records.get(id)?.claims;
         claims
             .maker
-            .filter(|_| !claims.is_explicit && !claims.is_renounced)
+            .filter(|_| !claims.is_explicit && !claims.is_released)
     }
 
     pub(super) fn controller(&self, id: Id) -> Option<Pid> {
@@ -35,7 +37,7 @@ impl<S: Scheme> Stock<S> {
     }
 
     /// Whether the terminal has no login, or one that was only assumed.
-    pub(super) fn yields(&self, id: Id) -> bool {
+    pub(super) fn is_free_or_assumed(&self, id: Id) -> bool {
         let assumed = self
             .records
             .get(id)
@@ -75,7 +77,8 @@ impl<S: Scheme> Stock<S> {
         );
     }
 
-    /// Ends an open for reading that may or may not have had O_NOCTTY.
+    /// Completes an open for reading, guessing whether the program passed an O_NOCTTY that relibc
+    /// dropped.
     pub(super) fn connect_and_claim(
         &mut self,
         cx: &mut Context,
@@ -88,7 +91,8 @@ impl<S: Scheme> Stock<S> {
             && !maker.is_explicit
             && !maker.has_changed_session(cx)
         {
-            // `openpty` passes O_NOCTTY. A maker that has called `setsid` since is not in that.
+            // The maker's own open is probably `openpty`'s, which passes O_NOCTTY. It cannot be if
+            // the maker has called `setsid` since it made the pty.
             maker.slave = Some(slave);
             slave.flags |= OpenFlags::NO_CTTY;
         }
@@ -104,7 +108,8 @@ impl<S: Scheme> Stock<S> {
         Ok(())
     }
 
-    /// A session leader that opens `/dev/tty` was not in `openpty` when it opened its pty's slave.
+    /// Corrects a guess. If a session leader opens `/dev/tty` after opening its own pty's slave, it
+    /// expected that open to give it the terminal, so it was not calling `openpty`.
     pub(super) fn claim_for_maker(&mut self, cx: &mut Context, caller: Caller) {
         let is_leader = |maker: &Maker| {
             maker.caller.pid == caller.pid && maker.session == Some(Session(caller.pid.0))
@@ -127,7 +132,8 @@ impl<S: Scheme> Stock<S> {
         }
     }
 
-    /// A login shows itself by using a readable handle that it has inherited.
+    /// Gives a pty with no login to the login of a process that uses an inherited, readable handle
+    /// on it.
     pub(super) fn claim_by_use(&mut self, cx: &mut Context, file: TerminalFile, call: &Call) {
         if file.side == Side::Far || !file.flags.contains(OpenFlags::READ) {
             return;
@@ -135,13 +141,13 @@ impl<S: Scheme> Stock<S> {
         let Some(maker) = self.maker_of_unclaimed(file.id) else {
             return;
         };
-        let is_bystander = |record: &Record| record.claims.bystanders.contains(&Some(call.pid));
-        if maker.caller.pid == call.pid || self.records.get(file.id).is_some_and(is_bystander) {
+        let was_checked = |record: &Record| record.claims.checked.contains(&Some(call.pid));
+        if maker.caller.pid == call.pid || self.records.get(file.id).is_some_and(was_checked) {
             return;
         }
-        let bystanders = &mut self.record(file.id).claims.bystanders;
-        bystanders.rotate_right(1);
-        bystanders[0] = Some(call.pid);
+        let checked = &mut self.record(file.id).claims.checked;
+        checked.rotate_right(1);
+        checked[0] = Some(call.pid);
         if let Some(pid) = self.login_of(cx, file.id, maker, call.pid) {
             self.claim(cx, file, Subject::process(pid), "for its login uses it");
         }
@@ -158,7 +164,8 @@ impl<S: Scheme> Stock<S> {
             self.relay(id)?;
             is_makers_child(&cx.find(pid)?).then_some(pid)
         } else {
-            // `sh -c less`, where only `less` touches the terminal. Its user holds that already.
+            // As in `sh -c less`, where only `less` touches the terminal. The leader has the same
+            // user as the caller, so that user gains no new access.
             let (user, leader) = (cx.find(pid)?.user, cx.find(session.leader())?);
             let is_same_user = leader.user.uid == user.uid && !user.is_root();
             (is_makers_child(&leader) && is_same_user).then_some(leader.pid)

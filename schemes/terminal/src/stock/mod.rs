@@ -1,17 +1,17 @@
 //! Everything that is guessed for stock Redox programs.
 //!
-//! Stock relibc drops O_NOCTTY and TIOCSCTTY, stock getty starts no session and hangs nobody up,
-//! and it and orbterm expect the ways of Redox's own ptyd. [`Stock`] stands between such programs
-//! and the daemon, and makes the requests that they leave out. Those pass the access rule like
-//! any other. The daemon knows nothing of this module, and is plain POSIX without it.
+//! Stock relibc drops O_NOCTTY and TIOCSCTTY. Stock getty starts no session and hangs nobody up. It
+//! and orbterm also rely on quirks of stock ptyd. [`Stock`] stands between such programs and the
+//! daemon, and makes the requests that they leave out. Those pass the access rule like any other.
+//! The daemon knows nothing of this module, and is plain POSIX without it.
 //!
 //! docs/stock-programs.md lists the guesses. Each is logged at debug level.
 
 mod claims;
-mod heir;
-mod journal;
+mod flood;
+mod forkpty;
+mod guess_log;
 mod login;
-mod nudge;
 mod records;
 mod relay;
 mod requests;
@@ -33,8 +33,8 @@ use crate::recovery::FREE_TABLE;
 use crate::stage::Call;
 use crate::table::Event;
 use crate::{Device, File, Id, Scheme, Stage, TerminalDaemon};
-use journal::Journal;
-use nudge::Nudge;
+use flood::FloodWatch;
+use guess_log::GuessLog;
 use records::{Record, Records};
 use relay::Reminders;
 
@@ -47,7 +47,7 @@ pub struct Stock<S: Scheme> {
     /// The programs that get the status byte, besides getty and orbterm.
     more_relays: Vec<String>,
     reminders: Reminders,
-    journal: Journal,
+    guess_log: GuessLog,
 }
 
 impl<S: Scheme> Stock<S> {
@@ -58,7 +58,7 @@ impl<S: Scheme> Stock<S> {
             records: Records::default(),
             more_relays,
             reminders: Reminders::default(),
-            journal: Journal::default(),
+            guess_log: GuessLog::default(),
         }
     }
 
@@ -68,10 +68,10 @@ impl<S: Scheme> Stock<S> {
 
     fn note(&mut self, cx: &Context, id: Id, guess: std::fmt::Arguments) {
         let name = self.daemon.terminals[id].name();
-        self.journal.note(cx.now(), name, guess);
+        self.guess_log.note(cx.now(), name, guess);
     }
 
-    /// Passes on `result`, after acting on what the daemon did to get it.
+    /// Acts on the events that the daemon has just produced, and returns `result` unchanged.
     fn finish<T>(&mut self, cx: &mut Context, result: T) -> T {
         while !self.daemon.terminals.events.is_empty() {
             self.follow_events(cx);
@@ -98,21 +98,24 @@ impl<S: Scheme> Stock<S> {
     }
 
     fn signal_was_due(&mut self, cx: &mut Context, id: Id, signal: Signal) {
-        let heir = self.heir(cx, id);
-        if let Some(heir) = &heir {
-            heir.signal_foreground(cx, signal);
+        let child_jobs = self.forkpty_jobs(cx, id);
+        if let Some(child_jobs) = &child_jobs {
+            child_jobs.signal_foreground(cx, signal);
         }
-        let jobs = heir.as_ref().unwrap_or(&self.daemon.terminals[id].jobs);
-        let nudge = Nudge::new(jobs, cx.now());
+        let jobs = child_jobs
+            .as_ref()
+            .unwrap_or(&self.daemon.terminals[id].jobs);
+        let flood_watch = FloodWatch::new(jobs, cx.now());
         match signal {
-            Signal::Interrupt | Signal::Quit => self.record(id).nudge = nudge,
-            // The nudge would continue the job.
-            Signal::Suspend => self.record(id).nudge = None,
+            Signal::Interrupt | Signal::Quit => self.record(id).flood_watch = flood_watch,
+            // A flooding write is interrupted with SIGCONT, which would undo the stop.
+            Signal::Suspend => self.record(id).flood_watch = None,
             _ => {}
         }
     }
 
-    /// Comes before each control call. Returns whether the call is the suite's own client's.
+    /// Runs before each control call. Returns whether the call comes from one of the suite's own
+    /// client libraries.
     fn before_control(&mut self, cx: &mut Context, file: TerminalFile, call: &Call) -> bool {
         let record = self.record(file.id);
         record.claims.forget_lookups();
@@ -223,10 +226,12 @@ impl<S: Scheme> Daemon for Stock<S> {
             return self.query(cx, file, call, verb as u64, buffer);
         }
         let outcome = match guessed(cx, file) {
-            Some(master) if self.is_relays(master) => self.relay_reads(cx, master, call, buffer),
+            Some(master) if self.is_relay_master(master) => {
+                self.relay_reads(cx, master, call, buffer)
+            }
             Some(slave) if slave.side != Side::Far => {
                 self.claim_by_use(cx, slave, call);
-                self.end_nudge(slave.id, call);
+                self.end_flood_watch(slave.id, call);
                 self.daemon.read(cx, file, call, buffer)
             }
             _ => self.daemon.read(cx, file, call, buffer),
@@ -245,10 +250,12 @@ impl<S: Scheme> Daemon for Stock<S> {
             return self.command(cx, file, call, verb as u64, bytes);
         }
         let outcome = match guessed(cx, file) {
-            Some(master) if self.is_relays(master) => self.relay_writes(cx, master, call, bytes),
+            Some(master) if self.is_relay_master(master) => {
+                self.relay_writes(cx, master, call, bytes)
+            }
             Some(slave) if slave.side != Side::Far => {
                 self.claim_by_use(cx, slave, call);
-                self.nudge(cx, slave.id, call, bytes.len());
+                self.interrupt_flood(cx, slave.id, call, bytes.len());
                 self.daemon.write(cx, file, call, bytes)
             }
             _ => self.daemon.write(cx, file, call, bytes),
@@ -271,8 +278,9 @@ impl<S: Scheme> Daemon for Stock<S> {
             (
                 Some(master),
                 Ok(verb @ (Verb::StockForeground | Verb::Foreground | Verb::Session)),
-            ) if master.side == Side::Far => self.query_heir(cx, master, call, verb, answer),
-            // This verb asks for the guess, so it gets it on every system.
+            ) if master.side == Side::Far => self.query_master_jobs(cx, master, call, verb, answer),
+            // This verb is defined to follow the lenient rules, so they apply even on a system with
+            // no stock programs.
             (Some(slave), Ok(Verb::StockForeground)) => {
                 self.get_foreground(cx, slave, call, answer)
             }
@@ -300,7 +308,7 @@ impl<S: Scheme> Daemon for Stock<S> {
             let record = self.record(terminal.id);
             record.claims.note_command(command);
             if let Command::SetPacket(_) = command {
-                // A program that chooses its framing needs no guess.
+                // A program that sets packet mode itself knows whether it wants a status byte.
                 record.relay = None;
             }
         }
@@ -335,7 +343,7 @@ impl<S: Scheme> Daemon for Stock<S> {
     fn readiness(&self, file: &File) -> Ready {
         let ready = self.daemon.readiness(file);
         match file.terminal() {
-            Some(master) if self.is_relays(master) => self.relay_readiness(master.id, ready),
+            Some(master) if self.is_relay_master(master) => self.relay_readiness(master.id, ready),
             _ => ready,
         }
     }
@@ -360,8 +368,8 @@ impl<S: Scheme> Daemon for Stock<S> {
             ..
         }) = closing
         {
-            if let Some(mut heir) = self.heir(cx, id) {
-                heir.hang_up(cx);
+            if let Some(mut child_jobs) = self.forkpty_jobs(cx, id) {
+                child_jobs.hang_up(cx);
             }
             self.record(id).relay = None;
         }

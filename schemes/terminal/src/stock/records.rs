@@ -1,10 +1,10 @@
-//! What is remembered of each terminal for the guesses. It outlives the daemon too.
+//! What is remembered of each terminal for the guesses, and how it is saved.
 
 use serde::{Deserialize, Serialize};
 use tty_runtime::store::{Store, Table};
 
 use super::claims::Claims;
-use super::nudge::Nudge;
+use super::flood::FloodWatch;
 use super::relay::Relay;
 use crate::Id;
 use crate::recovery::FREE_TABLE;
@@ -15,7 +15,7 @@ const RECORDS: Table = Table(FREE_TABLE);
 pub(super) struct Record {
     pub(super) claims: Claims,
     pub(super) relay: Option<Relay>,
-    pub(super) nudge: Option<Nudge>,
+    pub(super) flood_watch: Option<FloodWatch>,
     /// Whether the last control request was `dup(fd, "termios")`; see `speed`.
     pub(super) probed: bool,
 }
@@ -48,7 +48,7 @@ impl Records {
         (0..self.by_id.len()).map(Id)
     }
 
-    /// What was looked up is not saved, so this is no change.
+    /// Lookups are not saved, so this does not mark the record as changed.
     pub(super) fn forget_lookups(&mut self, id: Id) {
         if let Some(record) = self.by_id.get_mut(id.0) {
             record.claims.forget_lookups();
@@ -61,7 +61,7 @@ impl Records {
         }
     }
 
-    /// The saved records of the terminals that `exist`. The store drops the others.
+    /// The saved records of the terminals for which `exists` is true. The store drops the others.
     pub(super) fn restore(store: &mut Store, exists: impl Fn(Id) -> bool) -> Self {
         let mut records = Self::default();
         let ids = store.ids(RECORDS).into_iter().map(|id| Id(id as usize));

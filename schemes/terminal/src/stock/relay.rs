@@ -1,8 +1,8 @@
 //! Serves the programs that expect a master to behave as Redox's own ptyd makes it.
 //!
-//! Stock getty and orbterm relay between a master and a screen. They strip a status byte from each
-//! read, take end-of-file and most errors badly, and look for their child's exit only when the
-//! master wakes them.
+//! We call stock getty and orbterm *relays*, because they copy between a master and a screen. They
+//! strip a status byte from each read, and mishandle end-of-file and most errors. They check
+//! whether their child has exited only when the master becomes readable.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -20,7 +20,8 @@ use crate::{Id, Scheme};
 
 /// The status byte before data.
 const DATA: u8 = 0;
-/// The status byte that comes alone. Stock ptyd passes on an `fsync` with it.
+/// A status byte with no data after it. Stock ptyd sends it when the slave calls `fsync`. We also
+/// use it to wake a relay.
 const SYNC: u8 = 1;
 
 /// After a login's end or the slave's last close, a relay is woken after each of these waits. Its
@@ -30,7 +31,7 @@ const REMINDERS: [Duration; 3] = [
     Duration::from_millis(200),
     Duration::from_secs(2),
 ];
-/// How long getty's write waits for room. Meanwhile it shows no output.
+/// How long getty's write waits for room. It is short because getty shows no output while it waits.
 const GETTY_WRITE_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -49,7 +50,7 @@ pub(super) struct Reminders {
 }
 
 impl Reminders {
-    /// The daemon sets no alarm on this channel.
+    /// The reminders use this channel's alarm, which the wrapped daemon leaves free.
     pub(super) const CHANNEL: Channel = crate::sessions::CHANNEL;
 
     fn plan(&mut self, now: Instant, id: Id, index: usize) {
@@ -65,7 +66,8 @@ impl Reminders {
         }
     }
 
-    /// Follows every change.
+    /// Sets the alarm for the next reminder, and marks the reminders for saving. Call it after
+    /// every change.
     pub(super) fn set_alarm(&mut self, cx: &mut Context) {
         self.has_changed = true;
         cx.set_alarm(
@@ -76,7 +78,8 @@ impl Reminders {
 }
 
 impl<S: Scheme> Stock<S> {
-    /// Their open looks like that of any event loop, so only the program's name tells.
+    /// Notes whether the process that opened a master is a relay. Its open looks like any other
+    /// program's, so we go by its name.
     pub(super) fn recognize_relay(&mut self, cx: &Context, id: Id, pid: Pid) {
         let Some(name) = cx.system.program(pid) else {
             return;
@@ -101,7 +104,7 @@ impl<S: Scheme> Stock<S> {
     }
 
     /// Whether `file` is a relay's master.
-    pub(super) fn is_relays(&self, file: TerminalFile) -> bool {
+    pub(super) fn is_relay_master(&self, file: TerminalFile) -> bool {
         file.side == Side::Far && file.verb.is_none() && self.relay(file.id).is_some()
     }
 
@@ -124,7 +127,7 @@ impl<S: Scheme> Stock<S> {
             return Ok(1);
         }
         let terminals = &mut self.daemon.terminals;
-        // There is no end-of-file, for getty goes on to its next login.
+        // A relay never gets end-of-file, because getty uses the same pty for its next login.
         if !terminals[master.id].discipline.has_output() {
             return Err(Stall::Wait);
         }
@@ -162,7 +165,7 @@ impl<S: Scheme> Stock<S> {
         Ok(bytes.len())
     }
 
-    /// `ready` is what a plain master would be.
+    /// The readiness of a relay's master, given the readiness that an ordinary master would have.
     pub(super) fn relay_readiness(&self, id: Id, ready: Ready) -> Ready {
         let is_readable = self.relay(id).is_some_and(|relay| relay.sync_is_due)
             || self.daemon.terminals[id].discipline.has_output();
@@ -186,7 +189,7 @@ impl<S: Scheme> Stock<S> {
         }
     }
 
-    /// The relay's child has probably exited.
+    /// Plans to wake the relay a few times, because its child has probably exited.
     pub(super) fn remind(&mut self, cx: &mut Context, id: Id) {
         if self.relay(id).is_some() {
             self.reminders.plan(cx.now(), id, 0);
@@ -207,8 +210,9 @@ impl<S: Scheme> Stock<S> {
         self.reminders.set_alarm(cx);
     }
 
-    /// Stock getty keeps one pty for all its logins, and takes it away from none. It begins each
-    /// by opening the slave for reading alone, which is where it should call `vhangup`.
+    /// Stock getty uses one pty for all its logins, and never revokes it from the last one. It
+    /// begins each login by opening the slave read-only, so at that open we do the `vhangup` for
+    /// it.
     pub(super) fn revoke_for_getty(&mut self, cx: &mut Context, slave: TerminalFile, call: &Call) {
         let is_getty = |relay: &Relay| relay.is_getty && relay.pid == call.pid;
         if !self.relay(slave.id).is_some_and(is_getty) || slave.flags.contains(OpenFlags::WRITE) {

@@ -1,6 +1,6 @@
 //! Requests for a terminal: TIOCSCTTY, and the `tcsetpgrp` that stands for it in a stock shell.
 //!
-//! A request outweighs a login that was only assumed.
+//! An explicit request takes the terminal from a login that was only assumed.
 
 use libtermios::control::{Command, Verb};
 use libtermios::process::{Process, Processes};
@@ -15,11 +15,18 @@ use crate::stage::Call;
 use crate::{Id, Scheme};
 
 impl<S: Scheme> Stock<S> {
-    /// The assumed logins that stand between `who` and the terminal, if nothing else does.
-    fn obstacles(&mut self, cx: &mut Context, file: TerminalFile, who: Subject) -> Option<Vec<Id>> {
+    /// The terminals whose assumed logins must end before `who` can acquire this one. `None` means
+    /// that something else prevents it.
+    fn conflicting_logins(
+        &mut self,
+        cx: &mut Context,
+        file: TerminalFile,
+        who: Subject,
+    ) -> Option<Vec<Id>> {
         let terminals = &mut self.daemon.terminals;
         terminals.check_controller(cx, file.id);
-        // Acquiring needs what this does, and a terminal that is free.
+        // `SeeInput` checks the same permission as acquiring, without requiring the terminal to be
+        // free.
         terminals
             .authorize(cx, who, Request::Use(file, Operation::SeeInput))
             .ok()?;
@@ -35,23 +42,23 @@ impl<S: Scheme> Stock<S> {
             .terminal_of(session)
             .filter(|&id| id != file.id);
         let is_taken = self.controller(file.id).is_some_and(|pid| pid != who.pid);
-        let obstacles: Vec<_> = former
+        let conflicting_logins: Vec<_> = former
             .into_iter()
             .chain(is_taken.then_some(file.id))
             .collect();
-        obstacles
+        conflicting_logins
             .iter()
-            .all(|&id| self.yields(id))
-            .then_some(obstacles)
+            .all(|&id| self.is_free_or_assumed(id))
+            .then_some(conflicting_logins)
     }
 
     /// Withdraws the guesses that would make a real request for the terminal fail. Returns false
     /// if it would fail anyway.
-    fn make_way(&mut self, cx: &mut Context, file: TerminalFile, who: Subject) -> bool {
-        let Some(obstacles) = self.obstacles(cx, file, who) else {
+    fn withdraw_guesses(&mut self, cx: &mut Context, file: TerminalFile, who: Subject) -> bool {
+        let Some(conflicting_logins) = self.conflicting_logins(cx, file, who) else {
             return false;
         };
-        for id in obstacles {
+        for id in conflicting_logins {
             self.daemon.terminals[id].jobs.disown();
             self.daemon.terminals.update(cx, id);
             let pid = who.pid.0;
@@ -74,12 +81,12 @@ impl<S: Scheme> Stock<S> {
         let who = Subject::of(call);
         match command {
             Command::Acquire { .. } => {
-                self.make_way(cx, file, who);
+                self.withdraw_guesses(cx, file, who);
             }
             Command::SetStockForeground(_) if file.side != Side::Far => {
                 let is_outsider =
                     self.daemon.terminals.is_in_login(cx, file.id, who.pid) == Ok(false);
-                if is_outsider && self.make_way(cx, file, who) {
+                if is_outsider && self.withdraw_guesses(cx, file, who) {
                     self.claim(cx, file, who, "for it sets the foreground");
                 }
             }
@@ -87,8 +94,8 @@ impl<S: Scheme> Stock<S> {
         }
     }
 
-    /// `tcgetpgrp`. A shell waits until it is in the foreground before it takes the terminal, so
-    /// one that could take it is told that it is.
+    /// `tcgetpgrp`. A shell waits until it is in the foreground before it takes the terminal. So a
+    /// caller that could take the terminal is told that its own group is in the foreground.
     pub(super) fn get_foreground(
         &mut self,
         cx: &mut Context,
@@ -103,7 +110,7 @@ impl<S: Scheme> Stock<S> {
             .query(cx, slave, who, Verb::Foreground, answer);
         let is_told_its_own = match outcome {
             Ok(_) => self.daemon.terminals[id].jobs.foreground().is_none(),
-            Err(Errno::ENOTTY) => self.obstacles(cx, slave, who).is_some(),
+            Err(Errno::ENOTTY) => self.conflicting_logins(cx, slave, who).is_some(),
             Err(_) => false,
         };
         if !is_told_its_own {
@@ -127,7 +134,8 @@ impl<S: Scheme> Stock<S> {
         file: TerminalFile,
         sender: Caller,
     ) -> Result<(), Errno> {
-        // After an error a helper would run on, as a copy of its program. So it never gets one.
+        // If the helper got an error it would not exit, but run on as a second copy of its program.
+        // So it is always told that it succeeded.
         let Ok(table) = cx.table() else {
             return Ok(());
         };
@@ -140,7 +148,7 @@ impl<S: Scheme> Stock<S> {
         let parent =
             parent.filter(|parent| parent.user.uid == sender.user.uid && parent.pid != INIT);
         let who = parent.map_or(sender.into(), |parent| Subject::process(parent.pid));
-        self.make_way(cx, file, who);
+        self.withdraw_guesses(cx, file, who);
         let result = self.daemon.terminals.acquire(cx, file, who, false);
         if result.is_ok() {
             self.record(file.id).claims.assumed = None;

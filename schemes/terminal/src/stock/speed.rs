@@ -1,9 +1,10 @@
 //! Keeps a stock program from hanging up a line by accident.
 //!
-//! Stock relibc cannot ask for a speed, and programs on the nix crate, such as uutils' stty, clear
-//! it. The suite's own client sends the same verb and does mean a speed of 0. It is known by the
-//! `dup(fd, "termios")` with which it checks, before each call, that the file is a terminal.
-//! The C library is known by the disposition that it states.
+//! A speed of 0 means hang up. Stock relibc cannot ask for a speed, and programs that use the nix
+//! crate, such as uutils' stty, clear it by accident. The suite's own libraries send the same verb,
+//! and do mean it when they send 0, so we must tell them apart. The Rust client calls `dup(fd,
+//! "termios")` before each call, to check that the file is a terminal. The C library states a
+//! signal disposition in the name that it gives to `dup`.
 
 use libtermios::Baud;
 use libtermios::control::{Command, When};

@@ -94,7 +94,8 @@ impl Device for Line {
             device.in_use = true;
             device.outputs = OUTPUTS;
         }
-        // While the line is closing it still listens, for the START that lets its output go.
+        // A closing line still takes input, because its output may be waiting for a START
+        // character.
         let listens = device.in_use && discipline.attributes().control.contains(C::CREAD);
         let taken = if listens {
             device.backlog.feed(discipline, clock)
@@ -103,9 +104,9 @@ impl Device for Line {
         };
         device.credit(taken);
         if open && !device.is_connected {
-            (device.orphaned_until).get_or_insert_with(|| clock.now() + DRIVER_TIMEOUT);
+            (device.driver_deadline).get_or_insert_with(|| clock.now() + DRIVER_TIMEOUT);
         } else {
-            device.orphaned_until = None;
+            device.driver_deadline = None;
         }
         if (device.driver.as_ref()).is_some_and(|driver| driver.unsent == 0) {
             discipline.device_is_idle(clock);
@@ -124,7 +125,7 @@ impl Device for Line {
     fn flush_input(&mut self) {
         let dropped = self.backlog.clear();
         self.credit(dropped);
-        // A driver holds input back only while we do.
+        // The driver can only be holding input back if we had a backlog.
         if let Some(driver) = &mut self.driver {
             driver.must_flush_input |= dropped > 0;
         }
@@ -153,7 +154,7 @@ impl Device for Line {
         line.device.flush_input();
         line.discipline.flush(Queue::Input);
         line.set_size(line.device.screen);
-        // Only its user could have undone `tcflow` or a break.
+        // Nobody is left to undo a `tcflow` or end a break, so do both now.
         line.discipline.unsuspend();
         line.device.set_break(false, None);
         line.device
@@ -170,8 +171,10 @@ impl Device for Line {
             self.dtr_down_until,
             self.break_until,
             self.closing_until,
-            self.orphaned_until,
-            self.driver.as_ref().and_then(|driver| driver.away_until),
+            self.driver_deadline,
+            self.driver
+                .as_ref()
+                .and_then(|driver| driver.resume_deadline),
         ]
         .into_iter()
         .flatten()
@@ -185,7 +188,7 @@ impl Device for Line {
             wanted.control = (wanted.control - FORMAT) | C::CS8;
             return wanted;
         };
-        if speed.0 != 0 && !Self::can_do(top, speed) {
+        if speed.0 != 0 && !Self::supports_speed(top, speed) {
             wanted.set_output_speed(old_speed);
         }
         // One divisor serves both directions.
@@ -208,7 +211,7 @@ impl Device for Line {
 
     fn command(&mut self, command: Command, _: bool, clock: &dyn Clock) -> Result<(), Errno> {
         match command {
-            // There is no wire to hold low.
+            // A console cannot send a break, so this succeeds and does nothing.
             Command::SendBreak | Command::SetBreak(_) if self.top_speed.is_none() => {}
             Command::SendBreak => self.set_break(true, Some(clock.now() + BREAK_LENGTH)),
             Command::SetBreak(on) => self.set_break(on, None),

@@ -21,7 +21,8 @@ const DTR_DOWN_TIME: Duration = Duration::from_millis(250);
 const CLOSING_TIMEOUT: Duration = Duration::from_secs(15);
 /// How long a line's users wait for its driver to come back before they are hung up.
 const DRIVER_TIMEOUT: Duration = Duration::from_secs(30);
-/// How long what a driver held is kept for its successor. A supervisor never waits so long.
+/// How long a restarted driver has to resume the connection. A supervisor restarts it sooner than
+/// this.
 const RESUME_TIMEOUT: Duration = Duration::from_secs(10);
 
 const OUTPUTS: ModemLines = ModemLines::DTR.union(ModemLines::RTS);
@@ -48,13 +49,14 @@ struct Counters {
 pub struct Line {
     /// Whether a driver has the line open.
     is_connected: bool,
-    /// That driver, or one whose successor may yet resume.
+    /// The state of that driver's connection, or of a closed one that may yet be resumed.
     driver: Option<Driver>,
     /// When to give up on a driver that has gone.
-    orphaned_until: Option<Instant>,
+    driver_deadline: Option<Instant>,
     /// Set for a UART.
     top_speed: Option<Baud>,
-    /// The size that the driver last reported. One that a user sets ends with their use.
+    /// The size that the driver last reported. It replaces a size set by a user at the last close
+    /// or a hangup.
     screen: WindowSize,
     backlog: Backlog,
     inputs: ModemLines,
@@ -85,25 +87,27 @@ impl Line {
         self.is_connected = false;
         match &mut self.driver {
             Some(driver) if driver.streams.is_resumable() => {
-                driver.away_until.get_or_insert(now + RESUME_TIMEOUT);
+                driver.resume_deadline.get_or_insert(now + RESUME_TIMEOUT);
             }
             Some(_) | None => self.forget_driver(),
         }
     }
 
-    /// Gives up the output that the driver held. Whoever has the line open starts anew.
+    /// Drops the last driver's connection, and counts the output that it held as lost. If a new
+    /// driver has the line open, it starts afresh.
     fn forget_driver(&mut self) {
         let last = std::mem::replace(&mut self.driver, self.is_connected.then(Driver::default));
         self.counters.lost_output += last.map_or(0, |driver| driver.unsent as u64);
     }
 
-    /// Looks at the first write of a driver whose predecessor could be resumed, and returns whether
-    /// that is what it has done. Any other write is then a new driver's first.
+    /// Handles a new driver's first write, if the old connection can still be resumed. Returns true
+    /// if the write was a valid `Resume`. Otherwise the old connection is dropped, and the caller
+    /// treats the write as the start of a new one.
     fn try_to_resume(&mut self, mut bytes: &[u8]) -> bool {
         let Some(driver) = self
             .driver
             .as_mut()
-            .filter(|last| last.away_until.is_some())
+            .filter(|last| last.resume_deadline.is_some())
         else {
             return false;
         };
@@ -111,7 +115,7 @@ impl Line {
             && bytes.is_empty()
             && driver.streams.resume(written, read).is_some()
         {
-            driver.away_until = None;
+            driver.resume_deadline = None;
             return true;
         }
         self.forget_driver();
@@ -237,7 +241,8 @@ impl Line {
         Ok(())
     }
 
-    /// A new driver's window comes on top of what the last one left. Past that it is broken.
+    /// Adds input to the backlog. That may hold two windows: one left by the last driver, and one
+    /// from the present driver. Any more breaks the protocol, and is counted as an overrun.
     fn queue(&mut self, count: usize, push: impl FnOnce(&mut Backlog)) {
         if self.backlog.len() + count <= 2 * INPUT_WINDOW {
             push(&mut self.backlog);
@@ -247,6 +252,7 @@ impl Line {
         }
     }
 
+    /// Notes that input has left the backlog, so that the driver may send as much again.
     fn credit(&mut self, taken: usize) {
         if let Some(driver) = &mut self.driver {
             driver.taken = driver.taken.saturating_add(taken).min(INPUT_WINDOW);
@@ -259,7 +265,7 @@ impl Line {
         }
     }
 
-    /// Ends the last user's tenure, once its output has gone.
+    /// Resets the line for its next user, once the last user's output has gone.
     fn finish_closing(line: &mut Terminal<Self>, now: Instant) {
         let Terminal {
             device, discipline, ..
@@ -269,7 +275,7 @@ impl Line {
             device.dtr_down_until = Some(now + DTR_DOWN_TIME);
         }
         if let Some(driver) = &mut device.driver {
-            driver.must_hear_of_close = true;
+            driver.must_report_close = true;
         }
         device.closing_until = None;
         device.in_use = false;
@@ -281,11 +287,11 @@ impl Line {
         let ends = |deadline: &mut Option<Instant>| deadline.take_if(|end| *end <= now).is_some();
         let device = &mut line.device;
         ends(&mut device.dtr_down_until);
-        if (device.driver.as_mut()).is_some_and(|driver| ends(&mut driver.away_until)) {
+        if (device.driver.as_mut()).is_some_and(|driver| ends(&mut driver.resume_deadline)) {
             device.forget_driver();
         }
         device.breaking &= !ends(&mut device.break_until);
-        device.must_hang_up |= ends(&mut device.orphaned_until);
+        device.must_hang_up |= ends(&mut device.driver_deadline);
         if ends(&mut device.closing_until) {
             device.counters.lost_output += line.discipline.output_count() as u64;
             device.drop_output();
@@ -294,7 +300,7 @@ impl Line {
     }
 
     /// Whether a 16-bit divisor gives `speed` within the 2.5% that a receiver tolerates.
-    fn can_do(top: Baud, speed: Baud) -> bool {
+    fn supports_speed(top: Baud, speed: Baud) -> bool {
         let (top, speed) = (u64::from(top.0), u64::from(speed.0));
         let divisor = (top + speed / 2) / speed;
         (1..=0xFFFF).contains(&divisor) && top.abs_diff(speed * divisor) * 40 <= top

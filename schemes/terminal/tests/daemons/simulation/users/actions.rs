@@ -132,7 +132,8 @@ impl<D: tty_runtime::Daemon> Run<D> {
             self.daemon.call(ROOT, master, change).unwrap();
         }
         let model = self.model(serial);
-        (model.owner, model.mode) = (uid, mode);
+        model.owner = uid;
+        model.mode = mode;
     }
 
     pub(super) fn open(&mut self) {

@@ -40,7 +40,10 @@ impl<D: tty_runtime::Daemon> Run<D> {
             ..parent
         };
         match self.rng.u8(..4) {
-            0 => (child.group, child.session) = (Group(pid.0), Session(pid.0)),
+            0 => {
+                child.group = Group(pid.0);
+                child.session = Session(pid.0);
+            }
             1 | 2 => child.group = Group(pid.0),
             _ => {}
         }

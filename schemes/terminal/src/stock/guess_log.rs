@@ -4,17 +4,18 @@ use std::time::Duration;
 
 use tty_runtime::Instant;
 
-/// Any user can provoke a guess, and the log takes it as root's, which has no limit of its own.
+/// Any user can cause a guess. logd does not limit our records, because they are root's, so we
+/// limit them here.
 const MAX_RECORDS_PER_PERIOD: u32 = 50;
 const PERIOD: Duration = Duration::from_secs(10);
 
 #[derive(Debug, Default)]
-pub(super) struct Journal {
+pub(super) struct GuessLog {
     period_ends: Instant,
     records: u32,
 }
 
-impl Journal {
+impl GuessLog {
     pub(super) fn note(&mut self, now: Instant, terminal: &str, guess: std::fmt::Arguments) {
         if now >= self.period_ends {
             self.period_ends = now + PERIOD;

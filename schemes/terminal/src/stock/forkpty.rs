@@ -1,8 +1,9 @@
 //! Signals a `forkpty` child that has not touched its terminal.
 //!
-//! Its TIOCSCTTY was lost, and nothing shows that it holds the terminal. It is known only as the
-//! one child of the pty's maker that leads a session without a terminal. That is too little to
-//! give it access, so it gets no login. It gets the signals, which the maker could send itself.
+//! relibc has dropped the child's TIOCSCTTY, and nothing shows that it holds the terminal. We
+//! recognize it only as the one child of the pty's maker that leads a session without a terminal.
+//! That is too little evidence to grant access, so it gets no login. It does get the terminal's
+//! signals, because the maker could send it those anyway.
 
 use libtermios::control::Verb;
 use libtermios::job::Jobs;
@@ -18,14 +19,15 @@ use crate::stage::Call;
 use crate::{Id, Scheme};
 
 impl<S: Scheme> Stock<S> {
-    /// Job control as it would be if that child had the terminal.
-    pub(super) fn heir(&mut self, cx: &mut Context, id: Id) -> Option<Jobs> {
+    /// The state of job control as it would be if that child had the terminal. `None` unless
+    /// exactly one child and one pty fit.
+    pub(super) fn forkpty_jobs(&mut self, cx: &mut Context, id: Id) -> Option<Jobs> {
         let Maker { caller: maker, .. } = self.maker_of_unclaimed(id)?;
-        let is_rival = |other: Id| {
-            let rival = self.maker_of_unclaimed(other);
-            other != id && rival.is_some_and(|rival| rival.caller.pid == maker.pid)
+        let has_same_maker = |other: Id| {
+            let its_maker = self.maker_of_unclaimed(other);
+            other != id && its_maker.is_some_and(|its_maker| its_maker.caller.pid == maker.pid)
         };
-        if self.records.ids().any(is_rival) {
+        if self.records.ids().any(has_same_maker) {
             return None;
         }
         let table = cx.table().ok()?;
@@ -34,18 +36,18 @@ impl<S: Scheme> Stock<S> {
                 && child.session.leader() == child.pid
                 && !self.daemon.terminals.has_terminal(child.session)
         });
-        let (Some(heir), None) = (children.next(), children.next()) else {
+        let (Some(leader), None) = (children.next(), children.next()) else {
             return None;
         };
         let may_signal =
             |process: &Process| maker.user.is_root() || process.user.uid == maker.user.uid;
-        let mut job = table.iter().filter(|process| process.group == heir.group);
+        let mut job = table.iter().filter(|process| process.group == leader.group);
         if !job.all(may_signal) {
             return None;
         }
         let mut jobs = Jobs::default();
-        jobs.assign(cx, heir.pid).ok()?;
-        let pid = heir.pid.0;
+        jobs.assign(cx, leader.pid).ok()?;
+        let pid = leader.pid.0;
         self.note(
             cx,
             id,
@@ -55,7 +57,7 @@ impl<S: Scheme> Stock<S> {
     }
 
     /// `tcgetpgrp` or `tcgetsid` on a master.
-    pub(super) fn query_heir(
+    pub(super) fn query_master_jobs(
         &mut self,
         cx: &mut Context,
         master: TerminalFile,
@@ -63,9 +65,12 @@ impl<S: Scheme> Stock<S> {
         verb: Verb,
         answer: &mut [u8],
     ) -> Outcome<usize> {
-        // It leads both its session and its group.
-        if let Some(heir) = self.heir(cx, master.id).and_then(|jobs| jobs.owner()) {
-            return Ok(reply(answer, &heir.controller.0.to_le_bytes())?);
+        // The child leads both its session and its group, so its pid answers either query.
+        if let Some(leader) = self
+            .forkpty_jobs(cx, master.id)
+            .and_then(|jobs| jobs.owner())
+        {
+            return Ok(reply(answer, &leader.controller.0.to_le_bytes())?);
         }
         let terminals = &mut self.daemon.terminals;
         Ok(terminals.query(cx, master, Subject::of(call), verb, answer)?)

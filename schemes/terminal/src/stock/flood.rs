@@ -1,8 +1,9 @@
 //! Gets a signal through to a program that floods its terminal.
 //!
-//! Stock relibc runs a signal's action when a call fails with EINTR, or when a clock tick finds the
-//! program outside the library. A program that does little but write meets neither, and once it
-//! blocks on a full queue it never will. So a flood that goes on after ^C has one write interrupted.
+//! Stock relibc runs a signal's action only when a call fails with EINTR, or when a clock tick
+//! finds the program outside the library. Neither happens to a program that does little but write,
+//! least of all once it blocks on a full queue. So if a flood goes on after ^C, we interrupt one of
+//! its writes.
 
 use std::time::Duration;
 
@@ -16,21 +17,22 @@ use super::Stock;
 use crate::stage::{Call, await_signal};
 use crate::{Id, Scheme, Stage};
 
-/// The bytes that may be written after the signal, such as a message or a prompt, undisturbed.
+/// How many bytes may be written after the signal before a write is interrupted. It leaves room for
+/// a message or a prompt.
 const ALLOWANCE: usize = 4096;
-/// Output that comes later than this is no flood.
+/// How long after the signal the output is watched.
 const LIFETIME: Duration = Duration::from_secs(1);
 
 /// The watch on output that follows a signal key.
 #[derive(Debug, Serialize, Deserialize)]
-pub(super) struct Nudge {
+pub(super) struct FloodWatch {
     /// Who was signalled.
     job: Membership,
     allowance: usize,
     expires: Instant,
 }
 
-impl Nudge {
+impl FloodWatch {
     /// Watches the foreground group of `jobs`, if there is one.
     pub(super) fn new(jobs: &Jobs, now: Instant) -> Option<Self> {
         Some(Self {
@@ -45,32 +47,45 @@ impl Nudge {
 }
 
 impl<S: Scheme> Stock<S> {
-    fn has_nudge(&self, id: Id) -> bool {
-        (self.records.get(id)).is_some_and(|record| record.nudge.is_some())
+    fn has_flood_watch(&self, id: Id) -> bool {
+        (self.records.get(id)).is_some_and(|record| record.flood_watch.is_some())
     }
 
-    /// Counts a write of `length` bytes, and has it interrupted if it is the one too many.
-    pub(super) fn nudge(&mut self, cx: &mut Context, id: Id, call: &mut Call, length: usize) {
-        if !self.has_nudge(id)
+    /// Counts a write of `length` bytes, and has it interrupted if it exceeds the allowance.
+    pub(super) fn interrupt_flood(
+        &mut self,
+        cx: &mut Context,
+        id: Id,
+        call: &mut Call,
+        length: usize,
+    ) {
+        if !self.has_flood_watch(id)
             || call.stage != Stage::Fresh
             || call.progress > 0
             || call.nonblocking
         {
             return;
         }
-        let watch = &mut self.record(id).nudge;
-        let Some(nudge) = watch.take().filter(|nudge| cx.now() < nudge.expires) else {
+        let watch = &mut self.record(id).flood_watch;
+        let Some(flood_watch) = watch
+            .take()
+            .filter(|flood_watch| cx.now() < flood_watch.expires)
+        else {
             return;
         };
-        if let Some(allowance) = nudge.allowance.checked_sub(length) {
-            *watch = Some(Nudge { allowance, ..nudge });
+        if let Some(allowance) = flood_watch.allowance.checked_sub(length) {
+            *watch = Some(FloodWatch {
+                allowance,
+                ..flood_watch
+            });
             return;
         }
         let jobs = &self.daemon.terminals[id].jobs;
-        let was_signalled = cx.membership(call.pid) == Some(nudge.job)
+        let was_signalled = cx.membership(call.pid) == Some(flood_watch.job)
             && (jobs.owner().is_none() || jobs.controls(cx, call.pid));
         if was_signalled {
-            // The kernel turns an EINTR that it did not ask for into EIO. A harmless signal asks.
+            // We cannot just answer EINTR: the kernel turns that into EIO unless it has cancelled
+            // the call itself. A harmless signal makes it cancel the call.
             cx.signal(Target::Process(call.pid), Signal::Continue);
             await_signal(cx, call);
             let pid = call.pid.0;
@@ -83,9 +98,9 @@ impl<S: Scheme> Stock<S> {
     }
 
     /// Somebody has begun to read, so the flood is over.
-    pub(super) fn end_nudge(&mut self, id: Id, call: &Call) {
-        if self.has_nudge(id) && call.stage == Stage::Fresh {
-            self.record(id).nudge = None;
+    pub(super) fn end_flood_watch(&mut self, id: Id, call: &Call) {
+        if self.has_flood_watch(id) && call.stage == Stage::Fresh {
+            self.record(id).flood_watch = None;
         }
     }
 }
