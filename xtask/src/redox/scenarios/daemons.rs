@@ -42,7 +42,11 @@ pub(super) fn start(lab: &Lab, script: &str) -> Result<Guest> {
 /// Shows the figures that the checks print, and fails if one of them did.
 pub(super) fn verdict(guest: &mut Guest) -> Result<()> {
     let (failed, output) = guest.com1.expect_any(&["checks passed", "checks failed"])?;
-    ensure!(failed == 0, "\n{output}");
+    // What comes before the first check is the boot's log.
+    let checks = output
+        .find("begin  ")
+        .map_or(&output[..], |start| &output[start..]);
+    ensure!(failed == 0, "\n{checks}");
     for figure in output.lines().filter(|line| line.starts_with("       ")) {
         println!("{}", figure.trim_end());
     }

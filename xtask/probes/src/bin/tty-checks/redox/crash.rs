@@ -1,7 +1,7 @@
 //! What clients see of a daemon's death and of its supervisor's.
 
 use std::fs::{self, File};
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{Read, Write};
 
 use libtermios::control::{self, Flow};
 
@@ -95,21 +95,17 @@ fn flags() {
 }
 
 fn follower() {
-    const PATH: &str = "/scheme/log/crash";
-    let writer = File::options().write(true).open(PATH).unwrap();
-    let mut lines = BufReader::new(File::open(PATH).unwrap()).lines();
-    let mut next = || lines.next().unwrap().unwrap();
-    send(&writer, b"<7>first\n<7>sec");
-    assert!(next().ends_with(": first"));
+    let mut log = LogTag::open("crash");
+    send(&log.writer, b"<7>first\n<7>sec");
+    assert_eq!(log.next_text(), "first");
     kill("logd");
-    send(&writer, b"ond\n<7>third\n");
-    let mut rest = next();
+    send(&log.writer, b"ond\n<7>third\n");
+    let mut second = log.next_text();
     // A line that gets no end for a while is logged as it is.
-    if rest.ends_with(": sec") {
-        rest += next().rsplit(' ').next().unwrap();
+    if second == "sec" {
+        second += &log.next_text();
     }
-    assert!(rest.ends_with(": second"), "{rest}");
-    assert!(next().ends_with(": third"));
+    assert_eq!([second, log.next_text()], ["second", "third"]);
 }
 
 fn report() {

@@ -1,6 +1,7 @@
 //! Finding and killing the six daemons.
 
 use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Lines};
 use std::time::{Duration, Instant};
 
 use super::support::*;
@@ -35,6 +36,31 @@ pub fn raw_line(path: &str) -> File {
     let line = open(path).unwrap();
     make_raw(&line);
     line
+}
+
+/// Both ends of one tag's records in the log.
+pub struct LogTag {
+    pub writer: File,
+    /// What stands before the text in the tag's records.
+    marker: String,
+    follower: Lines<BufReader<File>>,
+}
+
+impl LogTag {
+    pub fn open(tag: &str) -> Self {
+        let path = format!("/scheme/log/{tag}");
+        Self {
+            writer: File::options().write(true).open(path).unwrap(),
+            marker: format!(" /{tag} "),
+            follower: BufReader::new(File::open("/scheme/log/records").unwrap()).lines(),
+        }
+    }
+
+    /// Waits for the tag's next record, and returns its text.
+    pub fn next_text(&mut self) -> String {
+        let text = |line: String| Some(line.split_once(&self.marker)?.1.into());
+        (self.follower.by_ref().map(Result::unwrap).find_map(text)).unwrap()
+    }
 }
 
 /// Sends a daemon a deadly signal, and returns how long the next one took to answer.

@@ -9,12 +9,12 @@ use libtermios::Baud;
 use libtermios::control::{Command, Verb, When};
 
 use super::Check;
+use super::daemons::{LogTag, raw_line};
 use super::support::*;
 
 pub const CHECKS: &[Check] = &[("10,000 ptys opened and closed", cycles)];
 
 const SOAKED_PTYS: u64 = 32;
-const LOG: &str = "/scheme/log/soak";
 
 /// Ends the soak, with the number of keys that the host has typed.
 static ENOUGH: OnceLock<usize> = OnceLock::new();
@@ -100,19 +100,16 @@ fn soak_console(console: &File, noise: &mut Noise) -> usize {
 }
 
 /// The line that a follower reads next is the one that was written last.
-fn soak_log(log: &File, follower: &mut impl BufRead, number: usize) {
-    send(log, format!("<7>line {number}\n").as_bytes());
-    let mut line = String::new();
-    follower.read_line(&mut line).unwrap();
-    assert!(line.ends_with(&format!(": line {number}\n")), "{line}");
+fn soak_log(log: &mut LogTag, number: usize) {
+    send(&log.writer, format!("<7>line {number}\n").as_bytes());
+    assert_eq!(log.next_text(), format!("line {number}"));
 }
 
 /// The host keeps the time, since an emulated clock falls behind under load.
 pub fn soak(control: &str) {
     let control = open(control).unwrap();
-    let keyboard = super::daemons::raw_line("/scheme/tty/console");
-    let log = File::options().write(true).open(LOG).unwrap();
-    let mut follower = BufReader::new(File::open(LOG).unwrap());
+    let keyboard = raw_line("/scheme/tty/console");
+    let mut log = LogTag::open("soak");
     println!("soaking");
     thread::spawn(move || {
         let line = BufReader::new(control).lines().next().unwrap().unwrap();
@@ -133,7 +130,7 @@ pub fn soak(control: &str) {
         on_ptys += soak_ptys(&masters, &mut noise);
         for _ in 0..16 {
             on_console += soak_console(&console, &mut noise);
-            soak_log(&log, &mut follower, on_log);
+            soak_log(&mut log, on_log);
             on_log += 1;
         }
     }
