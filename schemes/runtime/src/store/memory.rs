@@ -44,7 +44,11 @@ impl Memory {
         }
         let start = start.cast();
         Ok(Span {
-            mapping: Arc::new(Mapping { start, len }),
+            mapping: Arc::new(Mapping {
+                start,
+                len,
+                place: offset,
+            }),
             start,
             len,
             place: offset,
@@ -57,18 +61,18 @@ impl Memory {
         if !is_pages || crate::platform::discard_memory(&self.0, span.place, span.len).is_err() {
             return;
         }
-        // On Redox our mapping still has the old pages. Its kernel deadlocks if a mapping of an
-        // address space replaces one of the same, so an anonymous one comes in between.
+        // On Redox our mapping still has the old pages, so it is made anew. Two faults of that
+        // kernel decide how. It gives the parts of a divided mapping the wrong pages, so the whole
+        // is replaced. And it deadlocks if the old mapping is of the same memory, so an anonymous
+        // one comes in between.
+        let Mapping { start, len, place } = *span.mapping;
         let anonymous = (libc::MAP_PRIVATE | libc::MAP_ANONYMOUS, -1, 0);
-        let shared = (
-            libc::MAP_SHARED,
-            self.0.as_raw_fd(),
-            span.place as libc::off_t,
-        );
+        let shared = (libc::MAP_SHARED, self.0.as_raw_fd(), place as libc::off_t);
         for (flags, fd, offset) in [anonymous, shared] {
-            let (start, flags) = (span.start.cast(), flags | libc::MAP_FIXED);
-            // SAFETY: this replaces only the span's own pages.
-            let start = unsafe { libc::mmap(start, span.len, ACCESS, flags, fd, offset) };
+            let flags = flags | libc::MAP_FIXED;
+            // SAFETY: the mapping's other spans end up with the bytes that they had. Nothing uses
+            // them in between, since lent rings stay in the thread that owns the store.
+            let start = unsafe { libc::mmap(start.cast(), len, ACCESS, flags, fd, offset) };
             // What we wrote to other pages would reach no later daemon.
             assert_ne!(start, libc::MAP_FAILED, "cannot map the store again");
         }
@@ -85,6 +89,8 @@ impl Memory {
 struct Mapping {
     start: *mut u8,
     len: usize,
+    /// Its offset in the memory.
+    place: usize,
 }
 
 // SAFETY: it only owns the address range. Its spans decide who may use the bytes.

@@ -246,7 +246,7 @@ impl Store {
 
     /// Lets a ring be saved without copying its bytes. Call it in
     /// [`save`](crate::Daemon::save), just before putting the record that holds the ring, and put
-    /// that record again in every round in which the ring changes.
+    /// that record again in every round in which the ring changes. No other thread may use it.
     #[inline]
     pub fn lend(&mut self, ring: &mut Ring) {
         if ring.len() > MAX_COPIED_LEN && !ring.is_lent() {

@@ -28,6 +28,14 @@ pub fn supervisor_of(program: &str) -> Option<i32> {
     find_process(&format!("{program}-supervisor"))
 }
 
+/// Our daemon, and not a stock one of the same name.
+pub fn daemon_of(program: &str) -> Option<i32> {
+    let supervisor = supervisor_of(program)?.to_string();
+    let mut rows = table("/scheme/proc/ps").into_iter();
+    let child = rows.find(|row| row[2] == supervisor && row[9] == "R")?;
+    child[0].parse().ok()
+}
+
 pub fn answers(scheme: &str) -> bool {
     fs::read(format!("/scheme/{scheme}/status")).is_ok()
 }
@@ -67,7 +75,7 @@ impl LogTag {
 #[track_caller]
 pub fn crash(program: &str, signal: i32) -> Duration {
     let restarts = || counter(scheme_of(program), "restarts").expect("a call failed");
-    let (before, victim) = (restarts(), find_process(program).expect(program));
+    let (before, victim) = (restarts(), daemon_of(program).expect(program));
     let start = Instant::now();
     assert_eq!(sys::kill(victim, signal), 0);
     until("the restart", || restarts() > before);
