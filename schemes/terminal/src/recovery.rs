@@ -4,12 +4,12 @@
 //! can be derived from the terminals and the open files, such as the index of sessions, is not
 //! saved but worked out again.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use tty_runtime::Context;
 use tty_runtime::store::{Key, Store, Table};
 
-use crate::file::{Side, TerminalFile};
+use crate::file::{Generation, Side, TerminalFile};
 use crate::{Device, Id, Scheme, Terminal, TerminalDaemon, Terminals};
 
 const TERMINALS: Table = Table(0);
@@ -22,11 +22,11 @@ pub(crate) const FREE_TABLE: u8 = 2;
 /// long as the highest number, so a damaged number could use up the memory.
 const MAX_ID: u64 = 1 << 20;
 
-/// The opens of each terminal among the restored handles. They are counted anew because a handle
-/// that was lost will never be closed.
+/// The opens of each terminal among the restored handles. Any others have to be ended, because a
+/// handle that was lost will never be closed.
 #[derive(Debug, Default)]
 pub(crate) struct RestoredOpens {
-    near: BTreeMap<Id, usize>,
+    near: BTreeSet<(Id, Generation)>,
     far: BTreeSet<Id>,
 }
 
@@ -95,8 +95,8 @@ impl<D: Device> Terminals<D> {
         let terminal = self.slots.get_mut(file.id.0)?.as_mut()?;
         match file.side {
             Side::Near(open) if !terminal.has_issued(open) => return None,
-            Side::Near(open) if file.is_original() && terminal.is_live(open) => {
-                *restored_opens.near.entry(file.id).or_default() += 1;
+            Side::Near(open) if file.is_original() => {
+                restored_opens.near.insert((file.id, open));
             }
             Side::Far if file.is_original() => {
                 let is_the_one = terminal.device.is_open() && restored_opens.far.insert(file.id);
@@ -118,10 +118,7 @@ impl<S: Scheme> TerminalDaemon<S> {
             cx.store.work_on(Some(id.channel()));
             self.scheme.restored(id, &self.terminals[id]);
             let terminal = &mut self.terminals[id];
-            terminal.set_opens(
-                restored_opens.near.get(&id).copied().unwrap_or(0),
-                cx.system,
-            );
+            terminal.retain_opens(|open| restored_opens.near.contains(&(id, open)), cx.system);
             terminal.watch_listeners(cx);
             if terminal.device.is_open() && !restored_opens.far.contains(&id) {
                 self.scheme.far_side_closed(&mut self.terminals, cx, id);

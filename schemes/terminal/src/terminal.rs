@@ -54,8 +54,8 @@ pub struct Terminal<D> {
     /// The files of any kind that refer to this terminal.
     #[serde(skip)]
     pub(crate) references: usize,
-    /// The number of opens by programs, not counting those that have been hung up.
-    opens: usize,
+    /// The opens by programs that have been neither closed nor hung up.
+    opens: Vec<Generation>,
     next_generation: Generation,
     /// Opens before this one have been hung up, except for `spared`.
     first_live: Generation,
@@ -85,7 +85,7 @@ impl<D: Device> Terminal<D> {
             size_changed: false,
             exclusive: false,
             references: 0,
-            opens: 0,
+            opens: Vec::new(),
             next_generation: Generation::default(),
             first_live: Generation::default(),
             spared: None,
@@ -105,7 +105,7 @@ impl<D: Device> Terminal<D> {
 
     /// Whether a program has the terminal open.
     pub fn is_open(&self) -> bool {
-        self.opens > 0
+        !self.opens.is_empty()
     }
 
     /// Sets the window size. The foreground group hears of a change.
@@ -114,9 +114,10 @@ impl<D: Device> Terminal<D> {
     }
 
     pub(crate) fn add_open(&mut self) -> Generation {
-        self.opens += 1;
+        let generation = self.next_generation;
         self.next_generation.0 += 1;
-        Generation(self.next_generation.0 - 1)
+        self.opens.push(generation);
+        generation
     }
 
     pub(crate) fn has_issued(&self, generation: Generation) -> bool {
@@ -142,9 +143,7 @@ impl<D: Device> Terminal<D> {
 
     pub(crate) fn remove_open(&mut self, generation: Generation, clock: &dyn Clock) {
         self.stop_listening(generation);
-        if self.is_live(generation) {
-            self.set_opens(self.opens - 1, clock);
-        }
+        self.retain_opens(|open| open != generation, clock);
     }
 
     /// Arranges for `pid` to get SIGIO when input comes, for as long as this open lasts.
@@ -171,8 +170,11 @@ impl<D: Device> Terminal<D> {
         self.listeners.retain(|listener| listener.open != open);
     }
 
-    pub(crate) fn set_opens(&mut self, opens: usize, clock: &dyn Clock) {
-        if std::mem::replace(&mut self.opens, opens) > 0 && opens == 0 {
+    /// Ends every open but those to `keep`.
+    pub(crate) fn retain_opens(&mut self, keep: impl Fn(Generation) -> bool, clock: &dyn Clock) {
+        let was_open = self.is_open();
+        self.opens.retain(|&open| keep(open));
+        if was_open && !self.is_open() {
             self.exclusive = false;
             // A control handle that outlives the opens must not reach the next user.
             self.revoke_opens(None);
@@ -204,7 +206,7 @@ impl<D: Device> Terminal<D> {
             .retain(|listener| Some(listener.open) == spared);
         self.exclusive = false;
         D::hung_up(self);
-        self.set_opens(usize::from(spared.is_some()), cx.system);
+        self.retain_opens(|open| Some(open) == spared, cx.system);
     }
 
     /// Does what a change to the terminal has made necessary: updates the device, hangs up if the

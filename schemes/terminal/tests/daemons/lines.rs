@@ -390,3 +390,15 @@ fn revoking_shuts_out_every_handle_of_the_last_login() {
     );
     assert_eq!(daemon.take(getty).unwrap(), "password\n");
 }
+
+#[test]
+fn revoking_through_a_control_handle_of_a_closed_open_closes_the_line() {
+    let (mut daemon, _, _kept) = open_line();
+    let getty = daemon.open(ROOT, "tty00", QUIETLY).unwrap();
+    let control = daemon.call(ROOT, getty, Operation::Dup("termios".into()));
+    let control = Handle(control.unwrap().value);
+    daemon.close(getty);
+    daemon.order(control, Command::Revoke);
+    let status = daemon.text(ROOT, "status").unwrap();
+    assert!(status.contains("\nopen 0\n"), "{status}");
+}
