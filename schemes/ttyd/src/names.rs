@@ -129,7 +129,8 @@ impl Scheme for Lines {
 
     /// The line and its session wait for the driver to come back.
     fn far_side_closed(&mut self, terminals: &mut Terminals<Line>, cx: &mut Context, id: Id) {
-        log::warn!("{} has lost its driver", terminals[id].name());
+        // A warning would show on the console for each line, whenever a driver is restarted.
+        log::info!("{} has lost its driver", terminals[id].name());
         terminals[id].device.detach(cx.now());
         terminals.update(cx, id);
     }

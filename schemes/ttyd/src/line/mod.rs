@@ -291,11 +291,14 @@ impl Line {
             device.forget_driver();
         }
         device.breaking &= !ends(&mut device.break_until);
-        device.must_hang_up |= ends(&mut device.driver_deadline);
         if ends(&mut device.closing_until) {
             device.counters.lost_output += line.discipline.output_count() as u64;
             device.drop_output();
             Self::finish_closing(line, now);
+        }
+        if ends(&mut line.device.driver_deadline) {
+            log::warn!("{} is hung up, since its driver is gone", line.name());
+            line.device.must_hang_up = true;
         }
     }
 
