@@ -31,6 +31,8 @@ pub(crate) const VIRTUAL_TERMINAL: Key = SINGLE.key(8);
 
 /// The counter of the bytes that the log has taken.
 pub(crate) const LOGGED_BYTES: usize = 0;
+/// The counter of the daemons that have died while they wrote to the log.
+pub(crate) const LOG_WRITES_INTERRUPTED: usize = 1;
 
 /// Stands for the loaded fonts. The daemon's channels for calls and alarms come before it.
 pub(crate) const FONT_CHANNEL: Channel = Channel(7);

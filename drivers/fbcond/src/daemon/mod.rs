@@ -270,6 +270,7 @@ impl<S: Seat> Fbcon<S> {
             ("messages_shown", self.counters.messages),
             ("lines_to_log", self.transcript.lines()),
             ("lines_to_log_dropped", self.transcript.dropped()),
+            ("log_writes_interrupted", self.transcript.interrupted()),
             ("fonts_loaded", self.counters.fonts_loaded),
             ("fonts_refused", self.counters.fonts_refused),
             ("consoles_reset", self.counters.consoles_reset),

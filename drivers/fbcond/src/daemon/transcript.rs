@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use tty_runtime::store::{Ring, Store};
 use tty_runtime::{Channel, Context, Errno, Link, OpenFlags, Ready};
 
-use crate::saved::{LOGGED_BYTES, TRANSCRIPT};
+use crate::saved::{LOG_WRITES_INTERRUPTED, LOGGED_BYTES, TRANSCRIPT};
 use crate::scanner::{Scanner, Sink};
 
 const LOG: &str = "/scheme/log/console";
@@ -100,6 +100,8 @@ pub(super) struct Transcript {
     throttled: bool,
     /// Whether the scanner or the lines have changed since they were saved.
     is_changed: bool,
+    /// How many earlier daemons died in a write to the log, which may then have been repeated.
+    interrupted: u64,
 }
 
 impl Transcript {
@@ -114,6 +116,7 @@ impl Transcript {
             failed_at: None,
             throttled: false,
             is_changed: false,
+            interrupted: 0,
         }
     }
 
@@ -123,6 +126,10 @@ impl Transcript {
 
     pub(super) fn dropped(&self) -> u64 {
         self.lines.dropped
+    }
+
+    pub(super) fn interrupted(&self) -> u64 {
+        self.interrupted
     }
 
     /// Takes all of the console's output, so that a switch in mid-sequence does no harm.
@@ -158,6 +165,7 @@ impl Transcript {
             self.scanner = scanner;
             self.lines = lines;
         }
+        self.interrupted = store.counter(LOG_WRITES_INTERRUPTED).get();
         let logged = store.counter(LOGGED_BYTES).get();
         let since = logged.saturating_sub(std::mem::replace(&mut self.lines.logged, logged));
         let backlog = &mut self.lines.backlog;
@@ -173,8 +181,12 @@ impl Transcript {
     pub(super) fn flush(&mut self, cx: &mut Context) {
         let may_send = !self.throttled && self.failed_at != Some(self.lines.count);
         if may_send && !self.lines.backlog.is_empty() {
-            // The second try reaches a logd that was restarted since the last line.
+            // The writes count as interrupted until they are known not to be.
+            let interrupted = cx.store.counter(LOG_WRITES_INTERRUPTED);
+            interrupted.set(self.interrupted + 1);
+            // The second try reaches a logd that was stopped and started since the last line.
             let result = self.send(cx).or_else(|_| self.send(cx));
+            interrupted.set(self.interrupted);
             self.failed_at = result.is_err().then_some(self.lines.count);
         }
         let waits = self.throttled || !self.lines.current.is_empty();

@@ -362,6 +362,32 @@ fn a_hidden_daemon_stays_hidden_and_logs_each_line_once() {
     assert_eq!(machine.sim.daemon().seat().presented, []);
 }
 
+#[test]
+fn a_line_that_is_logged_twice_is_counted() {
+    let mut repeats = 0;
+    for steps in 0.. {
+        let mut machine = Machine::new();
+        machine.notify(&[Notice::Visible(false)]);
+        machine.send(0, &[Down::Data(b"one")]);
+        machine.sim.kill_after(steps);
+        machine.sim.advance(Duration::from_secs(3));
+        let was_killed = machine.sim.restarts() > 0;
+        let earlier = machine.sim.world.peer(LOG).closed.concat();
+        let logged = String::from_utf8(earlier).unwrap() + &machine.logged();
+        if logged == "one\none\n" {
+            assert!(machine.status_has("log_writes_interrupted 1"));
+            repeats += 1;
+        } else {
+            assert_eq!(logged, "one\n");
+        }
+        if !was_killed {
+            assert!(machine.status_has("log_writes_interrupted 0"));
+            break;
+        }
+    }
+    assert!(repeats > 0);
+}
+
 fn with_text() -> Machine {
     let mut machine = Machine::new();
     for console in 0..3 {
