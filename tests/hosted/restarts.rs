@@ -35,7 +35,10 @@ fn a_shell_in_tmux_keeps_its_variable_and_its_interrupt_character() {
     let sandbox = Sandbox::ordinary();
     let crash_all = "crash KILL logd log; crash SEGV ptyd pty; crash KILL ttyd tty; echo cra''shed";
     let script = sandbox.script("crash", &format!("{KILL}\n{crash_all}"));
-    let mut screen = start_shell(&sandbox, "exec tmux -S socket new-session dash");
+    let mut screen = start_shell(
+        &sandbox,
+        "SHELL=/bin/sh exec tmux -S socket new-session dash",
+    );
     screen.expect("ready>").types("kept=yes; stty intr ^A\r");
     for _ in 0..2 {
         let command = format!("clear; {}\r", script.display());
