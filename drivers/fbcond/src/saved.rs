@@ -28,11 +28,18 @@ pub(crate) const TRANSCRIPT: Key = SINGLE.key(7);
 /// inputd's descriptor, and a record that is there once its terminal has been switched to.
 #[cfg(target_os = "redox")]
 pub(crate) const VIRTUAL_TERMINAL: Key = SINGLE.key(8);
+/// The display driver's descriptor.
+#[cfg(target_os = "redox")]
+pub(crate) const MONITOR: Key = SINGLE.key(9);
 
 /// The counter of the bytes that the log has taken.
 pub(crate) const LOGGED_BYTES: usize = 0;
 /// The counter of the daemons that have died while they wrote to the log.
 pub(crate) const LOG_WRITES_INTERRUPTED: usize = 1;
+/// The counter that holds the number of our buffer at the display driver, or 0. A record would be
+/// lost by a daemon that dies before its first commit.
+#[cfg(target_os = "redox")]
+pub(crate) const MONITOR_BUFFER: usize = 2;
 
 /// Stands for the loaded fonts. The daemon's channels for calls and alarms come before it.
 pub(crate) const FONT_CHANNEL: Channel = Channel(7);

@@ -1,15 +1,17 @@
 //! A virtual terminal of Redox's, beside Orbital's and the boot log's.
 
 use std::io;
+use std::num::NonZeroU32;
 use std::os::fd::AsFd;
 use std::time::Duration;
 
 use tty_hardware::{Framebuffer, Monitor, Switches, VirtualTerminal};
+use tty_runtime::store::Store;
 use tty_runtime::{Context, Instant, Link, io_error};
 
 use super::{Events, Notice, Seat};
 use crate::renderer::{Area, Surface};
-use crate::saved::VIRTUAL_TERMINAL;
+use crate::saved::{MONITOR, MONITOR_BUFFER, VIRTUAL_TERMINAL};
 
 /// While frames are drawn, the driver is asked this often whether the screen's size has changed.
 const MODE_INTERVAL: Duration = Duration::from_secs(1);
@@ -26,6 +28,15 @@ pub(crate) struct Inputd {
     /// The driver's scheme and the terminal's number, as inputd last gave them.
     name: Option<(String, usize)>,
     next_mode_check: Instant,
+}
+
+/// Lets the next daemon free the monitor's buffer.
+fn note_buffer(store: &mut Store, monitor: &Monitor) {
+    let buffer = store.counter(MONITOR_BUFFER);
+    // A number must never be taken for another driver's.
+    buffer.set(0);
+    store.keep_fd(MONITOR, monitor.as_fd());
+    buffer.set(monitor.buffer_id().get().into());
 }
 
 impl Inputd {
@@ -72,6 +83,7 @@ impl Inputd {
         }
         match terminal.display() {
             Ok((monitor, switches)) => {
+                note_buffer(cx.store, &monitor);
                 self.monitor = Some(monitor);
                 // A driver may have put the hardware in another mode.
                 self.boot = None;
@@ -96,9 +108,12 @@ impl Inputd {
         }
     }
 
-    fn follow_mode(&mut self, notices: &mut Vec<Notice>) {
+    fn follow_mode(&mut self, store: &mut Store, notices: &mut Vec<Notice>) {
         // A screen that has been unplugged has no mode, and keeps its buffer for when it is back.
-        if let Some(Ok(true)) = self.monitor.as_mut().map(Monitor::follow_mode) {
+        if let Some(monitor) = &mut self.monitor
+            && let Ok(true) = monitor.follow_mode()
+        {
+            note_buffer(store, monitor);
             self.announce_screen(notices);
         }
     }
@@ -127,7 +142,13 @@ impl Seat for Inputd {
         let link = cx.system.adopt(terminal.events()?).map_err(io_error)?;
         self.events = Some(Events::new(cx, link, notices)?);
         self.terminal = Some(terminal);
+        let last_monitor = cx.store.take_fd(MONITOR);
+        let last_buffer = NonZeroU32::new(cx.store.counter(MONITOR_BUFFER).get() as u32);
         self.open_display(cx, notices);
+        if let Some((descriptor, id)) = last_monitor.zip(last_buffer) {
+            // This fails if the driver has gone, and then so has the buffer.
+            let _ = Monitor::free_buffer(descriptor, id);
+        }
         Ok(())
     }
 
@@ -158,7 +179,7 @@ impl Seat for Inputd {
         if link.is_some_and(|link| link != events) {
             self.take_switches(notices);
             if matches!(notices.last(), Some(Notice::Visible(true))) {
-                self.follow_mode(notices);
+                self.follow_mode(cx.store, notices);
             }
         }
         has_more
@@ -171,7 +192,7 @@ impl Seat for Inputd {
             self.monitor = None;
         } else if cx.now() >= self.next_mode_check {
             self.next_mode_check = cx.now() + MODE_INTERVAL;
-            self.follow_mode(notices);
+            self.follow_mode(cx.store, notices);
         }
     }
 

@@ -2,8 +2,9 @@
 
 use std::fs::File;
 use std::io;
+use std::num::NonZeroU32;
 use std::ops::Range;
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
 use drm::buffer::{Buffer, DrmFourcc};
 use drm::control::connector::{self, State};
@@ -68,6 +69,12 @@ impl Card {
     }
 }
 
+impl AsFd for Monitor {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.card.as_fd()
+    }
+}
+
 impl Monitor {
     pub(super) fn new(file: File) -> io::Result<Self> {
         let card = Card(file);
@@ -87,6 +94,17 @@ impl Monitor {
             crtc,
             scanout,
         })
+    }
+
+    /// The driver's number for the buffer that is shown.
+    pub fn buffer_id(&self) -> NonZeroU32 {
+        self.scanout.id.into()
+    }
+
+    /// Frees the buffer of a monitor whose process has died, which drivers do not do themselves.
+    /// `descriptor` is a copy of that monitor's.
+    pub fn free_buffer(descriptor: OwnedFd, id: NonZeroU32) -> io::Result<()> {
+        Card(descriptor.into()).destroy_framebuffer(id.into())
     }
 
     /// What is written here reaches the screen at the next [`flush`](Self::flush).
@@ -114,7 +132,7 @@ impl Monitor {
         let new = self.card.show(self.connector, self.crtc, mode)?;
         let Scanout { pixels, buffer, id } = std::mem::replace(&mut self.scanout, new);
         drop(pixels);
-        // If these fail, the driver keeps a buffer until we exit.
+        // If these fail, the driver keeps the buffer for ever.
         let _ = self.card.destroy_framebuffer(id);
         let _ = self.card.destroy_dumb_buffer(buffer);
         Ok(true)

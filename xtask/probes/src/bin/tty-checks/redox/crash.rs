@@ -124,7 +124,7 @@ fn report() {
 }
 
 fn memory() {
-    const KILLS: u64 = 30;
+    const KILLS: u64 = 10;
     let free = || {
         let memory = libredox::Fd::open("/scheme/memory", libc::O_PATH, 0).unwrap();
         let stat = memory.statvfs().unwrap();
@@ -132,12 +132,15 @@ fn memory() {
     };
     let pty = Pty::raw();
     let _reader = blocked(|| expect(&pty.slave, b"never"));
-    kill("ptyd");
-    let before = free();
-    (0..KILLS).for_each(|_| kill("ptyd"));
-    let each = before.saturating_sub(free()) / KILLS / 1024;
-    println!("       a restart of ptyd leaves {each} KiB in use");
-    assert!(before > 0 && each < 200);
+    for (program, _) in DAEMONS {
+        kill(program);
+        let before = free();
+        let outages = (0..KILLS).map(|_| crash(program, libc::SIGKILL));
+        let longest = outages.max().unwrap();
+        let each = before.saturating_sub(free()) / KILLS / 1024;
+        println!("       {program} is back within {longest:.0?}, and leaves {each} KiB in use");
+        assert!(before > 0 && each < 200, "{program}");
+    }
 }
 
 /// It comes last, since this ps2d is never restarted again.
