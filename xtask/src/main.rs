@@ -33,6 +33,7 @@ Options of run and test:
 Options of test:
   --timeout SECS   limit each wait for serial output (default 60)
   --soak SECS      run the scenario daemons/soak for this long (default 10)
+  --kills N        have restarts/soak kill each daemon so often (default 5)
 
 Options of run:
   --desktop        boot the desktop configuration, and not the text-only one
@@ -89,6 +90,7 @@ fn run() -> Result<()> {
             Long("soak") => {
                 options.soak = Duration::from_secs(parser.value()?.parse::<u32>()?.into())
             }
+            Long("kills") => options.kills = parser.value()?.parse()?,
             Long("release") => options.profile = Profile::Release,
             Long("display") => options.display = Some(parser.value()?.string()?),
             Long("only") => {

@@ -9,7 +9,7 @@ pub(crate) mod sysroot;
 mod toolchain;
 pub(crate) mod workspace;
 
-use std::num::NonZeroU8;
+use std::num::{NonZeroU8, NonZeroU16};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -30,6 +30,8 @@ pub struct Options {
     pub timeout: Duration,
     /// How long the soak test runs.
     pub soak: Duration,
+    /// How often the soak test with restarts kills each daemon.
+    pub kills: NonZeroU16,
     /// How the suite is compiled.
     pub profile: Profile,
     /// The shipped configuration to boot.
@@ -52,6 +54,7 @@ impl Default for Options {
             cpus: NonZeroU8::MIN,
             timeout: guest::TIMEOUT,
             soak: Duration::from_secs(10),
+            kills: const { NonZeroU16::new(5).unwrap() },
             profile: Profile::Guest,
             configuration: Configuration::Text,
             only: None,

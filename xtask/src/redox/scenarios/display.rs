@@ -99,6 +99,12 @@ fn consoles(lab: &Lab, configuration: Configuration, virtio_gpu: bool) -> Result
     guest.press("alt-f2")?;
     await_pattern(guest, 1, "first-again")?;
 
+    guest.com1.run("tty-checks kill 1")?;
+    guest.press("alt-f3")?;
+    await_pattern(guest, 2, "second-restarted")?;
+    guest.press("alt-f2")?;
+    await_pattern(guest, 1, "first-restarted")?;
+
     // The boot log is a terminal of inputd's too.
     guest.press("meta_l-f1")?;
     guest.await_screen("boot-log", |screen| !shows(screen, &pattern(1)))?;
@@ -257,6 +263,8 @@ fn orbital(lab: &Lab) -> Result<()> {
     guest.com1.run("seq 100 >/dev/ttyc1")?;
     guest.com1.check(&frames, &before)?;
     ensure!(guest.screen()? == desktop, "the console drew over Orbital");
+    guest.com1.run("tty-checks kill 1")?;
+    ensure!(guest.screen()? == desktop, "a restart took the screen");
 
     guest.press("meta_l-f2")?;
     guest.type_text("b\n")?;

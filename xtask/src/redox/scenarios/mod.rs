@@ -16,6 +16,7 @@ mod terminal;
 mod text;
 
 use std::fs;
+use std::num::NonZeroU16;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -64,6 +65,8 @@ struct Lab<'a> {
     timeout: Duration,
     /// How long the soak test runs.
     soak: Duration,
+    /// How often the soak test with restarts kills each daemon.
+    kills: NonZeroU16,
 }
 
 impl Lab<'_> {
@@ -111,6 +114,7 @@ pub fn run(options: &Options, filters: &[&str]) -> Result<()> {
             machine: Machine::new(options.cpus),
             timeout: options.timeout,
             soak: options.soak,
+            kills: options.kills,
             logs: parts.output_directory().join("logs").join(name),
         };
         if lab.logs.exists() {

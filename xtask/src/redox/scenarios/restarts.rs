@@ -17,9 +17,6 @@ pub(super) const SCENARIOS: &[Scenario] = &[
     Scenario::new("restarts/soak", soak),
 ];
 
-/// How often `restarts/soak` kills each daemon.
-const KILLS: usize = 100;
-
 fn stop(lab: &Lab) -> Result<()> {
     let mut guest = start(lab, "tty-checks stop")?;
     guest.com1.expect("waiting for a key")?;
@@ -92,7 +89,7 @@ fn login(lab: &Lab) -> Result<()> {
 
 /// The soak test, with keys typed too, for as long as the daemons are being killed.
 fn soak(lab: &Lab) -> Result<()> {
-    let mut guest = start_soak(lab, &format!("tty-checks kill {KILLS} &"))?;
+    let mut guest = start_soak(lab, &format!("tty-checks kill {} &", lab.kills))?;
     let (mut bytes, mut keys) = (0, 0);
     loop {
         bytes += exchange_burst(guest.line(Port::Com3)?, bytes)?;
