@@ -260,6 +260,11 @@ impl Typing {
         self.reported = held;
     }
 
+    /// Leaves the held key down, but repeats it no more.
+    pub fn stop_repeating(&mut self) {
+        self.repeating = None;
+    }
+
     /// When the held key next repeats.
     pub fn deadline(&self) -> Option<Duration> {
         self.repeating.map(|repeating| repeating.due)

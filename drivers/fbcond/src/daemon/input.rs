@@ -147,6 +147,10 @@ impl Input {
         });
     }
 
+    pub(super) fn stop_repeating(&mut self) {
+        self.typing.stop_repeating();
+    }
+
     /// When [`repeat`](Self::repeat) is next due.
     pub(super) fn deadline(&self) -> Option<Duration> {
         self.typing.deadline()

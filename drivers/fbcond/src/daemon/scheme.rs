@@ -209,6 +209,12 @@ impl<S: Seat> Daemon for Fbcon<S> {
                 self.input.release_all(&mut self.display, cx.now().0);
                 self.display.release_keys();
             }
+            // ps2d keeps this file open. If it has died, a key's release must wait for the next
+            // ps2d, and its last press may still be on the way through inputd.
+            File::Keyboard { .. } => {
+                self.poll_seat(cx, None);
+                self.input.stop_repeating();
+            }
             File::Device(console) if handle.reads_keys => {
                 self.devices_open[console] -= 1;
                 if self.devices_open[console] == 0 {

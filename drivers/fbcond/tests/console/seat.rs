@@ -56,6 +56,17 @@ fn a_driver_that_dies_with_a_key_down_does_not_leave_it_repeating() {
 }
 
 #[test]
+fn nor_does_one_that_sends_its_keys_through_inputd() {
+    let mut machine = Machine::new();
+    let settings = (machine.sim).open(machine.root, "keyboard", OpenFlags::READ_WRITE);
+    machine.notify(&[down(K_LEFT_SHIFT), down(K_A)]);
+    machine.sim.close(settings.unwrap());
+    machine.sim.advance(MINUTE);
+    machine.notify(&[up(K_A), down(K_B), up(K_B)]);
+    assert_eq!(machine.hear(0).input, "AB");
+}
+
+#[test]
 fn a_switch_releases_every_key_and_types_nothing() {
     let by_command = [Visible(false), Visible(true)];
     let by_keys = [
