@@ -49,7 +49,7 @@ fn inspect(guest: &mut Guest) -> Result<()> {
     let processes = guest.com1.run("cat /scheme/proc/ps")?;
     let living = processes.lines().filter(|row| !row.contains(" Z "));
     let names: Vec<_> = living
-        .filter_map(|row| row.rsplit(['/', ' ']).next())
+        .filter_map(|row| row.trim_end().rsplit(['/', ' ']).next())
         .collect();
     for (program, wanted) in [("getty", 0), ("ps2d", 1), ("fbcond", 1), ("ptyd", 1)] {
         let count = names.iter().filter(|&&name| name == program).count();
