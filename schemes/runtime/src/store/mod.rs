@@ -7,6 +7,7 @@
 //! Only one build ever reads what it has written, so nothing here is a stored format.
 
 mod blocks;
+mod encode;
 mod header;
 mod journal;
 mod memory;
@@ -38,8 +39,8 @@ pub(crate) const INBOX_SIZE: usize = 260 * 1024;
 const JOURNALS: usize = header::SIZE + INBOX_SIZE;
 /// A ring with no more than this is cheaper to copy than to lend a block to.
 const MAX_COPIED_LEN: usize = 64;
-/// The size at which the buffer for encoding starts, and to which it goes back after a large record.
-const SCRATCH_SIZE: usize = 16 * 1024;
+/// The buffer for encoding is freed after a record that has made it larger than this.
+const MAX_SCRATCH_SIZE: usize = 256 * 1024;
 
 /// A kind of record. A daemon numbers its own from 0, and the runtime has those from 240.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -161,7 +162,7 @@ impl Store {
             ended: Vec::new(),
             damaged,
             lender,
-            scratch: vec![0; SCRATCH_SIZE],
+            scratch: Vec::new(),
             is_full: false,
             inherited_fds,
             forgotten_fds: Vec::new(),
@@ -172,32 +173,25 @@ impl Store {
 
     /// Writes a record, in place of the one with that key.
     pub fn put(&mut self, key: Key, value: &impl Serialize) {
-        let len = loop {
-            match postcard::to_slice(value, &mut self.scratch) {
-                Ok(encoded) => break encoded.len(),
-                Err(postcard::Error::SerializeBufferFull) => {
-                    self.scratch = vec![0; self.scratch.len() * 4];
-                }
-                Err(error) => panic!("cannot encode the record {key:x?}: {error}"),
-            }
-        };
-        self.put_encoded(key, len);
+        encode::encode(value, &mut self.scratch);
+        self.put_encoded(key);
     }
 
-    fn put_encoded(&mut self, key: Key, len: usize) {
+    fn put_encoded(&mut self, key: Key) {
+        let len = self.scratch.len();
         crate::kill_point();
         let Some(mut block) = self.blocks.allocate(Kind::Record, record::OVERHEAD + len) else {
             return self.overflow(key);
         };
-        record::write(&mut block, self.commit, key, &self.scratch[..len]);
+        record::write(&mut block, self.commit, key, &self.scratch);
         if let Some(old) = self.records.insert(key, block) {
             self.end(old);
         }
         if !self.unclaimed.is_empty() {
             self.unclaimed.remove(&key);
         }
-        if self.scratch.len() > 16 * SCRATCH_SIZE {
-            self.scratch = vec![0; SCRATCH_SIZE];
+        if self.scratch.capacity() > MAX_SCRATCH_SIZE {
+            self.scratch = Vec::new();
         }
     }
 
