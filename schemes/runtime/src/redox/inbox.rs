@@ -22,6 +22,7 @@ impl Inbox {
 
     /// Reads what has come. The inbox has been [cleared](Self::clear).
     pub(super) fn fill(&mut self, socket: &Socket) -> io::Result<()> {
+        // A bare system call would be faster, but it is relibc's `read` that delivers signals.
         loop {
             match socket.inner().read(&mut self.0.bytes_mut()[..BATCH * SIZE]) {
                 Err(error) if error.is_interrupt() => {}
