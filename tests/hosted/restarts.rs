@@ -33,7 +33,7 @@ fn a_shell_in_tmux_keeps_its_variable_and_its_interrupt_character() {
         return;
     }
     let sandbox = Sandbox::ordinary();
-    let crash_all = "crash KILL logd log; crash SEGV ptyd pty; crash KILL ttyd tty; echo cra''shed";
+    let crash_all = "crash KILL logd log; crash ABRT ptyd pty; crash KILL ttyd tty; echo cra''shed";
     let script = sandbox.script("crash", &format!("{KILL}\n{crash_all}"));
     let mut screen = start_shell(
         &sandbox,
