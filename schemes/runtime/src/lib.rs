@@ -80,11 +80,11 @@ impl Service {
 /// start, the reason is printed and no other is tried.
 pub fn run<D: Daemon>(service: Service, make: impl FnOnce() -> io::Result<D>) -> ExitCode {
     let serve = || {
-        let mut scheme = platform::Scheme::create(service)?;
-        match supervisor::supervise(service.program, &mut scheme)? {
+        let scheme = platform::Scheme::create(service)?;
+        match supervisor::supervise(service.program, scheme)? {
             Role::Stopped(status) => Ok(status),
-            Role::Daemon(store, restart) => {
-                let Err(error) = platform::serve(service, scheme, *store, &restart, make()?);
+            Role::Daemon(scheme, store, restart) => {
+                let Err(error) = platform::serve(service, *scheme, *store, &restart, make()?);
                 Err(error)
             }
         }

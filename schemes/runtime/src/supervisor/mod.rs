@@ -24,13 +24,13 @@ const PANICKED: i32 = 101;
 /// Which process [`supervise`] returns in.
 pub(crate) enum Role {
     /// A new daemon, with what its predecessors left.
-    Daemon(Box<Store>, Restart),
+    Daemon(Box<Scheme>, Box<Store>, Restart),
     /// The supervisor, which has stopped for good.
     Stopped(ExitCode),
 }
 
 /// Returns in each new daemon, and at last in the supervisor. There must be no other thread.
-pub(crate) fn supervise(program: &str, scheme: &mut Scheme) -> io::Result<Role> {
+pub(crate) fn supervise(program: &str, mut scheme: Scheme) -> io::Result<Role> {
     let memory = platform::create_memory()?;
     let header = Header::map(&memory)?;
     let mut kept: BTreeMap<Key, OwnedFd> = BTreeMap::new();
@@ -56,7 +56,7 @@ pub(crate) fn supervise(program: &str, scheme: &mut Scheme) -> io::Result<Role> 
                 let deposit =
                     Box::new(move |key, fd: Option<BorrowedFd>| drop(writer.send(key, fd)));
                 let store = Store::open(&memory, kept, deposit)?;
-                return Ok(Role::Daemon(store.into(), restart));
+                return Ok(Role::Daemon(scheme.into(), store.into(), restart));
             }
             Err(error) => {
                 eprintln!("{program}: cannot start the daemon: {error}");
@@ -79,6 +79,8 @@ pub(crate) fn supervise(program: &str, scheme: &mut Scheme) -> io::Result<Role> 
         }
     };
     scheme.stop(&memory);
+    // At once, since nobody answers a call that comes before it is closed.
+    drop(scheme);
     let status = match end? {
         Death::Exit(status) => status,
         Death::Panic(_) => PANICKED,
