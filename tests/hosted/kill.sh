@@ -2,7 +2,7 @@
 
 # Prints the children of process $1 that have the name $2. Linux keeps 15 bytes of a name.
 children_named() {
-    for child in $(cat /proc/$1/task/*/children); do
+    for child in $(cat /proc/$1/task/*/children 2>/dev/null); do
         [ "$(cat /proc/$child/comm 2>/dev/null)" != "$(printf %.15s "$2")" ] || echo $child
     done
 }
