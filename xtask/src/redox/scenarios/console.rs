@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 
-use super::{Lab, Scenario};
+use super::{Harness, Scenario};
 use crate::redox::image::Image;
 
 pub(super) const SCENARIOS: &[Scenario] = &[
@@ -16,14 +16,14 @@ fn is_text(pixel: [u8; 3]) -> bool {
 }
 
 /// With no ttyd, so that a failure lies in fbcond.
-fn files(lab: &Lab) -> Result<()> {
-    let mut image = Image::with(lab.parts, &["fbcond"])?;
+fn files(harness: &Harness) -> Result<()> {
+    let mut image = Image::with(harness.parts, &["fbcond"])?;
     // A PSF 1 font of 8×32 solid blocks.
     image.file(
         "/etc/solid.psf",
         [&[0x36, 0x04, 0, 32][..], &[0xff; 256 * 32]].concat(),
     );
-    let mut guest = lab.boot(&image)?;
+    let mut guest = harness.boot(&image)?;
 
     guest
         .com1
@@ -46,16 +46,16 @@ fn files(lab: &Lab) -> Result<()> {
 
 /// A shell on `ttyc1`, from the keyboard to the pixels, while `console` is hidden. With no
 /// inputd, keys come straight from ps2d and pixels go to the boot framebuffer.
-fn shell(lab: &Lab) -> Result<()> {
+fn shell(harness: &Harness) -> Result<()> {
     let mut image = Image::with(
-        lab.parts,
+        harness.parts,
         &["fbcond", "dmesg", "logd", "ps2d", "ptyd", "ttyd"],
     )?;
     for service in ["inputd", "vesad", "fbbootlogd"] {
         image.disable(service);
     }
     image.startup("nowait on-tty /scheme/tty/ttyc1 dash -i\nnowait getty /scheme/debug -J");
-    let mut guest = lab.boot(&image)?;
+    let mut guest = harness.boot(&image)?;
 
     guest.press("alt-f2")?;
     guest.type_text(r"seq 5000; printf '\033[48;2;1;2;200m%40s\033[m\n'")?;

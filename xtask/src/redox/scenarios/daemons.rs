@@ -4,19 +4,19 @@ use std::time::Instant;
 
 use anyhow::{Result, bail, ensure};
 
-use super::{Lab, Scenario};
+use super::{Harness, Scenario};
 use crate::redox::guest::{Guest, Line, Port};
 use crate::redox::image::Image;
 
 pub(super) const SCENARIOS: &[Scenario] = &[
-    Scenario::new("daemons/protocol", |lab| {
-        check(lab, "protocol users orbterm")
+    Scenario::new("daemons/protocol", |harness| {
+        check(harness, "protocol users orbterm")
     }),
-    Scenario::new("daemons/logins", |lab| check(lab, "logins")),
-    Scenario::new("daemons/signals", |lab| check(lab, "signals")),
-    Scenario::new("daemons/kernel", |lab| check(lab, "kernel")),
-    Scenario::new("daemons/limits", |lab| check(lab, "limits")),
-    Scenario::new("daemons/cycles", |lab| check(lab, "cycles")),
+    Scenario::new("daemons/logins", |harness| check(harness, "logins")),
+    Scenario::new("daemons/signals", |harness| check(harness, "signals")),
+    Scenario::new("daemons/kernel", |harness| check(harness, "kernel")),
+    Scenario::new("daemons/limits", |harness| check(harness, "limits")),
+    Scenario::new("daemons/cycles", |harness| check(harness, "cycles")),
     Scenario::new("daemons/soak", soak),
 ];
 
@@ -25,15 +25,15 @@ const PACKAGES: [&str; 7] = ["logd", "ptyd", "ttyd", "fbcond", "seriald", "ps2d"
 const MEMORY: u32 = 512;
 
 /// Boots and runs `script`, whose output reaches COM1 through none of the daemons.
-pub(super) fn start(lab: &Lab, script: &str) -> Result<Guest> {
-    let mut image = Image::with(lab.parts, &PACKAGES)?;
+pub(super) fn start(harness: &Harness, script: &str) -> Result<Guest> {
+    let mut image = Image::with(harness.parts, &PACKAGES)?;
     let redirect = "exec >/scheme/debug/no-preserve 2>&1";
     image.file("/etc/checks", format!("{redirect}\n{script}\n"));
     image.startup("nowait dash /etc/checks");
-    let mut machine = lab.machine.clone();
+    let mut machine = harness.machine.clone();
     machine.memory = MEMORY;
     machine.extra_ports = vec![Port::Com3];
-    let mut guest = lab.start(&image, &machine)?;
+    let mut guest = harness.start(&image, &machine)?;
     // Nothing is printed while a check runs, and some take long.
     guest.com1.timeout *= 12;
     Ok(guest)
@@ -53,17 +53,17 @@ pub(super) fn verdict(guest: &mut Guest) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn check(lab: &Lab, topics: &str) -> Result<()> {
-    verdict(&mut start(lab, &format!("tty-checks {topics}"))?)
+pub(super) fn check(harness: &Harness, topics: &str) -> Result<()> {
+    verdict(&mut start(harness, &format!("tty-checks {topics}"))?)
 }
 
 /// The guest keeps the ptys, a console and the log busy, and sends back all that we send on COM3.
 /// It ends when it is told on COM1 how many keys we have typed. `beside` is a command that starts
 /// with it.
-pub(super) fn start_soak(lab: &Lab, beside: &str) -> Result<Guest> {
+pub(super) fn start_soak(harness: &Harness, beside: &str) -> Result<Guest> {
     let script =
         format!("tty-checks echo /scheme/tty/tty02 &\n{beside}\ntty-checks soak /scheme/tty/tty00");
-    let mut guest = start(lab, &script)?;
+    let mut guest = start(harness, &script)?;
     guest.com1.expect("soaking")?;
     guest.line(Port::Com3)?.expect("echoing")?;
     Ok(guest)
@@ -87,10 +87,10 @@ pub(super) fn exchange_burst(wire: &mut Line, done: usize) -> Result<usize> {
     Ok(burst.len())
 }
 
-fn soak(lab: &Lab) -> Result<()> {
-    let mut guest = start_soak(lab, "")?;
+fn soak(harness: &Harness) -> Result<()> {
+    let mut guest = start_soak(harness, "")?;
     let (start, mut total) = (Instant::now(), 0);
-    while total == 0 || start.elapsed() < lab.soak {
+    while total == 0 || start.elapsed() < harness.soak {
         total += exchange_burst(guest.line(Port::Com3)?, total)?;
     }
     println!("       {total} bytes each way on the serial line");

@@ -9,16 +9,24 @@ use serde_json::json;
 
 use super::keyboard::await_text;
 use super::shipped::{await_logins, await_output, log_in};
-use super::{Lab, Scenario};
+use super::{Harness, Scenario};
 use crate::redox::guest::{Guest, Machine, Screen};
 use crate::redox::image::Configuration::{self, Desktop, Text};
 use crate::redox::image::Image;
 
 pub(super) const SCENARIOS: &[Scenario] = &[
-    Scenario::new("display/text-vesad", |lab| consoles(lab, Text, false)),
-    Scenario::new("display/text-virtio", |lab| consoles(lab, Text, true)),
-    Scenario::new("display/desktop-vesad", |lab| consoles(lab, Desktop, false)),
-    Scenario::new("display/desktop-virtio", |lab| consoles(lab, Desktop, true)),
+    Scenario::new("display/text-vesad", |harness| {
+        consoles(harness, Text, false)
+    }),
+    Scenario::new("display/text-virtio", |harness| {
+        consoles(harness, Text, true)
+    }),
+    Scenario::new("display/desktop-vesad", |harness| {
+        consoles(harness, Desktop, false)
+    }),
+    Scenario::new("display/desktop-virtio", |harness| {
+        consoles(harness, Desktop, true)
+    }),
     Scenario::new("display/handoff-and-resize", handoff_and_resize),
     Scenario::new("display/usb", usb),
     Scenario::new("display/orbital", orbital),
@@ -50,14 +58,14 @@ fn shows(screen: &Screen, output: &str) -> bool {
     seen.eq(expected.pixels().iter().copied())
 }
 
-fn image<'a>(lab: &'a Lab, configuration: Configuration) -> Result<Image<'a>> {
-    let mut image = Image::shipped(lab.parts, configuration)?;
+fn image<'a>(harness: &'a Harness, configuration: Configuration) -> Result<Image<'a>> {
+    let mut image = Image::shipped(harness.parts, configuration)?;
     image.file("/1", pattern(1)).file("/2", pattern(2));
     Ok(image)
 }
 
-fn boot(lab: &Lab, image: &Image, machine: &Machine) -> Result<Guest> {
-    let mut guest = lab.start(image, machine)?;
+fn boot(harness: &Harness, image: &Image, machine: &Machine) -> Result<Guest> {
+    let mut guest = harness.start(image, machine)?;
     guest.com1.shell()?;
     guest.com1.run("dmesg --serial-level off")?;
     await_logins(&mut guest)?;
@@ -75,13 +83,13 @@ fn await_pattern(guest: &mut Guest, number: u8, name: &str) -> Result<()> {
     Ok(())
 }
 
-fn consoles(lab: &Lab, configuration: Configuration, virtio_gpu: bool) -> Result<()> {
-    let image = image(lab, configuration)?;
+fn consoles(harness: &Harness, configuration: Configuration, virtio_gpu: bool) -> Result<()> {
+    let image = image(harness, configuration)?;
     let machine = Machine {
         virtio_gpu,
-        ..lab.machine.clone()
+        ..harness.machine.clone()
     };
-    let guest = &mut boot(lab, &image, &machine)?;
+    let guest = &mut boot(harness, &image, &machine)?;
     await_text(guest, STATUS, if virtio_gpu { VIRTIO } else { VESAD })?;
     if matches!(configuration, Desktop) && image.has(ORBITAL) {
         await_text(guest, STATUS, "visible no")?;
@@ -113,9 +121,9 @@ fn consoles(lab: &Lab, configuration: Configuration, virtio_gpu: bool) -> Result
 }
 
 /// virtio-gpud starts only when a session is on vesad's screen.
-fn handoff_and_resize(lab: &Lab) -> Result<()> {
+fn handoff_and_resize(harness: &Harness) -> Result<()> {
     const DRIVER: &str = "[[drivers]]\nclass = 3\nvendor = 0x1AF4\ncommand = [\"virtio-gpud\"]\n";
-    let mut image = image(lab, Text)?;
+    let mut image = image(harness, Text)?;
     image
         .withhold_driver("virtio-gpud")
         .file("/gpu.toml", DRIVER);
@@ -126,9 +134,9 @@ fn handoff_and_resize(lab: &Lab) -> Result<()> {
     image.copy_from_initfs("lib/drivers/virtio-gpud", "/usr/lib/drivers/virtio-gpud")?;
     let machine = Machine {
         virtio_gpu: true,
-        ..lab.machine.clone()
+        ..harness.machine.clone()
     };
-    let guest = &mut boot(lab, &image, &machine)?;
+    let guest = &mut boot(harness, &image, &machine)?;
     await_text(guest, STATUS, VESAD)?;
     guest.press("alt-f2")?;
     log_in(guest, "user", 1000)?;
@@ -158,17 +166,17 @@ pub(super) fn record_typing(guest: &mut Guest) -> Result<()> {
     await_text(guest, "/tmp/typed", "up")
 }
 
-fn usb(lab: &Lab) -> Result<()> {
-    let image = image(lab, Text)?;
+fn usb(harness: &Harness) -> Result<()> {
+    let image = image(harness, Text)?;
     if !image.has("/usr/lib/drivers/usbhidd") {
         println!("       SKIPPED: REDOX_SYSROOT has no usbhidd");
         return Ok(());
     }
     let machine = Machine {
         usb: true,
-        ..lab.machine.clone()
+        ..harness.machine.clone()
     };
-    let guest = &mut boot(lab, &image, &machine)?;
+    let guest = &mut boot(harness, &image, &machine)?;
     // Until the driver has the keyboard, keys are lost.
     crate::redox::guest::wait_until("usbhidd", || {
         guest.press("alt-f2")?;
@@ -224,8 +232,8 @@ fn window_keys(guest: &mut Guest) -> Result<Vec<u8>> {
     Ok(words.as_chunks().0.iter().filter_map(pressed).collect())
 }
 
-fn orbital(lab: &Lab) -> Result<()> {
-    let mut image = image(lab, Desktop)?;
+fn orbital(harness: &Harness) -> Result<()> {
+    let mut image = image(harness, Desktop)?;
     if !image.has(ORBITAL) {
         println!("       SKIPPED: REDOX_SYSROOT has no Orbital");
         return Ok(());
@@ -239,7 +247,7 @@ fn orbital(lab: &Lab) -> Result<()> {
         "/usr/lib/init.d/20_orbital",
         "requires_weak 10_net.target\nnowait VT=3 orbital dash /window\n",
     );
-    let guest = &mut boot(lab, &image, &lab.machine)?;
+    let guest = &mut boot(harness, &image, &harness.machine)?;
     await_text(guest, STATUS, "visible no")?;
     await_output(&mut guest.com1, "od /tmp/window | grep 0000030")?;
     guest.type_text("q")?;
@@ -281,12 +289,12 @@ fn orbital(lab: &Lab) -> Result<()> {
 }
 
 /// Our fbcond under the stock unit, with the stock getty, ptyd and ps2d.
-fn stock_getty(lab: &Lab) -> Result<()> {
-    let mut image = Image::stock(lab.parts)?;
-    image.copy(&lab.parts.program("fbcond"), "/usr/bin/fbcond")?;
+fn stock_getty(harness: &Harness) -> Result<()> {
+    let mut image = Image::stock(harness.parts)?;
+    image.copy(&harness.parts.program("fbcond"), "/usr/bin/fbcond")?;
     image.file("/1", pattern(1));
     image.startup("inputd -A 2\nnowait getty 2\nnowait getty /scheme/debug/no-preserve -J");
-    let guest = &mut lab.boot(&image)?;
+    let guest = &mut harness.boot(&image)?;
     await_text(guest, STATUS, "shown ttyc1")?;
     await_output(&mut guest.com1, "grep login /scheme/proc/ps")?;
     log_in(guest, "user", 1000)?;

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::display::{click_in_the_corner, record_typing};
 use super::serial::pid_of;
 use super::shipped::await_logins;
-use super::{Lab, Scenario};
+use super::{Harness, Scenario};
 use crate::redox::guest::{Guest, Machine, Screen, wait_until};
 use crate::redox::image::Image;
 
@@ -24,20 +24,20 @@ const PAINT: &str = r#"printf '\033[48;2;%s;2;3m          \033[m\n' "$1""#;
 const SAMPLER: &str = include_str!("sampler.sh");
 
 /// Boots with a shell on each of the first two consoles.
-fn boot(lab: &Lab) -> Result<Guest> {
-    boot_on(lab, &lab.machine)
+fn boot(harness: &Harness) -> Result<Guest> {
+    boot_on(harness, &harness.machine)
 }
 
-fn boot_on(lab: &Lab, machine: &Machine) -> Result<Guest> {
+fn boot_on(harness: &Harness, machine: &Machine) -> Result<Guest> {
     let packages = [
         "logd", "ptyd", "ttyd", "seriald", "fbcond", "ps2d", "stty", "dmesg",
     ];
-    let mut image = Image::with(lab.parts, &packages)?;
+    let mut image = Image::with(harness.parts, &packages)?;
     image.file("/paint", PAINT).file("/sampler", SAMPLER);
     let shells = ["tty00", "console", "ttyc1"]
         .map(|name| format!("nowait on-tty /scheme/tty/{name} dash -i"));
     image.startup(&shells.join("\n"));
-    let mut guest = lab.start(&image, machine)?;
+    let mut guest = harness.start(&image, machine)?;
     guest.com1.shell()?;
     await_text(&mut guest, "/scheme/ps2/status", "mouse.wheel yes")?;
     Ok(guest)
@@ -55,8 +55,8 @@ fn painted(screen: &Screen, red: u8) -> bool {
     screen.count(|pixel| pixel == [red, 2, 3]) >= 10 * 6 * 12
 }
 
-fn consoles(lab: &Lab) -> Result<()> {
-    let mut guest = boot(lab)?;
+fn consoles(harness: &Harness) -> Result<()> {
+    let mut guest = boot(harness)?;
     guest.type_text("echo $TTY >/tmp/a; dash /paint 201\n")?;
     guest.await_screen("first", |screen| painted(screen, 201))?;
     guest.press("alt-f2")?;
@@ -115,12 +115,12 @@ impl Mouse {
     }
 }
 
-fn mouse(lab: &Lab) -> Result<()> {
+fn mouse(harness: &Harness) -> Result<()> {
     let machine = Machine {
         vmport: false,
-        ..lab.machine.clone()
+        ..harness.machine.clone()
     };
-    let (guest, mut mouse) = (&mut boot_on(lab, &machine)?, Mouse::default());
+    let (guest, mut mouse) = (&mut boot_on(harness, &machine)?, Mouse::default());
     let show = |guest: &mut Guest, text: &str| {
         let command = format!("printf '{text}' >/scheme/tty/console");
         guest.com1.run(&command).map(drop)
@@ -159,8 +159,8 @@ fn mouse(lab: &Lab) -> Result<()> {
 }
 
 /// After the stock ps2d has had the same pointer.
-fn absolute_mouse(lab: &Lab) -> Result<()> {
-    let guest = &mut lab.boot(&Image::suite(lab.parts)?)?;
+fn absolute_mouse(harness: &Harness) -> Result<()> {
+    let guest = &mut harness.boot(&Image::suite(harness.parts)?)?;
     guest.com1.run("dmesg --serial-level off")?;
     await_text(guest, "/scheme/ps2/status", "mouse.absolute yes")?;
     await_logins(guest)?;
@@ -170,8 +170,8 @@ fn absolute_mouse(lab: &Lab) -> Result<()> {
     click_in_the_corner(guest)
 }
 
-fn keymap(lab: &Lab) -> Result<()> {
-    let mut guest = boot(lab)?;
+fn keymap(harness: &Harness) -> Result<()> {
+    let mut guest = boot(harness)?;
     guest.type_text("echo up >/tmp/typed; cat >>/tmp/typed\n")?;
     await_text(&mut guest, "/tmp/typed", "up")?;
     guest.com1.run("echo de >/scheme/ps2/keymap")?;
@@ -182,8 +182,8 @@ fn keymap(lab: &Lab) -> Result<()> {
 }
 
 /// A console's shell outlives both of its drivers, when they are stopped and started by hand.
-fn restart(lab: &Lab) -> Result<()> {
-    let mut guest = boot(lab)?;
+fn restart(harness: &Harness) -> Result<()> {
+    let mut guest = boot(harness)?;
     guest.type_text("red=204; dash /paint 201\n")?;
     guest.await_screen("before", |screen| painted(screen, 201))?;
     guest.com1.run("echo 500,15 >/scheme/ps2/repeat")?;
@@ -209,8 +209,8 @@ fn restart(lab: &Lab) -> Result<()> {
 }
 
 /// With Redox's own display stack.
-fn inputd(lab: &Lab) -> Result<()> {
-    let mut guest = lab.boot(&Image::with(lab.parts, &["ps2d"])?)?;
+fn inputd(harness: &Harness) -> Result<()> {
+    let mut guest = harness.boot(&Image::with(harness.parts, &["ps2d"])?)?;
     await_text(&mut guest, "/scheme/ps2/status", "mouse.wheel yes")?;
     guest.press("shift-a")?;
     await_text(&mut guest, "/scheme/ps2/status", "events 4")?;

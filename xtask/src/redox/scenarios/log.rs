@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 
 use super::serial::pid_of;
-use super::{Lab, Scenario};
+use super::{Harness, Scenario};
 use crate::redox::guest::{Guest, Line, wait_until};
 use crate::redox::image::Image;
 
@@ -18,8 +18,8 @@ pub(super) const SCENARIOS: &[Scenario] = &[
 /// Keeps records from landing in the middle of a command's output.
 const QUIET: &str = "dmesg --serial-level off";
 
-fn boot(lab: &Lab, packages: &[&str]) -> Result<Guest> {
-    let mut guest = lab.boot(&Image::with(lab.parts, packages)?)?;
+fn boot(harness: &Harness, packages: &[&str]) -> Result<Guest> {
+    let mut guest = harness.boot(&Image::with(harness.parts, packages)?)?;
     guest.com1.run(QUIET)?;
     Ok(guest)
 }
@@ -38,11 +38,11 @@ fn await_saved(line: &mut Line) -> Result<()> {
     })
 }
 
-fn drop_in(lab: &Lab) -> Result<()> {
-    let mut image = Image::with(lab.parts, &["logd", "dmesg"])?;
+fn drop_in(harness: &Harness) -> Result<()> {
+    let mut image = Image::with(harness.parts, &["logd", "dmesg"])?;
     // `cat` would copy the log into itself if its standard input were not at its end.
     image.startup("cat\necho from a service\nnowait getty /scheme/debug/no-preserve -J");
-    let mut guest = lab.boot(&image)?;
+    let mut guest = harness.boot(&image)?;
     let shell = &mut guest.com1;
     shell.send("echo to the $((6 * 7))nd line >/scheme/log/probe\r")?;
     shell.expect("]: to the 42nd line")?;
@@ -68,8 +68,8 @@ fn drop_in(lab: &Lab) -> Result<()> {
     shell.expect("kernel: news 2").map(drop)
 }
 
-fn reset_and_crash(lab: &Lab) -> Result<()> {
-    let mut guest = boot(lab, &["logd", "dmesg"])?;
+fn reset_and_crash(harness: &Harness) -> Result<()> {
+    let mut guest = boot(harness, &["logd", "dmesg"])?;
     guest.com1.run("echo last words >/scheme/log/probe")?;
     await_saved(&mut guest.com1)?;
     guest.reset()?;
@@ -96,8 +96,8 @@ fn reset_and_crash(lab: &Lab) -> Result<()> {
     Ok(())
 }
 
-fn users(lab: &Lab) -> Result<()> {
-    let mut guest = boot(lab, &["logd", "dmesg"])?;
+fn users(harness: &Harness) -> Result<()> {
+    let mut guest = boot(harness, &["logd", "dmesg"])?;
     let shell = &mut guest.com1;
     shell.send("su user\r")?;
     shell.expect("$ ")?;
@@ -118,8 +118,8 @@ fn users(lab: &Lab) -> Result<()> {
     Ok(())
 }
 
-fn console(lab: &Lab) -> Result<()> {
-    let mut guest = boot(lab, &["logd", "dmesg", "fbcond"])?;
+fn console(harness: &Harness) -> Result<()> {
+    let mut guest = boot(harness, &["logd", "dmesg", "fbcond"])?;
     let is_text = |pixel| pixel == [0xcc; 3];
     let before = guest.screen()?.count(is_text);
     let blocks = "█".repeat(40);
@@ -129,8 +129,8 @@ fn console(lab: &Lab) -> Result<()> {
 }
 
 /// On the stock initfs, with a service that keeps writing to the stock logd.
-fn takeover(lab: &Lab) -> Result<()> {
-    let mut image = Image::suite(lab.parts)?;
+fn takeover(harness: &Harness) -> Result<()> {
+    let mut image = Image::suite(harness.parts)?;
     let service =
         "until test -e /tmp/go; do sleep 0.2; done; echo \"later $(cat /tmp/go)\"; rm /tmp/go";
     image.file("/service", format!("while :; do {service}; done\n"));
@@ -138,7 +138,7 @@ fn takeover(lab: &Lab) -> Result<()> {
     image.disable("ttytab").startup(
         "requires_weak 00_tmp\nnowait dash /service\nnowait on-tty /scheme/tty/tty00 dash -i",
     );
-    let mut guest = lab.boot(&image)?;
+    let mut guest = harness.boot(&image)?;
     let shell = &mut guest.com1;
     let count =
         |shell: &mut Line, text: &str| anyhow::Ok(shell.run("dmesg -b")?.matches(text).count());

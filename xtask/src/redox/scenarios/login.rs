@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use serde_json::json;
 
-use super::{Lab, Scenario};
+use super::{Harness, Scenario};
 use crate::redox::guest::{Guest, Line, Port, wait_until};
 use crate::redox::image::Image;
 use crate::redox::toolchain::Interface;
@@ -29,25 +29,25 @@ fn log_in(line: &mut Line, name: &str) -> Result<()> {
 }
 
 /// Boots with COM3, and with a table that has `entry` besides the login on COM1.
-fn boot_with(lab: &Lab, entry: &str) -> Result<Guest> {
-    let mut image = Image::with(lab.parts, &[&SERIAL[..], &["ttytab"]].concat())?;
+fn boot_with(harness: &Harness, entry: &str) -> Result<Guest> {
+    let mut image = Image::with(harness.parts, &[&SERIAL[..], &["ttytab"]].concat())?;
     image.file(
         "/etc/ttytab",
         format!("tty00 vt100 \"getty -J\"\n{entry}\n"),
     );
-    boot_with_com3(lab, &image)
+    boot_with_com3(harness, &image)
 }
 
-fn boot_with_com3(lab: &Lab, image: &Image) -> Result<Guest> {
-    let mut machine = lab.machine.clone();
+fn boot_with_com3(harness: &Harness, image: &Image) -> Result<Guest> {
+    let mut machine = harness.machine.clone();
     machine.extra_ports = vec![Port::Com3];
-    let mut guest = lab.start(image, &machine)?;
+    let mut guest = harness.start(image, &machine)?;
     guest.com1.shell()?;
     Ok(guest)
 }
 
-fn serial(lab: &Lab) -> Result<()> {
-    let mut guest = boot_with(lab, r#"tty02 vt220 "getty -L" "stty 19200 kill ^X""#)?;
+fn serial(harness: &Harness) -> Result<()> {
+    let mut guest = boot_with(harness, r#"tty02 vt220 "getty -L" "stty 19200 kill ^X""#)?;
     let line = guest.line(Port::Com3)?;
     for key in ["\x03", "\x04"] {
         line.expect("login:")?;
@@ -88,8 +88,8 @@ fn serial(lab: &Lab) -> Result<()> {
 }
 
 /// No time limit of getty's goes off in the login program that it has become.
-fn idle_prompt(lab: &Lab) -> Result<()> {
-    let mut guest = boot_with(lab, r#"tty02 vt220 "getty -L" "echo banner""#)?;
+fn idle_prompt(harness: &Harness) -> Result<()> {
+    let mut guest = boot_with(harness, r#"tty02 vt220 "getty -L" "echo banner""#)?;
     let line = guest.line(Port::Com3)?;
     line.expect("login:")?;
     thread::sleep(Duration::from_secs(8));
@@ -103,11 +103,11 @@ fn idle_prompt(lab: &Lab) -> Result<()> {
 }
 
 /// With the table and the units as they are shipped.
-fn consoles(lab: &Lab) -> Result<()> {
-    let mut image = Image::suite(lab.parts)?;
+fn consoles(harness: &Harness) -> Result<()> {
+    let mut image = Image::suite(harness.parts)?;
     // Each line that is typed fits in the emulated keyboard's buffer, however busy the guest is.
     image.file("/a", "(echo $TTY; stty) >/tmp/seen; stty intr ^A\n");
-    let mut guest = lab.boot(&image)?;
+    let mut guest = harness.boot(&image)?;
     wait_until("nine logins", || {
         let logins = guest.com1.run("ps | grep login")?;
         Ok((logins.lines().count() >= 9).then_some(()))
@@ -146,9 +146,9 @@ pub(super) fn await_setting(guest: &mut Guest, line: &str, text: &str) -> Result
 }
 
 /// A break changes the speed, and SIGHUP brings in an entry that logs a user in.
-fn table(lab: &Lab) -> Result<()> {
+fn table(harness: &Harness) -> Result<()> {
     let mut guest = boot_with(
-        lab,
+        harness,
         "tty02 vt100 \"getty -L -t 600 9600,2400\"\nfaulty\nabsent x getty",
     )?;
     guest.line(Port::Com3)?.expect("Press Enter")?;
@@ -178,10 +178,10 @@ fn table(lab: &Lab) -> Result<()> {
 }
 
 /// Our getty under the init script that starts the stock one, with no ttytab.
-fn stock_arguments(lab: &Lab) -> Result<()> {
-    let mut image = Image::with(lab.parts, &SERIAL)?;
+fn stock_arguments(harness: &Harness) -> Result<()> {
+    let mut image = Image::with(harness.parts, &SERIAL)?;
     image.startup("nowait getty /scheme/debug/no-preserve -J");
-    let mut guest = lab.boot(&image)?;
+    let mut guest = harness.boot(&image)?;
     guest.com1.send("stty intr ^A; exit\r")?;
     log_in(&mut guest.com1, "user")?;
     let expected = "/scheme/tty/tty00 xterm-256color\n";
@@ -189,13 +189,13 @@ fn stock_arguments(lab: &Lab) -> Result<()> {
     guest.com1.run("stty -a | grep 'intr = ^C'").map(drop)
 }
 
-fn c_interface(lab: &Lab) -> Result<()> {
-    let program = lab
+fn c_interface(harness: &Harness) -> Result<()> {
+    let program = harness
         .parts
         .c_program("libtermios/c/tests/interface.c", Interface::Suite)?;
-    let mut image = Image::with(lab.parts, &SERIAL)?;
+    let mut image = Image::with(harness.parts, &SERIAL)?;
     image.copy(&program, "/usr/bin/interface")?;
-    let mut guest = boot_with_com3(lab, &image)?;
+    let mut guest = boot_with_com3(harness, &image)?;
     let report = guest.com1.run("interface /tmp/scratch /scheme/tty/tty02")?;
     guest.line(Port::Com3)?.expect("after the break")?;
     ensure!(

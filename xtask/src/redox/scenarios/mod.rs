@@ -47,17 +47,17 @@ const TOPICS: &[&[Scenario]] = &[
 pub struct Scenario {
     /// `topic/what`.
     pub name: &'static str,
-    run: fn(&Lab) -> Result<()>,
+    run: fn(&Harness) -> Result<()>,
 }
 
 impl Scenario {
-    const fn new(name: &'static str, run: fn(&Lab) -> Result<()>) -> Self {
+    const fn new(name: &'static str, run: fn(&Harness) -> Result<()>) -> Self {
         Self { name, run }
     }
 }
 
 /// What a scenario works with.
-struct Lab<'a> {
+struct Harness<'a> {
     parts: &'a Parts,
     /// The hardware that the command line asked for.
     machine: Machine,
@@ -69,7 +69,7 @@ struct Lab<'a> {
     kills: NonZeroU16,
 }
 
-impl Lab<'_> {
+impl Harness<'_> {
     /// Boots, and waits for a root shell on COM1.
     fn boot(&self, image: &Image) -> Result<Guest> {
         let mut guest = self.start(image, &self.machine)?;
@@ -109,7 +109,7 @@ pub fn run(options: &Options, filters: &[&str]) -> Result<()> {
 
     let (mut passed, mut failed) = (0, 0);
     for Scenario { name, run } in all().filter(|scenario| chosen(scenario.name)) {
-        let lab = Lab {
+        let harness = Harness {
             parts: &parts,
             machine: Machine::new(options.cpus),
             timeout: options.timeout,
@@ -117,11 +117,11 @@ pub fn run(options: &Options, filters: &[&str]) -> Result<()> {
             kills: options.kills,
             logs: parts.output_directory().join("logs").join(name),
         };
-        if lab.logs.exists() {
-            fs::remove_dir_all(&lab.logs)?;
+        if harness.logs.exists() {
+            fs::remove_dir_all(&harness.logs)?;
         }
         let start = Instant::now();
-        match run(&lab) {
+        match run(&harness) {
             Ok(()) => {
                 passed += 1;
                 println!("ok     {name} ({:.1?})", start.elapsed());
@@ -130,7 +130,7 @@ pub fn run(options: &Options, filters: &[&str]) -> Result<()> {
                 failed += 1;
                 println!(
                     "FAILED {name}: {error:#}\n       logs: {}",
-                    lab.logs.display()
+                    harness.logs.display()
                 );
             }
         }

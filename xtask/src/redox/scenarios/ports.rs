@@ -6,7 +6,7 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 
 use super::terminal::all_pass;
-use super::{Lab, Scenario};
+use super::{Harness, Scenario};
 use crate::redox::guest::{Guest, Line};
 use crate::redox::image::Image;
 use crate::redox::toolchain::Interface;
@@ -22,10 +22,10 @@ const C_PORT: &str = "xtask/probes/c/port.c";
 const MAX_SIZE: u64 = 64 << 10;
 
 /// Boots to a root dash on ttyd's serial line, with `program` as `linked`.
-fn boot(lab: &Lab, program: &Path) -> Result<Guest> {
-    let mut image = Image::with(lab.parts, &["ptyd", "ttyd", "seriald"])?;
+fn boot(harness: &Harness, program: &Path) -> Result<Guest> {
+    let mut image = Image::with(harness.parts, &["ptyd", "ttyd", "seriald"])?;
     image.copy(program, "/usr/bin/linked")?;
-    lab.boot(&image)
+    harness.boot(&image)
 }
 
 fn log_in(line: &mut Line) -> Result<()> {
@@ -35,33 +35,35 @@ fn log_in(line: &mut Line) -> Result<()> {
 }
 
 /// The cases declare relibc's `termios` themselves, so they take the flag for C.
-fn cases(lab: &Lab) -> Result<()> {
-    let program = (lab.parts).linked_program(("conformance", "conformance"), "ttysuite")?;
-    let line = &mut boot(lab, &program)?.com1;
+fn cases(harness: &Harness) -> Result<()> {
+    let program = (harness.parts).linked_program(("conformance", "conformance"), "ttysuite")?;
+    let line = &mut boot(harness, &program)?.com1;
     all_pass(line, "linked --jobs 8 redox-linked")?;
     line.send("login\r")?;
     log_in(line)?;
     all_pass(line, "linked --jobs 8 redox-linked")
 }
 
-fn c_port(lab: &Lab) -> Result<()> {
-    let program = lab.parts.c_program(C_PORT, Interface::Linked)?;
-    boot(lab, &program)?.com1.check("linked", "9 passed\n")?;
+fn c_port(harness: &Harness) -> Result<()> {
+    let program = harness.parts.c_program(C_PORT, Interface::Linked)?;
+    boot(harness, &program)?
+        .com1
+        .check("linked", "9 passed\n")?;
 
     // Under stock getty, which starts no session, on our ptyd and on the stock one.
     for packages in [&["ptyd", "ttyd"][..], &[]] {
-        let mut image = Image::with(lab.parts, packages)?;
+        let mut image = Image::with(harness.parts, packages)?;
         image.copy(&program, "/usr/bin/linked")?;
-        let line = &mut lab.start(&image, &lab.machine)?.com1;
+        let line = &mut harness.start(&image, &harness.machine)?.com1;
         log_in(line)?;
         line.check("linked login", "1 passed\n")?;
     }
     Ok(())
 }
 
-fn rust_port(lab: &Lab) -> Result<()> {
-    let program = (lab.parts).linked_program(("probes", "rust-port"), "ttysuite-rust")?;
-    let line = &mut boot(lab, &program)?.com1;
+fn rust_port(harness: &Harness) -> Result<()> {
+    let program = (harness.parts).linked_program(("probes", "rust-port"), "ttysuite-rust")?;
+    let line = &mut boot(harness, &program)?.com1;
     let (status, _) = line.status("rust-port termios")?;
     ensure!(status != 0, "the check passes without the library");
     line.check("linked termios", "ok\n")?;
@@ -70,9 +72,9 @@ fn rust_port(lab: &Lab) -> Result<()> {
 }
 
 /// Every function of the library together, and its needs from outside.
-fn size(lab: &Lab) -> Result<()> {
-    lab.parts.c_program(C_PORT, Interface::Linked)?;
-    let directory = lab.parts.output_directory().join("linked/usr/lib");
+fn size(harness: &Harness) -> Result<()> {
+    harness.parts.c_program(C_PORT, Interface::Linked)?;
+    let directory = harness.parts.output_directory().join("linked/usr/lib");
     for name in ["libttysuite.a", "libttysuite-rust.a"] {
         let inspect = |tool: &str, options: &[&str]| -> Result<String> {
             let output = Command::new(tool)

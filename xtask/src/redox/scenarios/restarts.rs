@@ -6,24 +6,24 @@ use anyhow::{Result, ensure};
 
 use super::daemons::{check, exchange_burst, start, start_soak, verdict};
 use super::login::await_setting;
-use super::{Lab, Scenario};
+use super::{Harness, Scenario};
 use crate::redox::guest::{Guest, Port, Screen, wait_until};
 use crate::redox::image::Image;
 
 pub(super) const SCENARIOS: &[Scenario] = &[
-    Scenario::new("restarts/calls", |lab| check(lab, "crash")),
+    Scenario::new("restarts/calls", |harness| check(harness, "crash")),
     Scenario::new("restarts/stop", stop),
     Scenario::new("restarts/login", login),
     Scenario::new("restarts/soak", soak),
 ];
 
-fn stop(lab: &Lab) -> Result<()> {
-    let mut guest = start(lab, "tty-checks stop")?;
+fn stop(harness: &Harness) -> Result<()> {
+    let mut guest = start(harness, "tty-checks stop")?;
     guest.com1.expect("waiting for a key")?;
     // The new ps2d may still be resetting the keyboard.
     wait_until("a key to arrive", || {
         guest.press("k")?;
-        let timeout = std::mem::replace(&mut guest.com1.timeout, lab.timeout / 60);
+        let timeout = std::mem::replace(&mut guest.com1.timeout, harness.timeout / 60);
         let done = guest.com1.expect("ps2d is stopped").ok();
         guest.com1.timeout = timeout;
         Ok(done)
@@ -36,12 +36,12 @@ fn stop(lab: &Lab) -> Result<()> {
 
 /// A user's login on a console outlives all six daemons, twice. So does root's on COM1, from
 /// which they are killed.
-fn login(lab: &Lab) -> Result<()> {
-    let mut image = Image::suite(lab.parts)?;
+fn login(harness: &Harness) -> Result<()> {
+    let mut image = Image::suite(harness.parts)?;
     // Each line that is typed fits in the emulated keyboard's buffer, however busy the guest is.
     image.file("/a", "kept=yes; stty intr ^A\n");
     image.file("/b", "echo $kept $USER $$ $1 >/tmp/seen\n");
-    let mut guest = lab.boot(&image)?;
+    let mut guest = harness.boot(&image)?;
     guest.press("alt-f2")?;
     await_setting(&mut guest, "ttyc1", "-icanon")?;
     guest.type_text("user\n")?;
@@ -88,8 +88,8 @@ fn login(lab: &Lab) -> Result<()> {
 }
 
 /// The soak test, with keys typed too, for as long as the daemons are being killed.
-fn soak(lab: &Lab) -> Result<()> {
-    let mut guest = start_soak(lab, &format!("tty-checks kill {} &", lab.kills))?;
+fn soak(harness: &Harness) -> Result<()> {
+    let mut guest = start_soak(harness, &format!("tty-checks kill {} &", harness.kills))?;
     let (mut bytes, mut keys) = (0, 0);
     loop {
         bytes += exchange_burst(guest.line(Port::Com3)?, bytes)?;

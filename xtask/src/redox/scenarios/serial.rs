@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, ensure};
 
-use super::{Lab, Scenario};
+use super::{Harness, Scenario};
 use crate::redox::guest::{Guest, Line, Port, wait_until};
 use crate::redox::image::Image;
 
@@ -16,14 +16,14 @@ pub(super) const SCENARIOS: &[Scenario] = &[
 const LINES: [(Port, &str); 2] = [(Port::Com2, "tty01"), (Port::Com3, "tty02")];
 
 /// Boots with a shell on the kernel's console and one on each UART.
-fn boot(lab: &Lab) -> Result<Guest> {
-    let mut image = Image::with(lab.parts, &["ptyd", "ttyd", "seriald", "stty"])?;
+fn boot(harness: &Harness) -> Result<Guest> {
+    let mut image = Image::with(harness.parts, &["ptyd", "ttyd", "seriald", "stty"])?;
     let shells =
         ["tty00", "tty01", "tty02"].map(|name| format!("nowait on-tty /scheme/tty/{name} dash -i"));
     image.startup(&shells.join("\n"));
-    let mut machine = lab.machine.clone();
+    let mut machine = harness.machine.clone();
     machine.extra_ports = LINES.map(|(port, _)| port).into();
-    let mut guest = lab.start(&image, &machine)?;
+    let mut guest = harness.start(&image, &machine)?;
     for port in [Port::Com1, Port::Com2, Port::Com3] {
         guest.line(port)?.shell()?;
     }
@@ -60,8 +60,8 @@ pub(super) fn pid_of(line: &mut Line, program: &str) -> Result<u32> {
     pid.with_context(|| format!("no pid in {row:?}"))
 }
 
-fn shells(lab: &Lab) -> Result<()> {
-    let mut guest = boot(lab)?;
+fn shells(harness: &Harness) -> Result<()> {
+    let mut guest = boot(harness)?;
     ensure!(status(&mut guest.com1, "tty01.irq")? == "polled");
     await_irq(&mut guest.com1, "tty02", "5")?;
     for (port, name) in LINES {
@@ -92,11 +92,11 @@ fn shells(lab: &Lab) -> Result<()> {
 }
 
 /// In and out at once, with every byte value.
-fn megabyte(lab: &Lab) -> Result<()> {
+fn megabyte(harness: &Harness) -> Result<()> {
     let data: Vec<_> = (0..1_u32 << 20)
         .map(|index| (index ^ index >> 8 ^ index >> 16) as u8)
         .collect();
-    let mut guest = boot(lab)?;
+    let mut guest = boot(harness)?;
     let line = guest.line(Port::Com3)?;
     line.send("stty raw -echo min 255 time 1; echo go; cat\r")?;
     line.expect("go\n")?;
@@ -108,8 +108,8 @@ fn megabyte(lab: &Lab) -> Result<()> {
 }
 
 /// By hand, after SIGTERM.
-fn restart(lab: &Lab) -> Result<()> {
-    let mut guest = boot(lab)?;
+fn restart(harness: &Harness) -> Result<()> {
+    let mut guest = boot(harness)?;
     let pid = pid_of(&mut guest.com1, "seriald")?;
     for (port, _) in LINES {
         guest.line(port)?.run("kept=yes")?;
@@ -128,13 +128,13 @@ fn restart(lab: &Lab) -> Result<()> {
     await_irq(&mut guest.com1, "tty02", "5")
 }
 
-fn pci(lab: &Lab) -> Result<()> {
-    let mut image = Image::with(lab.parts, &["ptyd", "ttyd", "seriald", "stty"])?;
+fn pci(harness: &Harness) -> Result<()> {
+    let mut image = Image::with(harness.parts, &["ptyd", "ttyd", "seriald", "stty"])?;
     let shells = ["tty00", "tty01"].map(|name| format!("nowait on-tty /scheme/tty/{name} dash -i"));
     image.startup(&shells.join("\n"));
-    let mut machine = lab.machine.clone();
+    let mut machine = harness.machine.clone();
     machine.extra_ports = vec![Port::Card];
-    let mut guest = lab.start(&image, &machine)?;
+    let mut guest = harness.start(&image, &machine)?;
     guest.com1.shell()?;
     let card = guest.line(Port::Card)?;
     card.shell()?;

@@ -5,16 +5,20 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 
-use super::{Lab, Scenario};
+use super::{Harness, Scenario};
 use crate::redox::guest::{Guest, Line, Signature, wait_until};
 use crate::redox::image::{Configuration, Image, Layout};
 
 pub(super) const SCENARIOS: &[Scenario] = &[
-    Scenario::new("shipped/text", |lab| text(lab, Layout::Script)),
-    Scenario::new("shipped/text-later-units", |lab| text(lab, Layout::Target)),
-    Scenario::new("shipped/desktop", |lab| desktop(lab, Layout::Script)),
-    Scenario::new("shipped/desktop-later-units", |lab| {
-        desktop(lab, Layout::Target)
+    Scenario::new("shipped/text", |harness| text(harness, Layout::Script)),
+    Scenario::new("shipped/text-later-units", |harness| {
+        text(harness, Layout::Target)
+    }),
+    Scenario::new("shipped/desktop", |harness| {
+        desktop(harness, Layout::Script)
+    }),
+    Scenario::new("shipped/desktop-later-units", |harness| {
+        desktop(harness, Layout::Target)
     }),
     Scenario::new("shipped/initfs", initfs),
     Scenario::new("shipped/idle", idle),
@@ -91,17 +95,17 @@ pub(super) fn await_output(shell: &mut Line, command: &str) -> Result<String> {
     })
 }
 
-fn text(lab: &Lab, layout: Layout) -> Result<()> {
-    let image = Image::shipped_on(lab.parts, Configuration::Text, layout)?;
-    let mut guest = lab.start(&image, &lab.machine)?;
+fn text(harness: &Harness, layout: Layout) -> Result<()> {
+    let image = Image::shipped_on(harness.parts, Configuration::Text, layout)?;
+    let mut guest = harness.start(&image, &harness.machine)?;
     inspect(&mut guest)?;
     let size = at_the_keyboard(&mut guest, "stty -F /dev/tty size")?;
     guest.com1.check("stty -F /dev/console size", &size)
 }
 
-fn desktop(lab: &Lab, layout: Layout) -> Result<()> {
-    let image = Image::shipped_on(lab.parts, Configuration::Desktop, layout)?;
-    let mut guest = lab.start(&image, &lab.machine)?;
+fn desktop(harness: &Harness, layout: Layout) -> Result<()> {
+    let image = Image::shipped_on(harness.parts, Configuration::Desktop, layout)?;
+    let mut guest = harness.start(&image, &harness.machine)?;
     inspect(&mut guest)?;
     if image.has("/usr/bin/orbital") {
         await_output(&mut guest.com1, "grep 'visible no' /scheme/fbcon/status")?;
@@ -113,9 +117,9 @@ fn desktop(lab: &Lab, layout: Layout) -> Result<()> {
 }
 
 /// After `cargo xtask redox initfs`, no stock logd or ps2d ever runs.
-fn initfs(lab: &Lab) -> Result<()> {
-    let mut image = Image::shipped(lab.parts, Configuration::Text)?;
-    let mut guest = lab.start(image.repack(), &lab.machine)?;
+fn initfs(harness: &Harness) -> Result<()> {
+    let mut image = Image::shipped(harness.parts, Configuration::Text)?;
+    let mut guest = harness.start(image.repack(), &harness.machine)?;
     inspect(&mut guest)?;
     guest.com1.check("dmesg --tag early", "")?;
     let init = guest.com1.run("dmesg --pid 1")?;
@@ -125,13 +129,13 @@ fn initfs(lab: &Lab) -> Result<()> {
 
 /// Counts the switches to each daemon, and to any child of its own, during `work`.
 fn wake_ups(
-    lab: &Lab,
+    harness: &Harness,
     guest: &mut Guest,
     work: impl FnOnce(&mut Guest) -> Result<()>,
 ) -> Result<Vec<(&'static str, usize)>> {
     let switches = guest.count_switches(work)?;
     let count = |daemon| {
-        let (signature, mut total) = (Signature::of(&lab.parts.program(daemon))?, 0);
+        let (signature, mut total) = (Signature::of(&harness.parts.program(daemon))?, 0);
         for (&space, count) in &switches {
             if guest.runs(space, &signature)? {
                 total += count;
@@ -146,7 +150,7 @@ fn wake_ups(
 }
 
 /// With shells waiting on a console and a serial line, and a pty open, no daemon runs at all.
-fn idle(lab: &Lab) -> Result<()> {
+fn idle(harness: &Harness) -> Result<()> {
     /// Longer than the timers that traffic leaves behind.
     const SETTLING: Duration = Duration::from_secs(10);
     const WATCH: Duration = Duration::from_secs(30);
@@ -156,11 +160,11 @@ fn idle(lab: &Lab) -> Result<()> {
             Ok(())
         }
     };
-    let image = Image::shipped(lab.parts, Configuration::Text)?;
-    let mut guest = lab.start(&image, &lab.machine)?;
+    let image = Image::shipped(harness.parts, Configuration::Text)?;
+    let mut guest = harness.start(&image, &harness.machine)?;
     inspect(&mut guest)?;
 
-    let busy = wake_ups(lab, &mut guest, |guest| {
+    let busy = wake_ups(harness, &mut guest, |guest| {
         guest
             .com1
             .run("exec 3<>/dev/ptmx; echo typed >&3; echo said >/dev/log")?;
@@ -172,7 +176,7 @@ fn idle(lab: &Lab) -> Result<()> {
     );
 
     thread::sleep(SETTLING);
-    let idle = wake_ups(lab, &mut guest, pause(WATCH))?;
+    let idle = wake_ups(harness, &mut guest, pause(WATCH))?;
     println!("       wake-ups in {WATCH:?}: {idle:?}");
     ensure!(
         idle.iter().all(|&(_, count)| count == 0),

@@ -4,7 +4,7 @@ use std::num::NonZeroU8;
 
 use anyhow::{Result, ensure};
 
-use super::{Lab, Scenario};
+use super::{Harness, Scenario};
 use crate::redox::guest::Port;
 use crate::redox::image::Image;
 
@@ -15,10 +15,10 @@ pub(super) const SCENARIOS: &[Scenario] = &[
     Scenario::new("stock/hardware", second_cpu_and_serial_port),
 ];
 
-fn shell(lab: &Lab) -> Result<()> {
-    let mut image = Image::stock(lab.parts)?;
+fn shell(harness: &Harness) -> Result<()> {
+    let mut image = Image::stock(harness.parts)?;
     image.file("/etc/greeting", "from the host\n");
-    let mut guest = lab.boot(&image)?;
+    let mut guest = harness.boot(&image)?;
     guest.com1.check("echo $((6 * 7))", "42\n")?;
     guest.com1.check("cat /etc/greeting", "from the host\n")?;
     let (status, _) = guest.com1.status("(exit 3)")?;
@@ -32,8 +32,8 @@ fn shell(lab: &Lab) -> Result<()> {
     Ok(())
 }
 
-fn file_survives_reset(lab: &Lab) -> Result<()> {
-    let mut guest = lab.boot(&Image::stock(lab.parts)?)?;
+fn file_survives_reset(harness: &Harness) -> Result<()> {
+    let mut guest = harness.boot(&Image::stock(harness.parts)?)?;
     guest.com1.run("echo on disk >/root/note")?;
     guest.com1.run("echo in memory >/scheme/logging/note")?;
     guest.reset()?;
@@ -43,10 +43,10 @@ fn file_survives_reset(lab: &Lab) -> Result<()> {
     Ok(())
 }
 
-fn keyboard_and_screen(lab: &Lab) -> Result<()> {
-    let mut image = Image::stock(lab.parts)?;
+fn keyboard_and_screen(harness: &Harness) -> Result<()> {
+    let mut image = Image::stock(harness.parts)?;
     image.startup("inputd -A 2\nnowait getty /scheme/debug/no-preserve -J");
-    let mut guest = lab.boot(&image)?;
+    let mut guest = harness.boot(&image)?;
 
     let red = |[red, green, blue]: [u8; 3]| red > 100 && green < 50 && blue < 50;
     ensure!(
@@ -65,11 +65,11 @@ fn keyboard_and_screen(lab: &Lab) -> Result<()> {
     Ok(())
 }
 
-fn second_cpu_and_serial_port(lab: &Lab) -> Result<()> {
-    let mut machine = lab.machine.clone();
+fn second_cpu_and_serial_port(harness: &Harness) -> Result<()> {
+    let mut machine = harness.machine.clone();
     machine.cpus = NonZeroU8::try_from(2)?;
     machine.extra_ports = vec![Port::Com2, Port::Com3];
-    let mut guest = lab.start(&Image::stock(lab.parts)?, &machine)?;
+    let mut guest = harness.start(&Image::stock(harness.parts)?, &machine)?;
     guest.com1.shell()?;
     let cpus = guest.com1.run("cat /scheme/sys/cpu")?;
     ensure!(cpus.contains("CPUs: 2"), "the kernel reports {cpus:?}");

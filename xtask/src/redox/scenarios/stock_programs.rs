@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 
-use super::{Lab, Scenario};
+use super::{Harness, Scenario};
 use crate::redox::guest::{Guest, Line, Port};
 use crate::redox::image::Image;
 use crate::redox::toolchain::Interface;
@@ -27,27 +27,27 @@ exit
 ";
 
 /// Two stock gettys, which share init's session with each other and with the daemons.
-fn boot(lab: &Lab) -> Result<Guest> {
-    let mut image = Image::with(lab.parts, &DAEMONS)?;
+fn boot(harness: &Harness) -> Result<Guest> {
+    let mut image = Image::with(harness.parts, &DAEMONS)?;
     image.file("/etc/raw-getty", RAW_GETTY).startup(
         "nowait on-tty /scheme/tty/tty00 dash -i\n\
          nowait dash /etc/raw-getty /scheme/tty/tty01\n\
          nowait dash /etc/raw-getty /scheme/tty/tty02",
     );
-    let mut machine = lab.machine.clone();
+    let mut machine = harness.machine.clone();
     machine.extra_ports = vec![Port::Com2, Port::Com3];
-    let mut guest = lab.start(&image, &machine)?;
+    let mut guest = harness.start(&image, &machine)?;
     guest.com1.shell()?;
     Ok(guest)
 }
 
 /// Goes on for as long as the soak test does.
-fn repeat_signal_keys(lab: &Lab) -> Result<()> {
-    let guest = &mut boot(lab)?;
+fn repeat_signal_keys(harness: &Harness) -> Result<()> {
+    let guest = &mut boot(harness)?;
     log_in(guest.line(Port::Com3)?, "user")?;
     log_in(guest.line(Port::Com2)?, "other")?;
     let (start, mut rounds) = (Instant::now(), 0);
-    while rounds == 0 || start.elapsed() < lab.soak {
+    while rounds == 0 || start.elapsed() < harness.soak {
         rounds += 1;
         if let Err(error) = signal_keys(guest) {
             let processes = guest.com1.run("ps")?;
@@ -58,8 +58,8 @@ fn repeat_signal_keys(lab: &Lab) -> Result<()> {
     Ok(())
 }
 
-fn logins(lab: &Lab) -> Result<()> {
-    let guest = &mut boot(lab)?;
+fn logins(harness: &Harness) -> Result<()> {
+    let guest = &mut boot(harness)?;
     let first = log_in(guest.line(Port::Com3)?, "user")?;
     let second = log_in(guest.line(Port::Com2)?, "other")?;
     ensure!(first != second, "both logins have {first}");
@@ -190,13 +190,13 @@ fn next_login(guest: &mut Guest) -> Result<()> {
     line.expect("$ ").map(drop)
 }
 
-fn forkpty(lab: &Lab) -> Result<()> {
-    let program = lab
+fn forkpty(harness: &Harness) -> Result<()> {
+    let program = harness
         .parts
         .c_program("xtask/probes/c/forkpty.c", Interface::Stock)?;
-    let mut image = Image::with(lab.parts, &DAEMONS)?;
+    let mut image = Image::with(harness.parts, &DAEMONS)?;
     image.copy(&program, "/usr/bin/forkpty")?;
-    let mut guest = lab.boot(&image)?;
+    let mut guest = harness.boot(&image)?;
     // relibc notes on the same line that it drops TIOCSCTTY.
     let output = guest.com1.run("forkpty")?;
     ensure!(output.ends_with("forkpty works\n"), "it printed {output:?}");

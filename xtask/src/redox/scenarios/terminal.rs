@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
-use super::{Lab, Scenario};
+use super::{Harness, Scenario};
 use crate::redox::guest::{Guest, Line};
 use crate::redox::image::Image;
 
@@ -20,9 +20,9 @@ pub(super) const SCENARIOS: &[Scenario] = &[
 const SLOWEST_CASE: Duration = Duration::from_secs(90);
 
 /// Boots to a root dash on ttyd's serial line.
-fn boot(lab: &Lab) -> Result<Guest> {
+fn boot(harness: &Harness) -> Result<Guest> {
     let packages = ["ptyd", "ttyd", "seriald", "conformance"];
-    lab.boot(&Image::with(lab.parts, &packages)?)
+    harness.boot(&Image::with(harness.parts, &packages)?)
 }
 
 /// Runs the cases, prints their counts, and returns the lines of those that failed.
@@ -51,12 +51,12 @@ pub(super) fn all_pass(line: &mut Line, command: &str) -> Result<()> {
     Ok(())
 }
 
-fn cases(lab: &Lab) -> Result<()> {
-    all_pass(&mut boot(lab)?.com1, "conformance --jobs 8 redox")
+fn cases(harness: &Harness) -> Result<()> {
+    all_pass(&mut boot(harness)?.com1, "conformance --jobs 8 redox")
 }
 
-fn cases_as_user(lab: &Lab) -> Result<()> {
-    let line = &mut boot(lab)?.com1;
+fn cases_as_user(harness: &Harness) -> Result<()> {
+    let line = &mut boot(harness)?.com1;
     line.send("login\r")?;
     line.expect("login:")?;
     line.send("user\r")?;
@@ -66,11 +66,11 @@ fn cases_as_user(lab: &Lab) -> Result<()> {
 }
 
 /// Gives the count to compare ours with, and shows that the cases can tell the two apart.
-fn cases_on_stock_ptyd(lab: &Lab) -> Result<()> {
+fn cases_on_stock_ptyd(harness: &Harness) -> Result<()> {
     // With the shell off the ptys, a case that brings ptyd down does not end the report.
-    let mut image = Image::with(lab.parts, &["conformance"])?;
+    let mut image = Image::with(harness.parts, &["conformance"])?;
     image.startup("nowait conformance --jobs 16 redox-stock");
-    let mut guest = lab.start(&image, &lab.machine)?;
+    let mut guest = harness.start(&image, &harness.machine)?;
     let failures = failures(&mut guest.com1, "")?;
     ensure!(!failures.is_empty(), "the cases found no fault");
     Ok(())
@@ -103,8 +103,8 @@ fn controls_a_job(line: &mut Line, prompt: &str) -> Result<()> {
     answers(line, "back\n", "<back>")
 }
 
-fn dash(lab: &Lab) -> Result<()> {
-    let line = &mut boot(lab)?.com1;
+fn dash(harness: &Harness) -> Result<()> {
+    let line = &mut boot(harness)?.com1;
     answers(line, "echo $((6*8", "6*8")?;
     answers(line, "\x7f", "\x08 \x08")?;
     answers(line, "7))\r", "\r\n42\r\n# ")?;
@@ -121,8 +121,8 @@ fn dash(lab: &Lab) -> Result<()> {
     controls_a_job(line, "# ")
 }
 
-fn ion(lab: &Lab) -> Result<()> {
-    let line = &mut boot(lab)?.com1;
+fn ion(harness: &Harness) -> Result<()> {
+    let line = &mut boot(harness)?.com1;
     // This is ion's prompt when no login has set USER.
     answers(line, "HOME=/root ion\r", ">>> ")?;
     answers(line, "cho $((6*8\x7f7))\x01e\r", "42\r\n")?;

@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 
 use super::keyboard::await_text;
-use super::{Lab, Scenario};
+use super::{Harness, Scenario};
 use crate::redox::guest::Guest;
 use crate::redox::image::Image;
 
@@ -23,9 +23,9 @@ const XKB: &str = "/usr/share/X11/xkb";
 const COMPOSE: &str = "/usr/share/X11/locale/en_US.UTF-8/Compose";
 
 /// Boots with a shell on `console` and the host's `files`, unless some are missing.
-fn boot(lab: &Lab, files: &[&str], settings: &str) -> Result<Option<Guest>> {
+fn boot(harness: &Harness, files: &[&str], settings: &str) -> Result<Option<Guest>> {
     let mut image = Image::with(
-        lab.parts,
+        harness.parts,
         &["logd", "ptyd", "ttyd", "seriald", "fbcond", "ps2d"],
     )?;
     for file in files.iter().map(Path::new) {
@@ -41,7 +41,7 @@ fn boot(lab: &Lab, files: &[&str], settings: &str) -> Result<Option<Guest>> {
     let shells =
         ["tty00", "console"].map(|name| format!("nowait on-tty /scheme/tty/{name} dash -i"));
     image.startup(&shells.join("\n"));
-    let mut guest = lab.boot(&image)?;
+    let mut guest = harness.boot(&image)?;
     await_text(&mut guest, "/scheme/ps2/status", "keyboard present")?;
     Ok(Some(guest))
 }
@@ -69,8 +69,8 @@ fn page() -> String {
     )
 }
 
-fn scripts(lab: &Lab) -> Result<()> {
-    let Some(guest) = &mut boot(lab, &[DEJAVU, EMOJI, TERMINUS], "")? else {
+fn scripts(harness: &Harness) -> Result<()> {
+    let Some(guest) = &mut boot(harness, &[DEJAVU, EMOJI, TERMINUS], "")? else {
         return Ok(());
     };
     let is_orange =
@@ -125,11 +125,11 @@ fn scripts(lab: &Lab) -> Result<()> {
     guest.com1.check("cat /scheme/ps2/keymap", "us\n")
 }
 
-fn xkb(lab: &Lab) -> Result<()> {
+fn xkb(harness: &Harness) -> Result<()> {
     let settings = format!(
         "font {TERMINUS}\nxkb-layout us,ru\nxkb-options grp:alt_shift_toggle,compose:menu\nrepeat 1000,10\n"
     );
-    let Some(guest) = &mut boot(lab, &[XKB, COMPOSE, TERMINUS], &settings)? else {
+    let Some(guest) = &mut boot(harness, &[XKB, COMPOSE, TERMINUS], &settings)? else {
         return Ok(());
     };
     await_text(guest, STATUS, "font 10x20")?;

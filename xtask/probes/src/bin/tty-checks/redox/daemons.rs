@@ -89,7 +89,7 @@ pub fn kill_each(times: usize) {
     for round in 0..times {
         for (index, (program, _)) in DAEMONS.into_iter().enumerate() {
             // So that the kills meet the load at changing moments.
-            (0..(round * 7 + index) % 5).for_each(|_| nap());
+            (0..(round * 7 + index) % 5).for_each(|_| sleep_briefly());
             outages[index].push(crash(program, libc::SIGKILL));
         }
     }

@@ -25,14 +25,14 @@ const PTYS_PER_USER: usize = 256;
 
 /// Has `USER` take all that `exhaust` can, and checks that the others still get by.
 fn while_exhausted<T>(exhaust: impl FnOnce() -> T) {
-    let baton = Baton::new();
+    let started = Semaphore::new();
     let _glutton = Child::fork(|| {
         sys::become_user(USER);
         let _held = exhaust();
-        baton.pass();
-        Baton::new().take();
+        started.post();
+        Semaphore::new().wait();
     });
-    baton.take();
+    started.wait();
     as_user(OTHER, || {
         let pty = Pty::raw();
         let reader = blocked(|| assert_eq!((&pty.slave).read(&mut [0]).unwrap(), 1));
@@ -62,23 +62,23 @@ fn ptys() {
 }
 
 fn pinned_ptys() {
-    let (made, pinned) = (Baton::new(), Baton::new());
+    let (made, pinned) = (Semaphore::new(), Semaphore::new());
     let user = Child::fork(|| {
         sys::become_user(USER);
         let masters: Vec<_> = (0..PTYS_PER_USER).map(|_| open(PTMX).unwrap()).collect();
-        made.pass();
-        pinned.take();
+        made.post();
+        pinned.wait();
         drop(masters);
         Pty::raw().exercise();
     });
-    made.take();
+    made.wait();
     sys::become_user(OTHER);
     let entries = std::fs::read_dir("/scheme/pty").unwrap();
     let paths = entries.map(|entry| entry.unwrap().path().display().to_string());
     let is_numbered = |path: &String| path["/scheme/pty/".len()..].parse::<u32>().is_ok();
     let pins: Vec<_> = paths.filter(is_numbered).map(|path| name(&path)).collect();
     assert!(pins.len() >= PTYS_PER_USER);
-    pinned.pass();
+    pinned.post();
     user.join();
 }
 

@@ -93,12 +93,12 @@ fn discard_flood() {
     };
     let dropped = || counter("pty", "dropped_echo").unwrap();
     send(&flooded.master, &[b'x'; 60_000]);
-    let (before, started) = (dropped(), Baton::new());
+    let (before, started) = (dropped(), Semaphore::new());
     let flood = Child::fork(|| {
-        started.pass();
+        started.post();
         send(&flooded.master, &[0x0F; 4000]);
     });
-    started.take();
+    started.wait();
     let slowest = (0..200).map(|_| echo()).max().unwrap();
     flood.join();
     // Every other key asks for a reprint of the line, and two are made.
@@ -131,7 +131,7 @@ fn maker() {
             expect(&master, b"mine");
             drop(master);
             loop {
-                nap();
+                sleep_briefly();
             }
         });
         let status = maker.wait_for(TIMEOUT).expect("a SIGHUP");

@@ -20,21 +20,21 @@ const ROUNDS: usize = 30;
 fn late_signal() {
     let mut late = 0;
     for round in 0..ROUNDS {
-        let (go, answer) = (Baton::new(), Baton::new());
+        let (go, answer) = (Semaphore::new(), Semaphore::new());
         let (mut silent, _peer) = UnixStream::pair().unwrap();
         let null = open("/scheme/null").unwrap();
         let mut child = blocked(|| {
             // With one processor the signal comes in time only if the reader is passed over, as
             // it is when a busy host has stalled the guest during its turn.
             assert_eq!(setpriority(0, 0, 19), 0);
-            go.take();
-            answer.pass();
+            go.wait();
+            answer.post();
             // As a program prints a prompt. The number varies, so that the signal comes at any point.
             (0..round * 10).for_each(|_| send(&null, b"x"));
             silent.read_exact(&mut [0]).unwrap();
         });
-        go.pass();
-        answer.take();
+        go.post();
+        answer.wait();
         child.signal(libc::SIGINT);
         let status = child.wait_for(Duration::from_millis(300)).or_else(|| {
             late += count_blocked(child.pid);

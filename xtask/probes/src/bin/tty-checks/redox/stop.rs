@@ -27,14 +27,14 @@ fn stop_and_start(program: &str, clients: impl IntoIterator<Item = Child>) {
     let pids = DAEMONS.map(|(name, _)| find_process(name).expect(name));
     let index = DAEMONS.iter().position(|&(name, _)| name == program);
     let (victim, scheme) = (pids[index.unwrap()], DAEMONS[index.unwrap()].1);
-    let baton = Baton::new();
+    let started = Semaphore::new();
     let asker = Child::fork(|| {
-        baton.pass();
+        started.post();
         while answers(scheme) {
-            nap();
+            sleep_briefly();
         }
     });
-    baton.take();
+    started.wait();
 
     println!("stopping {program}");
     let target = [victim, supervisor_of(program).unwrap()][index.unwrap() % 2];
@@ -77,16 +77,16 @@ fn waiters(mut terminal: &File) -> [Child; 3] {
 
 /// Writes without end, until a write fails.
 fn flooder(mut file: &File, bytes: &[u8]) -> Child {
-    let baton = Baton::new();
+    let started = Semaphore::new();
     let child = Child::fork(|| {
         send(file, bytes);
-        baton.pass();
+        started.post();
         // Without a pause, the scheduler lets the writer and its daemon starve everyone else.
         while file.write(bytes).is_ok() {
-            nap();
+            sleep_briefly();
         }
     });
-    baton.take();
+    started.wait();
     child
 }
 

@@ -132,7 +132,7 @@ pub fn refused<T: Debug>(result: Result<T, impl Into<io::Error>>, errno: i32) {
 }
 
 /// Waits for a hundredth of a second. The kernel sometimes never ends a short `nanosleep`.
-pub fn nap() {
+pub fn sleep_briefly() {
     let timer = open(&format!("/scheme/time/{}", syscall::CLOCK_MONOTONIC)).unwrap();
     let queue = open("/scheme/event").unwrap();
     send(&queue, &subscription(&timer));
@@ -150,7 +150,7 @@ pub fn until(what: &str, mut holds: impl FnMut() -> bool) {
     let deadline = Instant::now() + TIMEOUT;
     while !holds() {
         assert!(Instant::now() < deadline, "timed out waiting for {what}");
-        nap();
+        sleep_briefly();
     }
 }
 
@@ -175,20 +175,20 @@ pub fn in_session(work: impl FnOnce()) {
 }
 
 /// Lets one process wait until another has got somewhere.
-pub struct Baton(io::PipeReader, io::PipeWriter);
+pub struct Semaphore(io::PipeReader, io::PipeWriter);
 
-impl Baton {
+impl Semaphore {
     pub fn new() -> Self {
         let (reader, writer) = io::pipe().unwrap();
         Self(reader, writer)
     }
 
-    pub fn pass(&self) {
+    pub fn post(&self) {
         (&self.1).write_all(&[0]).unwrap();
     }
 
     #[track_caller]
-    pub fn take(&self) {
+    pub fn wait(&self) {
         (&self.0).read_exact(&mut [0]).unwrap();
     }
 }
@@ -200,13 +200,13 @@ pub fn blocked(call: impl FnOnce()) -> Child {
 
 /// Like [`blocked`], for a process that has something to do first.
 pub fn blocked_after(prepare: impl FnOnce(), call: impl FnOnce()) -> Child {
-    let baton = Baton::new();
+    let started = Semaphore::new();
     let child = Child::fork(|| {
         prepare();
-        baton.pass();
+        started.post();
         call();
     });
-    baton.take();
+    started.wait();
     until("the call to block", || count_blocked(child.pid) == 1);
     child
 }

@@ -7,7 +7,7 @@ use std::io;
 use std::os::fd::{AsRawFd, FromRawFd};
 use std::time::{Duration, Instant};
 
-use super::support::{TIMEOUT, nap};
+use super::support::{TIMEOUT, sleep_briefly};
 
 unsafe extern "C" {
     // SAFETY: each of these takes and returns plain integers.
@@ -55,7 +55,7 @@ impl Child {
             if found.is_ok_and(|pid| pid == self.pid as usize) && has_ended {
                 self.status = Some(status);
             } else {
-                nap();
+                sleep_briefly();
             }
         }
         self.status

@@ -107,19 +107,19 @@ fn signal_through() {
 
 /// Keeps a handle and a control handle across `handover`, as `USER`.
 fn keep_handles(open_first: impl FnOnce() -> File, handover: impl FnOnce()) {
-    let (opened, handed_over) = (Baton::new(), Baton::new());
+    let (opened, handed_over) = (Semaphore::new(), Semaphore::new());
     let keeper = Child::fork(|| {
         sys::become_user(USER);
         let kept = open_first();
         let control = sys::own(dup(fd(&kept), "flow").unwrap());
-        opened.pass();
-        handed_over.take();
+        opened.post();
+        handed_over.wait();
         assert_useless(&kept);
         refused((&control).write(&[0; 4]), libc::EIO);
     });
-    opened.take();
+    opened.wait();
     handover();
-    handed_over.pass();
+    handed_over.post();
     keeper.join();
 }
 
