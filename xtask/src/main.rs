@@ -23,6 +23,9 @@ Commands:
   fetch DIRECTORY  make a REDOX_SYSROOT of Redox's published packages
   initfs IMAGE     put the suite's early daemons in the initfs of a disk image (optional)
 
+Options of bench:
+  --peer PROGRAM   on Redox, compare ptyd with this other build of it, not with the stock one
+
 Options of fetch:
   --source URL     take the packages from this server
 
@@ -90,6 +93,7 @@ fn run() -> Result<()> {
             Long("soak") => {
                 options.soak = Duration::from_secs(parser.value()?.parse::<u32>()?.into())
             }
+            Long("peer") => options.peer = Some(parser.value()?.into()),
             Long("kills") => options.kills = parser.value()?.parse()?,
             Long("release") => options.profile = Profile::Release,
             Long("display") => options.display = Some(parser.value()?.string()?),

@@ -87,15 +87,17 @@ fn build() -> Result<Parts> {
     Parts::build_some(&["ptyd", "ttyd", "fbcond", "ps2d"], Profile::Release)
 }
 
-/// Boots with our ptyd, and has the guest start the stock one beside it.
+/// Boots with our ptyd, and has the guest start the peer beside it.
 fn on_redox(options: &Options) -> Result<String> {
     let parts = build()?;
     let mut image = Image::with(&parts, &["ptyd"])?;
-    image.copy(
-        &Sysroot::from_env()?.path().join("usr/bin/ptyd"),
-        "/usr/bin/stock-ptyd",
-    )?;
-    image.startup("nowait pty-bench /usr/bin/stock-ptyd");
+    let stock = Sysroot::from_env()?.path().join("usr/bin/ptyd");
+    let (peer, kind) = match &options.peer {
+        Some(peer) => (peer, "--own-peer"),
+        None => (&stock, "--stock-peer"),
+    };
+    image.copy(peer, "/usr/bin/peer-ptyd")?;
+    image.startup(&format!("nowait pty-bench {kind} /usr/bin/peer-ptyd"));
     let logs = parts.output_directory().join("logs/bench");
     let mut guest = Guest::boot(&image, &Machine::new(options.cpus), &logs, TIMEOUT)?;
     await_tag(&mut guest, "<report>")?;

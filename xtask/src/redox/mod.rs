@@ -46,6 +46,8 @@ pub struct Options {
     pub virtio_gpu: bool,
     /// Whether it has a USB keyboard and tablet.
     pub usb: bool,
+    /// Another build of our ptyd, for the benchmark to compare with in place of the stock one.
+    pub peer: Option<PathBuf>,
 }
 
 impl Default for Options {
@@ -62,6 +64,7 @@ impl Default for Options {
             display: None,
             virtio_gpu: false,
             usb: false,
+            peer: None,
         }
     }
 }

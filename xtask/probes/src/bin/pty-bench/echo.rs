@@ -20,12 +20,15 @@ const TURNS: usize = 60;
 const KEYS: usize = 100;
 const IDLE_PTYS: usize = 1000;
 
-/// Adds the microseconds from typing each key to having read its echo.
-fn echo_times(daemon: &Daemon, times: &mut Vec<f64>) -> io::Result<()> {
-    let pty = daemon.open(&Termios {
+fn open_echoing(daemon: &Daemon) -> io::Result<Pty> {
+    daemon.open(&Termios {
         local: LocalFlags::ICANON | LocalFlags::ECHO,
         ..Termios::default()
-    })?;
+    })
+}
+
+/// Adds the microseconds from typing each key to having read its echo.
+fn echo_times(pty: &Pty, times: &mut Vec<f64>) -> io::Result<()> {
     for _ in 0..KEYS {
         let start = Stopwatch::start();
         write_all(&pty.master, b"k")?;
@@ -62,21 +65,21 @@ fn in_a_flood<T>(daemon: &Daemon, work: impl FnOnce() -> io::Result<T>) -> io::R
 }
 
 /// Like [`echo_times`], after some keys that give a flood time to start.
-fn later_echo_times(daemon: &Daemon, times: &mut Vec<f64>) -> io::Result<()> {
-    echo_times(daemon, &mut Vec::new())?;
-    echo_times(daemon, times)
+fn later_echo_times([first, second]: &[Pty; 2], times: &mut Vec<f64>) -> io::Result<()> {
+    echo_times(first, &mut Vec::new())?;
+    echo_times(second, times)
 }
 
 /// Gives the host something to profile: `echo`, `flood`, or `both` at once.
 pub fn keep_busy(daemon: &Daemon, load: &str) -> io::Result<Infallible> {
     let type_keys = || loop {
-        echo_times(daemon, &mut Vec::new())?;
+        echo_times(&open_echoing(daemon)?, &mut Vec::new())?;
     };
     let rest = || loop {
         thread::park();
     };
     // The first keys wait for the stopwatch's calibration.
-    echo_times(daemon, &mut Vec::new())?;
+    echo_times(&open_echoing(daemon)?, &mut Vec::new())?;
     println!("<busy>");
     match load {
         "echo" => type_keys(),
@@ -88,19 +91,23 @@ pub fn keep_busy(daemon: &Daemon, load: &str) -> io::Result<Infallible> {
 
 /// Adds the rows for key echo to the report. `spare` is a second copy of our daemon, which holds
 /// many idle ptys while the others are measured in turn.
-pub fn rows([ours, stock, spare]: [&Daemon; 3], report: &mut String) -> io::Result<()> {
+pub fn rows([ours, peer, spare]: [&Daemon; 3], report: &mut String) -> io::Result<()> {
     let idle: io::Result<Vec<_>> = (0..IDLE_PTYS).map(|_| spare.open(&raw())).collect();
     let _idle = idle?;
     // Wait until the daemon has trimmed their buffers, after which they cause no work.
     thread::sleep(Duration::from_secs(3));
     let mut times: [Vec<f64>; 5] = Default::default();
     for _ in 0..TURNS {
-        echo_times(ours, &mut times[0])?;
-        echo_times(stock, &mut times[1])?;
-        echo_times(spare, &mut times[2])?;
-        in_a_flood(ours, || later_echo_times(ours, &mut times[3]))?;
+        echo_times(&open_echoing(ours)?, &mut times[0])?;
+        echo_times(&open_echoing(peer)?, &mut times[1])?;
+        echo_times(&open_echoing(spare)?, &mut times[2])?;
+        // A flood can starve an open for many seconds, so the ptys are opened before it.
+        let open_two = || io::Result::Ok([open_echoing(ours)?, open_echoing(ours)?]);
+        let ptys = open_two()?;
+        in_a_flood(ours, || later_echo_times(&ptys, &mut times[3]))?;
+        let ptys = open_two()?;
         let null = Fd::open("/scheme/null", O_WRONLY, 0)?;
-        while_writing(null, || later_echo_times(ours, &mut times[4]))?;
+        while_writing(null, || later_echo_times(&ptys, &mut times[4]))?;
     }
     let [alone, peer, crowded, flooded, beside_null] =
         times.map(|mut times| [50, 99].map(|percent| percentile(&mut times, percent)));
@@ -110,7 +117,7 @@ pub fn rows([ours, stock, spare]: [&Daemon; 3], report: &mut String) -> io::Resu
         "Redox key echo", "µs", "beside", "ratio", "target"
     );
     for (name, time, beside, target) in [
-        ("beside stock", alone, peer, 1.0),
+        ("beside the peer", alone, peer, 1.0),
         ("1,000 idle ptys", crowded, alone, 1.1),
         ("a flood", flooded, alone, 3.0),
         // What sharing the processor costs, with no work for ptyd.

@@ -15,14 +15,16 @@ mod throughput;
 
 #[cfg(target_os = "redox")]
 fn main() {
-    const USAGE: &str = "Usage: pty-bench PEER_PROGRAM | pty-bench --console PEER_DEVICE | pty-bench --load echo|flood|both|console";
+    const USAGE: &str = "Usage: pty-bench --stock-peer|--own-peer PROGRAM | pty-bench --console PEER_DEVICE | pty-bench --load echo|flood|both|console";
     let arguments = probes::arguments(USAGE);
     let words: Vec<_> = arguments.iter().map(String::as_str).collect();
     let outcome = pty::Daemon::current(0).and_then(|ours| match words[..] {
         ["--console", peer] => console::rows(&ours, peer),
         ["--load", "console"] => match console::keep_busy()? {},
         ["--load", load] => match echo::keep_busy(&ours, load)? {},
-        [peer] => measure(&ours, peer),
+        // The stock daemon puts a status byte before each read of a master.
+        ["--stock-peer", peer] => measure(&ours, &pty::Daemon::start(peer, 1)?),
+        ["--own-peer", peer] => measure(&ours, &pty::Daemon::start(peer, 0)?),
         _ => Err(std::io::Error::other(USAGE)),
     });
     match outcome {
@@ -32,12 +34,11 @@ fn main() {
 }
 
 #[cfg(target_os = "redox")]
-fn measure(ours: &pty::Daemon, peer: &str) -> std::io::Result<String> {
-    let stock = pty::Daemon::start(peer, 1)?;
+fn measure(ours: &pty::Daemon, peer: &pty::Daemon) -> std::io::Result<String> {
     let spare = pty::Daemon::start("/usr/bin/ptyd", 0)?;
     let mut report = String::new();
-    throughput::rows(ours, &stock, &mut report)?;
-    echo::rows([ours, &stock, &spare], &mut report)?;
+    throughput::rows(ours, peer, &mut report)?;
+    echo::rows([ours, peer, &spare], &mut report)?;
     Ok(report)
 }
 

@@ -72,11 +72,11 @@ pub fn median_ratio(ours: &[f64], theirs: &[f64]) -> f64 {
     percentile(&mut ratios, 50)
 }
 
-pub fn rows(ours: &Daemon, stock: &Daemon, report: &mut String) -> io::Result<()> {
+pub fn rows(ours: &Daemon, peer: &Daemon, report: &mut String) -> io::Result<()> {
     let _ = writeln!(
         report,
         "{:<24}{:>8}{:>8}{:>8}{:>10}{:>10}",
-        "Redox pty", "MB/s", "stock", "null", "to stock", "to null"
+        "Redox pty", "MB/s", "peer", "null", "to peer", "to null"
     );
     // The last size only shows that time grows in step.
     for (size, writes, target) in [
@@ -94,16 +94,16 @@ pub fn rows(ours: &Daemon, stock: &Daemon, report: &mut String) -> io::Result<()
             let (text, mut rates) = (text(size), <[Vec<f64>; 3]>::default());
             for _ in 0..ROUNDS {
                 rates[0].push(throughput(ours, work, &text, writes)?);
-                rates[1].push(throughput(stock, work, &text, writes)?);
+                rates[1].push(throughput(peer, work, &text, writes)?);
                 rates[2].push(null_throughput(&text, writes)?);
             }
-            let [to_stock, to_null] = [1, 2].map(|other| median_ratio(&rates[0], &rates[other]));
-            let [rate, peer, null] = rates.map(|mut rates| percentile(&mut rates, 50));
+            let [to_peer, to_null] = [1, 2].map(|other| median_ratio(&rates[0], &rates[other]));
+            let [rate, peer_rate, null] = rates.map(|mut rates| percentile(&mut rates, 50));
             let name = format!("{name}, {size} B");
-            let verdict = verdict(to_stock >= target || to_null >= 0.8);
+            let verdict = verdict(to_peer >= target || to_null >= 0.8);
             let _ = writeln!(
                 report,
-                "{name:<24}{rate:>8.2}{peer:>8.2}{null:>8.2}{to_stock:>10.2}{to_null:>10.2}  {verdict}"
+                "{name:<24}{rate:>8.2}{peer_rate:>8.2}{null:>8.2}{to_peer:>10.2}{to_null:>10.2}  {verdict}"
             );
         }
     }
