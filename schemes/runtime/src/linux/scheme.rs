@@ -47,8 +47,8 @@ impl Scheme {
         Ok(())
     }
 
-    /// Fails the calls that wait. The supervisor's exit does that, by closing their connections.
-    pub(crate) fn stop(&mut self, _: &Memory) {}
+    /// Closes the scheme, and with it the connections of the clients that wait to be accepted.
+    pub(crate) fn stop(self, _: &Memory) {}
 }
 
 pub(crate) fn create_memory() -> io::Result<Memory> {

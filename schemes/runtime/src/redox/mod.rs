@@ -13,6 +13,7 @@ mod scheme;
 mod serve;
 mod sleep;
 mod space;
+mod stop;
 mod system;
 
 pub use file::SchemeFile;

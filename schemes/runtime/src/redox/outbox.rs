@@ -9,16 +9,14 @@
 use std::collections::BTreeMap;
 
 use redox_scheme::Socket;
-use syscall::schemev2::{Cqe, CqeOpcode, Sqe};
+use syscall::schemev2::{Cqe, CqeOpcode};
 use syscall::{CallFlags, SchemeSocketCall};
 
-use crate::store::{Bytes, Key, Memory, Store, Table, Word};
+use crate::store::{Bytes, Key, Store, Table, Word};
 use crate::{Errno, Handle, Ready};
 
 const KEY: Key = Table::PLATFORM.key(0);
 const SIZE: usize = size_of::<Cqe>();
-/// The kernel numbers calls densely from 0. This takes in those that had not been looked at.
-const TAG_MARGIN: u32 = 1024;
 
 #[derive(Default)]
 pub(super) struct Outbox {
@@ -76,17 +74,23 @@ impl Outbox {
     }
 
     /// Notes a new call. An earlier one with its tag has been answered.
-    #[inline]
+    #[inline(always)]
     pub(super) fn note_call(&mut self, store: &Store, tag: u32) {
         if u64::from(tag) > store.header.get(Word::Platform) {
             store.header.set(Word::Platform, tag.into());
         }
         if self.has_doubts() {
-            self.in_doubt.remove(&tag);
+            self.end_doubt(tag);
         }
     }
 
+    #[cold]
+    fn end_doubt(&mut self, tag: u32) {
+        self.in_doubt.remove(&tag);
+    }
+
     /// Every request from before [`ask_kernel`](Self::ask_kernel) has been seen.
+    #[cold]
     pub(super) fn end_doubts(&mut self) {
         while let Some((tag, result)) = self.in_doubt.pop_first() {
             self.push(CqeOpcode::RespondRegular, tag, result);
@@ -112,11 +116,13 @@ impl Outbox {
         self.push(CqeOpcode::SendFevent, events.bits(), handle.0 as u64);
     }
 
+    #[inline(always)]
     pub(super) fn save(&self, store: &mut Store) {
         store.put(KEY, &(Bytes(&self.entries), &self.in_doubt));
     }
 
     /// Sends everything, in one call unless the kernel refuses something. Returns why it did.
+    #[inline(always)]
     pub(super) fn send(&mut self, socket: &Socket) -> Option<libredox::error::Error> {
         let (mut rest, mut refusal) = (self.entries.as_slice(), None);
         while !rest.is_empty() {
@@ -132,29 +138,5 @@ impl Outbox {
         }
         self.entries.clear();
         refusal
-    }
-}
-
-/// Wakes whoever polls, and fails every call with EIO. No daemon is left.
-pub(super) fn fail_all(socket: &Socket, memory: &Memory) {
-    let (mut outbox, mut highest) = (Outbox::default(), 0);
-    // The store is unmapped again before any answer can make the kernel unmap a part of it.
-    if let Ok(store) = Store::open(memory, BTreeMap::new(), Box::new(|_, _| {})) {
-        for handle in store.ids(Table::HANDLES) {
-            outbox.post_event(Handle(handle as usize), Ready::all());
-        }
-        highest = store.header.get(Word::Platform) as u32;
-    }
-    // The kernel refuses an answer that nobody waits for, and nothing comes of that.
-    for tag in 0..highest.saturating_add(TAG_MARGIN) {
-        outbox.answer(tag, Err(Errno::EIO));
-    }
-    outbox.send(socket);
-    // Calls still arrive, until our exit takes the scheme away.
-    let _ = socket.inner().fcntl(syscall::F_SETFL, syscall::O_NONBLOCK);
-    let mut request = Sqe::default();
-    while matches!(socket.inner().read(&mut request), Ok(1..)) {
-        outbox.answer(request.tag, Err(Errno::EIO));
-        outbox.send(socket);
     }
 }

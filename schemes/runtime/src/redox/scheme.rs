@@ -142,9 +142,12 @@ impl Scheme {
         }
     }
 
-    /// Fails the calls that wait, which no signal but SIGKILL would end.
-    pub(crate) fn stop(&mut self, memory: &Memory) {
-        super::outbox::fail_all(&self.socket, memory);
+    /// Closes the scheme, and fails the calls that wait, which no signal but SIGKILL would end.
+    pub(crate) fn stop(self, memory: &Memory) {
+        // From now on the kernel itself refuses each call that has a buffer. Otherwise a client
+        // that tries again at once could call between our last read and the socket's closing.
+        drop(self.anchor);
+        super::stop::fail_all(self.socket, memory);
     }
 }
 

@@ -79,8 +79,6 @@ pub(crate) fn supervise(program: &str, mut scheme: Scheme) -> io::Result<Role> {
         }
     };
     scheme.stop(&memory);
-    // At once, since nobody answers a call that comes before it is closed.
-    drop(scheme);
     let status = match end? {
         Death::Exit(status) => status,
         Death::Panic(_) => PANICKED,
