@@ -23,18 +23,29 @@ pub trait Block: Send + Sync + UnwindSafe + RefUnwindSafe {
 
 enum Memory {
     Heap(Box<[u8]>),
-    Lent(Box<dyn Block>),
+    /// A block, with its place and its size, so that saving the ring need not ask for them.
+    Lent {
+        block: Box<dyn Block>,
+        #[cfg_attr(not(feature = "saved"), allow(dead_code))]
+        place: u64,
+        size: usize,
+    },
     /// The ring has been decoded, and is empty until it [gets its block back](Ring::reclaim).
     #[cfg(feature = "saved")]
     Unclaimed(saved::Extent),
 }
 
 impl Memory {
+    fn lent(block: Box<dyn Block>) -> Self {
+        let (place, size) = (block.place(), block.bytes().len());
+        Self::Lent { block, place, size }
+    }
+
     #[inline]
     fn bytes(&self) -> &[u8] {
         match self {
             Self::Heap(bytes) => bytes,
-            Self::Lent(block) => block.bytes(),
+            Self::Lent { block, .. } => block.bytes(),
             #[cfg(feature = "saved")]
             Self::Unclaimed(_) => &[],
         }
@@ -44,7 +55,7 @@ impl Memory {
     fn bytes_mut(&mut self) -> &mut [u8] {
         match self {
             Self::Heap(bytes) => bytes,
-            Self::Lent(block) => block.bytes_mut(),
+            Self::Lent { block, .. } => block.bytes_mut(),
             #[cfg(feature = "saved")]
             Self::Unclaimed(_) => &mut [],
         }
@@ -104,8 +115,12 @@ impl Ring {
     }
 
     /// The size of its memory.
+    #[inline]
     pub fn capacity(&self) -> usize {
-        self.memory.bytes().len()
+        match &self.memory {
+            Memory::Lent { size, .. } => *size,
+            other => other.bytes().len(),
+        }
     }
 
     /// The byte so many places from the front.
@@ -168,17 +183,23 @@ impl Ring {
     }
 
     /// Adds one byte so many times.
+    #[inline(always)]
     pub fn push_repeated(&mut self, byte: u8, count: usize) {
         let (front, back) = self.extend(count);
         front.fill(byte);
-        back.fill(byte);
+        if !back.is_empty() {
+            back.fill(byte);
+        }
     }
 
     /// Fills `target` from the front, which must hold as much.
+    #[inline(always)]
     pub fn pop_into(&mut self, target: &mut [u8]) {
         let (front, back) = self.first(target.len());
         target[..front.len()].copy_from_slice(front);
-        target[front.len()..].copy_from_slice(back);
+        if !back.is_empty() {
+            target[front.len()..].copy_from_slice(back);
+        }
         self.discard(target.len());
     }
 
@@ -208,6 +229,7 @@ impl Ring {
         self.discard(self.len);
     }
 
+    #[inline(always)]
     fn free_unused(&mut self) {
         self.room = self.capacity() - self.len;
         if self.is_empty() {
@@ -260,12 +282,12 @@ impl Ring {
 
     /// Whether it lives in a [`Block`].
     pub fn is_lent(&self) -> bool {
-        matches!(self.memory, Memory::Lent(_))
+        matches!(self.memory, Memory::Lent { .. })
     }
 
     /// Moves the bytes to `block`.
     pub fn move_to(&mut self, block: Box<dyn Block>) {
-        self.move_into(Memory::Lent(block));
+        self.move_into(Memory::lent(block));
     }
 
     /// Notes that the ring is being saved as it is now. What it held before may be overwritten.
@@ -317,8 +339,8 @@ mod saved {
         fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
             let saved = match &self.memory {
                 _ if self.is_empty() => Saved::Empty,
-                Memory::Lent(block) => Saved::Lent(Extent {
-                    place: block.place(),
+                &Memory::Lent { place, .. } => Saved::Lent(Extent {
+                    place,
                     head: self.head,
                     len: self.len,
                 }),
@@ -357,7 +379,7 @@ mod saved {
             if head >= block.bytes().len() || len > block.bytes().len() {
                 return None;
             }
-            self.memory = Memory::Lent(block);
+            self.memory = Memory::lent(block);
             self.head = head;
             self.len = len;
             self.protect();

@@ -104,6 +104,7 @@ impl InputQueue {
     }
 
     /// Adds bytes to the line being edited.
+    #[inline(always)]
     pub(super) fn push(&mut self, bytes: &[u8], cell: Cell) {
         self.bytes.push_all(bytes);
         if self.has_cells {

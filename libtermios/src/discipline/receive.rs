@@ -90,10 +90,15 @@ impl Discipline {
     }
 
     /// Carries out PENDIN: the unfinished line goes through input processing again.
+    #[inline(always)]
     pub(super) fn retype_pending(&mut self) {
-        if !self.has(L::PENDIN) {
-            return;
+        if self.has(L::PENDIN) {
+            self.retype_line();
         }
+    }
+
+    #[cold]
+    fn retype_line(&mut self) {
         self.set_state_flag(L::PENDIN, false);
         let line = self.input.readable()..self.input.len();
         let pending: Vec<_> = line.map(|index| self.input.at(index)).collect();

@@ -105,6 +105,7 @@ impl Device for Master {
         self.id == id
     }
 
+    #[inline(always)]
     fn read(pty: &mut Terminal<Self>, buffer: &mut [u8]) -> Outcome<usize> {
         if buffer.is_empty() {
             return Ok(0);
@@ -120,8 +121,11 @@ impl Device for Master {
                 Err(Stall::Wait)
             };
         }
-        let mut filled = usize::from(pty.device.packet_mode);
-        buffer[..filled].fill(0);
+        let mut filled = 0;
+        if pty.device.packet_mode {
+            buffer[0] = 0;
+            filled = 1;
+        }
         if let Some(slot) = buffer.get_mut(filled)
             && let Some(byte) = pty.discipline.take_urgent()
         {
@@ -131,6 +135,7 @@ impl Device for Master {
         Ok(filled + pty.discipline.transmit(&mut buffer[filled..]))
     }
 
+    #[inline(always)]
     fn write(
         pty: &mut Terminal<Self>,
         progress: &mut usize,

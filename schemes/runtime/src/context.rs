@@ -98,6 +98,7 @@ impl Context<'_> {
     }
 
     /// Has the channel's waiting calls tried again, in order, and its readiness reported.
+    #[inline(always)]
     pub fn wake(&mut self, channel: Channel) {
         self.agenda.wake(channel);
     }
@@ -172,12 +173,23 @@ struct Queue {
     is_queued: Vec<bool>,
 }
 
+/// A channel's entry in a table that grows as needed.
+#[inline(always)]
+fn slot<T: Default>(table: &mut Vec<T>, channel: Channel) -> &mut T {
+    #[cold]
+    fn grow<T: Default>(table: &mut Vec<T>, len: usize) {
+        table.resize_with(len, T::default);
+    }
+    if table.len() <= channel.0 {
+        grow(table, channel.0 + 1);
+    }
+    &mut table[channel.0]
+}
+
 impl Queue {
+    #[inline(always)]
     fn push(&mut self, channel: Channel) {
-        if self.is_queued.len() <= channel.0 {
-            self.is_queued.resize(channel.0 + 1, false);
-        }
-        if !std::mem::replace(&mut self.is_queued[channel.0], true) {
+        if !std::mem::replace(slot(&mut self.is_queued, channel), true) {
             self.order.push_back(channel);
         }
     }
@@ -199,11 +211,19 @@ impl Agenda {
     }
 
     /// Puts off the channels that are still woken until new requests have been served.
+    #[inline(always)]
     pub(crate) fn end_turn(&mut self) {
+        if !self.woken.order.is_empty() {
+            self.defer_woken();
+        }
+        self.lookups.clear();
+    }
+
+    #[cold]
+    fn defer_woken(&mut self) {
         while let Some(channel) = self.woken.pop() {
             self.deferred.push(channel);
         }
-        self.lookups.clear();
     }
 
     pub(crate) fn wake_deferred(&mut self) {
@@ -212,14 +232,16 @@ impl Agenda {
         }
     }
 
+    #[inline(always)]
     pub(crate) fn set_timer(&mut self, channel: Channel, timer: Timer, when: Option<Instant>) {
-        if self.timers.len() <= channel.0 {
-            self.timers.resize(channel.0 + 1, [None; 2]);
+        if slot(&mut self.timers, channel)[timer as usize] != when {
+            self.move_timer(channel, timer, when);
         }
+    }
+
+    #[cold]
+    fn move_timer(&mut self, channel: Channel, timer: Timer, when: Option<Instant>) {
         let old = std::mem::replace(&mut self.timers[channel.0][timer as usize], when);
-        if old == when {
-            return;
-        }
         if let Some(old) = old {
             self.due.remove(&(old, channel, timer));
         }
@@ -228,6 +250,7 @@ impl Agenda {
         }
     }
 
+    #[inline(always)]
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
         if self.deferred.order.is_empty() {
             self.due.first().map(|&(when, ..)| when)

@@ -21,6 +21,7 @@ pub(crate) struct Lookups {
 }
 
 impl Lookups {
+    #[inline(always)]
     pub(crate) fn clear(&mut self) {
         *self = Self::default();
     }

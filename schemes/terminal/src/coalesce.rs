@@ -7,7 +7,6 @@
 use std::time::Duration;
 
 use libtermios::Clock;
-use serde::{Deserialize, Serialize};
 use tty_runtime::Instant;
 
 /// The longest that a reader is kept waiting in case more bytes come.
@@ -21,7 +20,7 @@ const BURST: u32 = 16;
 const MAX_DOUBLINGS: u32 = 8;
 
 /// The state of coalescing for one direction of a terminal.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(crate) struct Coalescing {
     writes_in_a_row: u32,
     doublings: u32,

@@ -13,7 +13,7 @@ use tty_runtime::{
 use crate::access::{Operation, Request, Subject};
 use crate::control::reply;
 use crate::file::{Kind, Side, TerminalFile};
-use crate::recovery::RestoredOpens;
+use crate::recovery::FarSides;
 use crate::stage::Call;
 use crate::{Device, File, Id, Options, Stage, Terminal, Terminals, sessions};
 
@@ -56,7 +56,7 @@ pub struct TerminalDaemon<S: Scheme> {
     pub(crate) scheme: S,
     pub(crate) terminals: Terminals<S::Device>,
     /// Used only while the daemon restores its state.
-    pub(crate) restored_opens: RestoredOpens,
+    pub(crate) restored_far_sides: FarSides,
 }
 
 impl<S: Scheme> TerminalDaemon<S> {
@@ -65,7 +65,7 @@ impl<S: Scheme> TerminalDaemon<S> {
         Self {
             scheme,
             terminals: Terminals::new(options),
-            restored_opens: RestoredOpens::default(),
+            restored_far_sides: FarSides::default(),
         }
     }
 
@@ -104,7 +104,7 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
         let file: File = saved.decode()?;
         if let Some(file) = file.terminal() {
             self.terminals
-                .restore_file(file, &mut self.restored_opens)?;
+                .restore_file(file, &mut self.restored_far_sides)?;
         }
         Some(file)
     }
@@ -176,6 +176,7 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
         Ok(File(Kind::Terminal(copy)))
     }
 
+    #[inline(always)]
     fn read(
         &mut self,
         cx: &mut Context,
@@ -196,6 +197,7 @@ impl<S: Scheme> Daemon for TerminalDaemon<S> {
         }
     }
 
+    #[inline(always)]
     fn write(
         &mut self,
         cx: &mut Context,

@@ -17,6 +17,7 @@ const MAX_BYTES_PER_TRY: usize = 128 * 1024;
 
 impl<D: Device> Terminals<D> {
     /// Applies the access rule and job control to a read or write, each time that it is tried.
+    #[inline(always)]
     fn admit(
         &mut self,
         cx: &mut Context,
@@ -31,6 +32,7 @@ impl<D: Device> Terminals<D> {
         }
     }
 
+    #[inline(always)]
     pub(crate) fn read(
         &mut self,
         cx: &mut Context,
@@ -91,6 +93,7 @@ impl<D: Device> Terminals<D> {
         count.ok_or(Stall::Wait)
     }
 
+    #[inline(always)]
     pub(crate) fn write(
         &mut self,
         cx: &mut Context,
@@ -159,6 +162,7 @@ impl<D: Device> Terminal<D> {
     }
 
     /// Notes a write by `side`, and returns whether waking its readers can be put off.
+    #[inline(always)]
     fn coalesce(&mut self, side: Side, system: &dyn System) -> bool {
         if !D::FAR_SIDE_IS_PROGRAM || !system.has_slow_calls() {
             return false;
@@ -184,6 +188,7 @@ impl<D: Device> Terminal<D> {
     }
 
     /// Whether a read of `size` bytes by `side` should wait for more of a burst.
+    #[inline(always)]
     fn is_coalescing(&self, side: Side, size: usize) -> bool {
         if side == Side::Far {
             self.output_burst.deadline().is_some() && self.discipline.output_count() < size

@@ -101,13 +101,18 @@ impl<D: Device> Terminals<D> {
     }
 
     /// Keeps the index of sessions, and the watch on the controlling process, up to date.
+    #[inline(always)]
     pub(crate) fn list_login(&mut self, cx: &mut Context, id: Id) {
+        if self[id].listed_owner != self[id].jobs.owner() {
+            self.list_changed_login(cx, id);
+        }
+    }
+
+    #[cold]
+    fn list_changed_login(&mut self, cx: &mut Context, id: Id) {
         let terminal = &mut self[id];
         let new = terminal.jobs.owner();
         let old = std::mem::replace(&mut terminal.listed_owner, new);
-        if old == new {
-            return;
-        }
         terminal.controller_watched =
             new.is_some_and(|owner| cx.system.watch_process(owner.controller));
         if old.is_some() {

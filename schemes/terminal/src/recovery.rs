@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use tty_runtime::Context;
 use tty_runtime::store::{Key, Store, Table};
 
-use crate::file::{Generation, Side, TerminalFile};
+use crate::file::{Side, TerminalFile};
 use crate::{Device, Id, Scheme, Terminal, TerminalDaemon, Terminals};
 
 const TERMINALS: Table = Table(0);
@@ -22,13 +22,9 @@ pub(crate) const FREE_TABLE: u8 = 2;
 /// long as the highest number, so a damaged number could use up the memory.
 const MAX_ID: u64 = 1 << 20;
 
-/// The opens of each terminal among the restored handles. Any others have to be ended, because a
-/// handle that was lost will never be closed.
-#[derive(Debug, Default)]
-pub(crate) struct RestoredOpens {
-    near: BTreeSet<(Id, Generation)>,
-    far: BTreeSet<Id>,
-}
+/// The terminals whose far side is among the restored handles. Any other far side has to be
+/// closed by us, because a handle that was lost will never be.
+pub(crate) type FarSides = BTreeSet<Id>;
 
 impl<D: Device> Terminal<D> {
     fn restore(cx: &mut Context, id: Id) -> Option<Self> {
@@ -90,16 +86,16 @@ impl<D: Device> Terminals<D> {
     pub(crate) fn restore_file(
         &mut self,
         file: TerminalFile,
-        restored_opens: &mut RestoredOpens,
+        far_sides: &mut FarSides,
     ) -> Option<()> {
         let terminal = self.slots.get_mut(file.id.0)?.as_mut()?;
         match file.side {
             Side::Near(open) if !terminal.has_issued(open) => return None,
-            Side::Near(open) if file.is_original() => {
-                restored_opens.near.insert((file.id, open));
+            Side::Near(open) if file.is_original() && terminal.is_live(open) => {
+                terminal.enter_open(open);
             }
             Side::Far if file.is_original() => {
-                let is_the_one = terminal.device.is_open() && restored_opens.far.insert(file.id);
+                let is_the_one = terminal.device.is_open() && far_sides.insert(file.id);
                 is_the_one.then_some(())?;
             }
             Side::Near(_) | Side::Far | Side::Named => {}
@@ -112,15 +108,16 @@ impl<D: Device> Terminals<D> {
 impl<S: Scheme> TerminalDaemon<S> {
     /// Sets each restored terminal going again, now that its files are known.
     pub(crate) fn resume(&mut self, cx: &mut Context) {
-        let restored_opens = std::mem::take(&mut self.restored_opens);
+        let far_sides = std::mem::take(&mut self.restored_far_sides);
         let ids: Vec<_> = self.terminals.iter().map(|(id, _)| id).collect();
         for id in ids {
             cx.store.work_on(Some(id.channel()));
             self.scheme.restored(id, &self.terminals[id]);
             let terminal = &mut self.terminals[id];
-            terminal.retain_opens(|open| restored_opens.near.contains(&(id, open)), cx.system);
+            // If all its handles were lost, this is its last close.
+            terminal.retain_opens(|_| true, cx.system);
             terminal.watch_listeners(cx);
-            if terminal.device.is_open() && !restored_opens.far.contains(&id) {
+            if terminal.device.is_open() && !far_sides.contains(&id) {
                 self.scheme.far_side_closed(&mut self.terminals, cx, id);
             }
             // This also enters its login in the index, and watches the controlling process anew.

@@ -153,6 +153,7 @@ impl<D: Device> Terminals<D> {
 
     /// Sends the signals that are due, and wakes whoever waits on the terminal. Call it after every
     /// change to a terminal.
+    #[inline(always)]
     pub fn update(&mut self, cx: &mut Context, id: Id) {
         self.update_quietly(cx, id);
         cx.wake(id.channel());
@@ -172,6 +173,7 @@ impl<D: Device> Terminals<D> {
         self.schedule(cx, id);
     }
 
+    #[inline(always)]
     pub(crate) fn schedule(&self, cx: &mut Context, id: Id) {
         cx.set_alarm(id.channel(), self[id].deadline());
     }
@@ -212,6 +214,7 @@ fn add(total: &mut Losses, more: Losses) {
 impl<D> std::ops::Index<Id> for Terminals<D> {
     type Output = Terminal<D>;
 
+    #[inline(always)]
     fn index(&self, id: Id) -> &Terminal<D> {
         self.slots[id.0].as_ref().expect("the terminal exists")
     }
@@ -219,6 +222,7 @@ impl<D> std::ops::Index<Id> for Terminals<D> {
 
 /// Every change to a terminal comes through here, which is how the table knows what to save.
 impl<D> std::ops::IndexMut<Id> for Terminals<D> {
+    #[inline(always)]
     fn index_mut(&mut self, id: Id) -> &mut Terminal<D> {
         let terminal = self.slots[id.0].as_mut().expect("the terminal exists");
         if !terminal.has_changed {

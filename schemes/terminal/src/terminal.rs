@@ -31,6 +31,16 @@ pub(crate) struct Listener {
     session: Session,
 }
 
+/// A terminal's opens by programs that have been neither closed nor hung up.
+#[derive(Debug, Default, Serialize, Deserialize)]
+struct Opens {
+    /// There may be thousands, so they are not saved here but found again among the handles.
+    #[serde(skip)]
+    all: Vec<Generation>,
+    /// Whether there are any. While the handles are being restored, whether there were.
+    has_any: bool,
+}
+
 /// A terminal: its discipline, its session, its opens and its device.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Terminal<D> {
@@ -54,16 +64,20 @@ pub struct Terminal<D> {
     /// The files of any kind that refer to this terminal.
     #[serde(skip)]
     pub(crate) references: usize,
-    /// The opens by programs that have been neither closed nor hung up.
-    opens: Vec<Generation>,
+    opens: Opens,
     next_generation: Generation,
     /// Opens before this one have been hung up, except for `spared`.
     first_live: Generation,
     spared: Option<Generation>,
     pub(crate) listeners: Vec<Listener>,
+    /// A restart wakes every reader, and so ends both bursts.
+    #[serde(skip)]
     pub(crate) input_burst: Coalescing,
+    #[serde(skip)]
     pub(crate) output_burst: Coalescing,
+    #[serde(skip)]
     tidy_at: Option<Instant>,
+    #[serde(skip)]
     used_lately: bool,
     /// Whether it is on the table's list of terminals to save.
     #[serde(skip)]
@@ -85,7 +99,7 @@ impl<D: Device> Terminal<D> {
             size_changed: false,
             exclusive: false,
             references: 0,
-            opens: Vec::new(),
+            opens: Opens::default(),
             next_generation: Generation::default(),
             first_live: Generation::default(),
             spared: None,
@@ -105,7 +119,7 @@ impl<D: Device> Terminal<D> {
 
     /// Whether a program has the terminal open.
     pub fn is_open(&self) -> bool {
-        !self.opens.is_empty()
+        self.opens.has_any
     }
 
     /// Sets the window size. The foreground group hears of a change.
@@ -116,8 +130,14 @@ impl<D: Device> Terminal<D> {
     pub(crate) fn add_open(&mut self) -> Generation {
         let generation = self.next_generation;
         self.next_generation.0 += 1;
-        self.opens.push(generation);
+        self.enter_open(generation);
         generation
+    }
+
+    /// Counts an open that is new, or whose handle has been restored.
+    pub(crate) fn enter_open(&mut self, generation: Generation) {
+        self.opens.all.push(generation);
+        self.opens.has_any = true;
     }
 
     pub(crate) fn has_issued(&self, generation: Generation) -> bool {
@@ -173,7 +193,8 @@ impl<D: Device> Terminal<D> {
     /// Ends every open but those to `keep`.
     pub(crate) fn retain_opens(&mut self, keep: impl Fn(Generation) -> bool, clock: &dyn Clock) {
         let was_open = self.is_open();
-        self.opens.retain(|&open| keep(open));
+        self.opens.all.retain(|&open| keep(open));
+        self.opens.has_any = !self.opens.all.is_empty();
         if was_open && !self.is_open() {
             self.exclusive = false;
             // A control handle that outlives the opens must not reach the next user.

@@ -21,6 +21,7 @@ impl Inbox {
     }
 
     /// Reads what has come. The inbox has been [cleared](Self::clear).
+    #[inline(always)]
     pub(super) fn fill(&mut self, socket: &Socket) -> io::Result<()> {
         // A bare system call would be faster, but it is relibc's `read` that delivers signals.
         loop {
@@ -45,6 +46,7 @@ impl Inbox {
     }
 
     /// Forgets the requests, which have been committed, and whose answers have been sent.
+    #[inline(always)]
     pub(super) fn clear(&mut self, store: &Store) {
         let entries = self.0.bytes_mut()[..BATCH * SIZE].chunks_exact_mut(SIZE);
         for entry in entries.take_while(|entry| entry[0] != EMPTY) {

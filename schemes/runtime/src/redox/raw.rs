@@ -47,3 +47,24 @@ pub(super) fn buffer(entry: &Sqe) -> Range<usize> {
         _ => 0..0,
     }
 }
+
+/// What the client sent with a write or a control call. The [`buffer`] must be mapped.
+#[inline]
+pub(super) fn payload(entry: &Sqe) -> &[u8] {
+    if ![Opcode::Write as u8, Opcode::Call as u8].contains(&entry.opcode) {
+        return &[];
+    }
+    // SAFETY: the kernel keeps the buffer readable until the call is answered. The address of an
+    // empty one is not null.
+    unsafe { std::slice::from_raw_parts(entry.args[1] as *const u8, entry.args[2] as usize) }
+}
+
+/// Where the answer to a read or a control call goes. The [`buffer`] must be mapped.
+#[inline]
+pub(super) fn room_for_answer(entry: &mut Sqe) -> &mut [u8] {
+    if ![Opcode::Read as u8, Opcode::Call as u8].contains(&entry.opcode) {
+        return &mut [];
+    }
+    // SAFETY: as above, and for these calls it is writable too. It belongs to this call alone.
+    unsafe { std::slice::from_raw_parts_mut(entry.args[1] as *mut u8, entry.args[2] as usize) }
+}

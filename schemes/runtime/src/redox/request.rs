@@ -1,7 +1,7 @@
 //! Turns the kernel's requests into the server's.
 
 use redox_scheme::scheme::{Op, OpCall};
-use redox_scheme::{CallRequest, CallerCtx, RequestKind, SendFdRequest, Socket};
+use redox_scheme::{CallerCtx, SendFdRequest, Socket};
 use serde::Serialize;
 use syscall::dirent::{DirEntry, DirentBuf, DirentKind};
 use syscall::schemev2::Sqe;
@@ -25,27 +25,21 @@ const F_SETFD: usize = 2;
 /// A call that has not been answered. The kernel keeps its buffer mapped until it is, even if the
 /// client is killed.
 pub(super) struct Pending {
-    pub(super) op: Op,
-    /// The call as the kernel wrote it.
+    /// The call as the kernel wrote it. That is smaller than a decoded one, and quicker to move.
     entry: Sqe,
     /// The buffer, if the call was made of an earlier daemon.
     borrowed: Option<Borrowed>,
 }
 
 impl Pending {
-    /// `request` is the one that `entry` stands for.
-    #[inline]
-    pub(super) fn new(scheme: &Scheme, entry: Sqe, request: CallRequest) -> Result<Self, Errno> {
+    #[inline(always)]
+    pub(super) fn new(scheme: &Scheme, entry: Sqe) -> Result<Self, Errno> {
         let borrowed = match scheme.locate(raw::buffer(&entry)) {
             Place::Here => None,
             Place::Borrowed(buffer) => Some(buffer),
             Place::Lost => return Err(Errno::EIO),
         };
-        Ok(Self {
-            op: request.op().map_err(|_| Errno::EOPNOTSUPP)?,
-            entry,
-            borrowed,
-        })
+        Ok(Self { entry, borrowed })
     }
 
     /// A call that the last daemon had parked.
@@ -56,10 +50,7 @@ impl Pending {
             return None;
         }
         entry.copy_from_slice(bytes);
-        let RequestKind::Call(request) = raw::request(entry).kind() else {
-            return None;
-        };
-        let pending = Self::new(scheme, entry, request).ok()?;
+        let pending = Self::new(scheme, entry).ok()?;
         // No earlier daemon's buffer can be among this one's addresses.
         (pending.borrowed.is_some() || raw::buffer(&entry).is_empty()).then_some(pending)
     }
@@ -71,19 +62,11 @@ impl Pending {
 
 impl Body for Pending {
     fn payload(&mut self) -> &[u8] {
-        match &mut self.op {
-            Op::Write(write) => write.buf(),
-            Op::Call(call) => call.payload(),
-            _ => &[],
-        }
+        raw::payload(&self.entry)
     }
 
     fn buffer(&mut self) -> &mut [u8] {
-        match &mut self.op {
-            Op::Read(read) => read.buf(),
-            Op::Call(call) => call.payload(),
-            _ => &mut [],
-        }
+        raw::room_for_answer(&mut self.entry)
     }
 
     fn save(&self) -> impl Serialize {
@@ -101,15 +84,16 @@ pub(super) fn caller(context: &CallerCtx) -> Caller {
     }
 }
 
-/// Hands a request to the server. Its answer turns up in `server.answers`.
+/// Hands a request, decoded as `op`, to the server. Its answer turns up in `server.answers`.
+#[inline]
 pub(super) fn dispatch<D: Daemon>(
     server: &mut Server<D, Pending>,
     system: &mut Redox,
     caller: Caller,
-    mut pending: Pending,
+    op: &mut Op,
+    pending: Pending,
 ) {
     let Caller { pid, user } = caller;
-    let op = &mut pending.op;
     let handle = Handle(op.file_id().unwrap_or(ROOT));
     let call = Call::new(pid, Some(user), op.is_explicitly_nonblock());
     // For the two kinds of `call`, the words that hold the user are the client's own metadata.
@@ -153,6 +137,7 @@ fn kind(call: &OpCall) -> Option<StdFsCallKind> {
     StdFsCallKind::try_from_raw(call.metadata()[0] as u8)
 }
 
+#[inline(never)]
 fn immediate<D: Daemon>(
     server: &mut Server<D, Pending>,
     system: &mut Redox,
@@ -203,6 +188,7 @@ fn immediate<D: Daemon>(
     }
 }
 
+#[inline(never)]
 fn standard_call<D: Daemon>(
     server: &mut Server<D, Pending>,
     system: &mut Redox,
@@ -272,6 +258,7 @@ fn fill(buffer: &mut [u8], bytes: &[u8]) -> usize {
 }
 
 /// Takes the one descriptor that a client sends, and gives it to the daemon.
+#[inline(never)]
 pub(super) fn receive_fd<D: Daemon>(
     server: &mut Server<D, Pending>,
     system: &mut Redox,

@@ -50,27 +50,18 @@ pub(crate) fn serve<D: Daemon>(
         let socket = state.scheme.socket.inner().raw();
         state.system.subscribe(socket, SOCKET, Ready::READ)?;
     }
-    let has_requests = state.start(restart)?;
+    state.start(restart)?;
     if restart.count == 0 {
         announce(service, &state.scheme.socket)
             .map_err(|error| failed("register the scheme", error))?;
         state.server.services.store.header.set(Word::Serving, 1);
     }
     super::file::confine(service.reconnects)?;
-    if has_requests {
-        state.handle_inbox();
-    }
     if state.outbox.has_doubts() {
         // The requests must be read once more, so something has to end the wait for them.
         state.system.arm(Instant::default())?;
     }
-    let mut may_have_more = true;
-    loop {
-        state.end_round()?;
-        if relays || may_have_more || state.wait()? {
-            may_have_more = state.take_requests()?;
-        }
-    }
+    state.run(relays)
 }
 
 /// Puts the scheme in the namespace, and tells init if init started us.
@@ -105,12 +96,12 @@ fn remove_if_dead(scheme: &str) -> bool {
 }
 
 impl<D: Daemon> Loop<D> {
-    /// Takes up the work where the last daemon left it. Returns whether the inbox holds requests
-    /// that it had read and not committed.
-    fn start(&mut self, restart: &Restart) -> io::Result<bool> {
+    /// Takes up the work where the last daemon left it. The inbox keeps the requests that it had
+    /// read and not committed.
+    #[inline(never)]
+    fn start(&mut self, restart: &Restart) -> io::Result<()> {
         let store = &mut self.server.services.store;
-        let has_requests = store.is_inbox_new();
-        if !has_requests {
+        if !store.is_inbox_new() {
             self.inbox.wipe();
         }
         let outbox = Outbox::restore(store);
@@ -126,7 +117,30 @@ impl<D: Daemon> Loop<D> {
             self.outbox.doubt_all(&self.server.services.store, &parked);
         }
         self.outbox.ask_kernel(&self.scheme.socket);
-        Ok(has_requests)
+        Ok(())
+    }
+
+    /// Serves for ever. The first round has the requests that the last daemon left in the inbox.
+    ///
+    /// The way of a read or a write is inlined into this function, and rarer work is kept out of
+    /// it. Every call starts with cold caches, so each page of code that it touches counts.
+    #[inline(never)]
+    fn run(&mut self, relays: bool) -> io::Result<Infallible> {
+        let (mut has_read, mut may_have_more) = (false, true);
+        loop {
+            let count = self.handle_inbox();
+            if has_read {
+                may_have_more = count == BATCH;
+            }
+            if has_read && !may_have_more && self.outbox.has_doubts() {
+                self.outbox.end_doubts();
+            }
+            self.end_round()?;
+            has_read = relays || may_have_more || self.wait()?;
+            if has_read {
+                self.inbox.fill(&self.scheme.socket)?;
+            }
+        }
     }
 
     /// Waits for events and handles them. Returns whether one says that requests are waiting.
@@ -140,6 +154,7 @@ impl<D: Daemon> Loop<D> {
         Ok(self.handle_events(&space[..count]))
     }
 
+    #[inline(never)]
     fn handle_events(&mut self, events: &[u8]) -> bool {
         let mut has_requests = false;
         for bytes in events.chunks_exact(size_of::<Event>()) {
@@ -161,17 +176,8 @@ impl<D: Daemon> Loop<D> {
         has_requests
     }
 
-    /// Reads and handles a batch of requests. Returns whether more may be waiting.
-    fn take_requests(&mut self) -> io::Result<bool> {
-        self.inbox.fill(&self.scheme.socket)?;
-        let is_full = self.handle_inbox() == BATCH;
-        if !is_full && self.outbox.has_doubts() {
-            self.outbox.end_doubts();
-        }
-        Ok(is_full)
-    }
-
     /// Returns how many requests there were.
+    #[inline]
     fn handle_inbox(&mut self) -> usize {
         self.system.begin_round();
         let mut count = 0;
@@ -182,6 +188,7 @@ impl<D: Daemon> Loop<D> {
         count
     }
 
+    #[inline]
     fn handle(&mut self, entry: Sqe) {
         let (server, system) = (&mut self.server, &mut self.system);
         let result = match raw::request(entry).kind() {
@@ -208,17 +215,21 @@ impl<D: Daemon> Loop<D> {
     }
 
     /// Returns the answer to a call that the server does not get.
+    #[inline]
     fn handle_call(&mut self, entry: Sqe, request: CallRequest) -> Option<Result<usize, Errno>> {
         let caller = super::request::caller(&request.caller());
-        let mut pending = match Pending::new(&self.scheme, entry, request) {
+        let pending = match Pending::new(&self.scheme, entry) {
             Ok(pending) => pending,
             Err(errno) => return Some(Err(errno)),
         };
+        let Ok(op) = &mut request.op() else {
+            return Some(Err(Errno::EOPNOTSUPP));
+        };
         if entry.args[0] != relay::HANDLE as u64 {
-            dispatch(&mut self.server, &mut self.system, caller, pending);
+            dispatch(&mut self.server, &mut self.system, caller, op, pending);
             return None;
         }
-        let Op::Write(events) = &mut pending.op else {
+        let Op::Write(events) = op else {
             return Some(Err(Errno::EOPNOTSUPP));
         };
         self.handle_events(events.buf());
@@ -226,6 +237,7 @@ impl<D: Daemon> Loop<D> {
     }
 
     /// Commits the round, sends its events and answers in one call, and sets the timer.
+    #[inline]
     fn end_round(&mut self) -> io::Result<()> {
         self.server.with(&mut self.system, D::end_round);
         for event in self.server.events.drain(..) {

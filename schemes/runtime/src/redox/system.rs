@@ -79,6 +79,7 @@ impl Redox {
     }
 
     /// Makes sure of an event no later than `deadline`.
+    #[inline(always)]
     pub(super) fn arm(&mut self, deadline: Instant) -> io::Result<()> {
         if self.armed.is_none_or(|armed| deadline < armed) {
             let (tv_sec, tv_nsec) = (

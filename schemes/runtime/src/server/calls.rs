@@ -60,6 +60,7 @@ impl<D: Daemon, B> Parked<D, B> {
 
 impl<D: Daemon, B: Body> Server<D, B> {
     /// Answers a call, now or later.
+    #[inline(always)]
     pub(crate) fn submit(
         &mut self,
         system: &mut dyn System,
@@ -83,6 +84,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
         self.settle(system);
     }
 
+    #[inline(always)]
     fn attempt(&mut self, system: &mut dyn System, pending: &mut Parked<D, B>) -> Outcome<usize> {
         let Parked {
             handle,
@@ -170,6 +172,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
         self.answers.push((body, result));
     }
 
+    #[inline(never)]
     fn park(&mut self, system: &mut dyn System, mut pending: Parked<D, B>) {
         let Some(channel) = self.handles[&pending.handle].channel() else {
             return self.finish(system, pending, Err(Errno::EAGAIN));
@@ -217,6 +220,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
 
     /// Fails with EINTR the parked calls that `chosen` picks. A call that has been answered already
     /// is not affected.
+    #[inline(never)]
     pub(crate) fn cancel(&mut self, system: &mut dyn System, chosen: impl Fn(&B) -> bool) {
         self.fail_parked(system, Errno::EINTR, |pending| chosen(&pending.body));
         self.settle(system);
@@ -262,14 +266,19 @@ impl<D: Daemon, B: Body> Server<D, B> {
 
     /// Ends a turn: retries the calls of the woken channels and posts their events, until no
     /// channel is woken or [`MAX_BYTES_PER_TURN`] is used up.
+    #[inline(always)]
     pub(super) fn settle(&mut self, system: &mut dyn System) {
         let mut budget = MAX_BYTES_PER_TURN;
         while budget > 0
             && let Some(channel) = self.services.agenda.take_woken()
         {
             if channel.0 < self.channels.len() {
-                self.retry(system, channel, &mut budget);
-                self.post_events(channel);
+                if !self.channels[channel.0].parked.is_empty() {
+                    self.retry(system, channel, &mut budget);
+                }
+                if !self.channels[channel.0].subscribers.is_empty() {
+                    self.post_events(channel);
+                }
             }
         }
         self.services.agenda.end_turn();
@@ -277,10 +286,8 @@ impl<D: Daemon, B: Body> Server<D, B> {
     }
 
     /// Tries a channel's calls in order, and takes what they cost from `budget`.
+    #[inline(never)]
     fn retry(&mut self, system: &mut dyn System, channel: Channel, budget: &mut usize) {
-        if self.channels[channel.0].parked.is_empty() {
-            return;
-        }
         let mut parked = std::mem::take(&mut self.channels[channel.0].parked);
         // The tries are charged after the loop. Otherwise calls that stay parked could use up the
         // budget, and those behind them would never be tried.
@@ -362,6 +369,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
     }
 
     /// Queues each subscriber's whole readiness, if it has changed.
+    #[inline(never)]
     fn post_events(&mut self, channel: Channel) {
         for index in 0..self.channels[channel.0].subscribers.len() {
             let handle = self.channels[channel.0].subscribers[index];
@@ -403,6 +411,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
     }
 
     /// Rings the alarms, and retries the calls whose time has come or that were left for later.
+    #[inline(never)]
     pub(crate) fn expire(&mut self, system: &mut dyn System) {
         self.services.agenda.wake_deferred();
         for (channel, timer) in self.services.agenda.take_expired(system.now()) {

@@ -140,6 +140,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
     }
 
     /// Opens a path. The platform goes on with [`Action::Connect`].
+    #[inline(never)]
     pub(crate) fn open(
         &mut self,
         system: &mut dyn System,
@@ -262,6 +263,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
         Ok(self.insert(Content::File(copy, channel), OpenFlags::READ_WRITE, user))
     }
 
+    #[inline(never)]
     pub(crate) fn close(&mut self, system: &mut dyn System, handle: Handle) {
         self.discard(system, handle);
         self.settle(system);

@@ -25,7 +25,7 @@ pub(super) enum Kind {
 }
 
 /// A size of block and a kind, as the list of chunks has them: the kind is the lowest bit.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 struct Class(usize);
 
 impl Class {
@@ -71,13 +71,36 @@ struct Pool {
     fresh: Option<Span>,
 }
 
+#[derive(Default)]
+struct Pools {
+    /// By the logarithm of the size, since every round takes from these.
+    records: [Pool; 32],
+    /// By the size.
+    rings: FxHashMap<usize, Pool>,
+}
+
+impl Pools {
+    #[inline(always)]
+    fn of(&mut self, kind: Kind, size: usize) -> &mut Pool {
+        match kind {
+            Kind::Record => &mut self.records[size.trailing_zeros().min(31) as usize],
+            Kind::Ring => self.of_rings(size),
+        }
+    }
+
+    #[cold]
+    fn of_rings(&mut self, size: usize) -> &mut Pool {
+        self.rings.entry(size).or_default()
+    }
+}
+
 pub(super) struct Blocks {
     memory: Memory,
     header: Header,
     chunks: usize,
     /// Where the next chunk starts.
     end: usize,
-    pools: FxHashMap<Class, Pool>,
+    pools: Pools,
 }
 
 impl Blocks {
@@ -93,7 +116,7 @@ impl Blocks {
             header: header.clone(),
             chunks: 0,
             end: start,
-            pools: FxHashMap::default(),
+            pools: Pools::default(),
         };
         for word in header.chunks() {
             let class = Class(word.load(Ordering::Acquire) as usize);
@@ -110,7 +133,7 @@ impl Blocks {
                 found(class.kind(), block);
             }
             if !chunk.bytes().is_empty() {
-                blocks.pools.entry(class).or_default().fresh = Some(chunk);
+                blocks.pools.of(class.kind(), class.size()).fresh = Some(chunk);
             }
         }
         Ok(blocks)
@@ -127,13 +150,13 @@ impl Blocks {
     #[inline]
     pub(super) fn allocate(&mut self, kind: Kind, len: usize) -> Option<Span> {
         let class = Class::fitting(kind, len);
-        let used = self.pools.get_mut(&class).and_then(|pool| pool.free.pop());
+        let used = self.pools.of(kind, class.size()).free.pop();
         used.or_else(|| self.allocate_fresh(class))
     }
 
     #[cold]
     fn allocate_fresh(&mut self, class: Class) -> Option<Span> {
-        let pool = self.pools.entry(class).or_default();
+        let pool = self.pools.of(class.kind(), class.size());
         if let Some(block) = pool.discarded.pop() {
             return Some(block);
         }
@@ -146,21 +169,20 @@ impl Blocks {
         let mut chunk = self.map_chunk(class).ok()?;
         store_in_order(word, class.0 as u64);
         let block = chunk.split_off_front(class.size());
-        self.pools.entry(class).or_default().fresh = Some(chunk);
+        self.pools.of(class.kind(), class.size()).fresh = Some(chunk);
         block
     }
 
     /// Takes back a block that no commit refers to.
-    #[inline]
+    #[inline(always)]
     pub(super) fn free(&mut self, kind: Kind, block: Span) {
-        let class = Class::new(kind, block.bytes().len());
-        self.pools.entry(class).or_default().free.push(block);
+        self.pools.of(kind, block.bytes().len()).free.push(block);
     }
 
     /// The same for a block that a ring has used, so that a burst's memory is not held for ever.
     pub(super) fn free_used_ring(&mut self, mut block: Span) {
         let size = block.bytes().len();
-        let pool = self.pools.entry(Class::new(Kind::Ring, size)).or_default();
+        let pool = self.pools.of(Kind::Ring, size);
         if size >= MIN_DISCARDED_SIZE && pool.free.len() >= MAX_SPARE_BLOCKS {
             self.memory.discard(&mut block);
             pool.discarded.push(block);

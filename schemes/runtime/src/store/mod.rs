@@ -7,6 +7,7 @@
 //! Only one build ever reads what it has written, so nothing here is a stored format.
 
 mod blocks;
+mod decode;
 mod encode;
 mod header;
 mod journal;
@@ -14,6 +15,7 @@ mod memory;
 mod record;
 mod rings;
 
+use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::os::fd::{BorrowedFd, OwnedFd};
@@ -86,7 +88,7 @@ impl<'a> Saved<'a> {
 
     /// The first part of an encoded tuple, and the rest.
     pub(crate) fn split<T: Deserialize<'a>>(self) -> Option<(T, Self)> {
-        let (value, rest) = postcard::take_from_bytes(self.0).ok()?;
+        let (value, rest) = decode::decode(self.0)?;
         Some((value, Self(rest)))
     }
 }
@@ -173,24 +175,27 @@ impl Store {
 
     /// Writes a record, in place of the one with that key.
     pub fn put(&mut self, key: Key, value: &impl Serialize) {
-        encode::encode(value, &mut self.scratch);
-        self.put_encoded(key);
+        let len = encode::encode(value, &mut self.scratch);
+        self.put_encoded(key, len);
     }
 
-    fn put_encoded(&mut self, key: Key) {
-        let len = self.scratch.len();
+    fn put_encoded(&mut self, key: Key, len: usize) {
         crate::kill_point();
         let Some(mut block) = self.blocks.allocate(Kind::Record, record::OVERHEAD + len) else {
             return self.overflow(key);
         };
-        record::write(&mut block, self.commit, key, &self.scratch);
-        if let Some(old) = self.records.insert(key, block) {
-            self.end(old);
+        record::write(&mut block, self.commit, key, &self.scratch, len);
+        match self.records.entry(key) {
+            Entry::Occupied(mut entry) => {
+                let old = entry.insert(block);
+                self.end(old);
+            }
+            Entry::Vacant(entry) => drop(entry.insert(block)),
         }
         if !self.unclaimed.is_empty() {
             self.unclaimed.remove(&key);
         }
-        if self.scratch.capacity() > MAX_SCRATCH_SIZE {
+        if self.scratch.len() > MAX_SCRATCH_SIZE {
             self.scratch = Vec::new();
         }
     }
@@ -345,6 +350,7 @@ impl Store {
     }
 
     /// Makes all changes count, at once.
+    #[inline(always)]
     pub(crate) fn commit(&mut self) {
         crate::kill_point();
         self.header.set(Word::Committed, self.commit);
@@ -352,10 +358,18 @@ impl Store {
         while let Some(block) = self.ended.pop() {
             self.blocks.free(Kind::Record, block);
         }
-        if self.lender.has_returns() {
-            for block in self.lender.take_returns() {
-                self.blocks.free_used_ring(block);
-            }
+        if self.lender.has_returns()
+            || !self.lender.unclaimed.is_empty()
+            || !self.forgotten_fds.is_empty()
+        {
+            self.free_rings_and_fds();
+        }
+    }
+
+    #[cold]
+    fn free_rings_and_fds(&mut self) {
+        for block in self.lender.take_returns() {
+            self.blocks.free_used_ring(block);
         }
         while let Some((_, block)) = self.lender.unclaimed.pop_last() {
             self.blocks.free(Kind::Ring, block);

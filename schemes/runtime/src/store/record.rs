@@ -32,12 +32,19 @@ pub(super) enum Found {
     Damaged(Key),
 }
 
+/// The words that the first `len` bytes touch. Whole words are quicker to copy and to sum.
 #[inline]
-fn seal(key: Key, contents: &[u8]) -> u64 {
-    let mut hasher = FxHasher::with_seed(key.0 as usize);
-    hasher.write(contents);
+fn words_of(bytes: &[u8], len: usize) -> impl Iterator<Item = u64> {
+    let words = bytes.as_chunks().0[..len.div_ceil(8)].iter();
+    words.map(|&word| u64::from_ne_bytes(word))
+}
+
+#[inline]
+fn seal(key: Key, len: usize, contents: impl Iterator<Item = u64>) -> u64 {
+    let mut hasher = FxHasher::with_seed(key.0 as usize ^ len);
+    contents.for_each(|word| hasher.write_u64(word));
     let hash = hasher.finish();
-    (hash ^ hash << 32) >> 32 << 32 | contents.len() as u64
+    (hash ^ hash << 32) >> 32 << 32 | len as u64
 }
 
 pub(super) fn was_written(block: &mut Span) -> bool {
@@ -45,16 +52,20 @@ pub(super) fn was_written(block: &mut Span) -> bool {
     made.is_some_and(|made| made.load(Ordering::Relaxed) != 0)
 }
 
-/// Writes a version that counts from `commit` on.
+/// Writes a version that counts from `commit` on. Its contents are the first `len` bytes of
+/// `buffer`, which is a whole number of words long.
 #[inline]
-pub(super) fn write(block: &mut Span, commit: u64, key: Key, contents: &[u8]) {
-    let words = &block.words()[..=SEAL];
+pub(super) fn write(block: &mut Span, commit: u64, key: Key, buffer: &[u8], len: usize) {
+    let (words, room) = block.words().split_at(OVERHEAD / 8);
     // First, so that the block counts for nothing while it is half written.
     store_in_order(&words[MADE], commit);
     words[ENDED].store(NEVER, Ordering::Relaxed);
     words[KEY].store(key.0, Ordering::Relaxed);
-    words[SEAL].store(seal(key, contents), Ordering::Relaxed);
-    block.bytes_mut()[OVERHEAD..][..contents.len()].copy_from_slice(contents);
+    let copied = words_of(buffer, len).zip(room).map(|(word, target)| {
+        target.store(word, Ordering::Relaxed);
+        word
+    });
+    words[SEAL].store(seal(key, len, copied), Ordering::Relaxed);
 }
 
 /// Has the version count no more from `commit` on.
@@ -76,7 +87,9 @@ pub(super) fn recover(block: &mut Span, last: u64) -> Found {
     let key = Key(key);
     let found = if made > last || ended <= last {
         Found::Nothing
-    } else if contents(block).is_some_and(|contents| seal(key, contents) == expected) {
+    } else if let Some(len) = contents(block).map(<[u8]>::len)
+        && seal(key, len, words_of(&block.bytes()[OVERHEAD..], len)) == expected
+    {
         Found::Record(key)
     } else {
         Found::Damaged(key)

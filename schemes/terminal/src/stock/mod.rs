@@ -196,6 +196,7 @@ impl<S: Scheme> Daemon for Stock<S> {
         self.finish(cx, opened)
     }
 
+    #[inline(never)]
     fn connect(&mut self, cx: &mut Context, file: &mut File, call: &mut Call) -> Outcome<()> {
         let outcome = match guessed(cx, file) {
             Some(slave) if slave.may_acquire() => {
@@ -215,6 +216,7 @@ impl<S: Scheme> Daemon for Stock<S> {
         Ok(copy)
     }
 
+    #[inline(always)]
     fn read(
         &mut self,
         cx: &mut Context,
@@ -239,6 +241,7 @@ impl<S: Scheme> Daemon for Stock<S> {
         self.finish(cx, outcome)
     }
 
+    #[inline(always)]
     fn write(
         &mut self,
         cx: &mut Context,
@@ -263,6 +266,7 @@ impl<S: Scheme> Daemon for Stock<S> {
         self.finish(cx, outcome)
     }
 
+    #[inline(never)]
     fn query(
         &mut self,
         cx: &mut Context,
@@ -289,6 +293,7 @@ impl<S: Scheme> Daemon for Stock<S> {
         self.finish(cx, outcome)
     }
 
+    #[inline(never)]
     fn command(
         &mut self,
         cx: &mut Context,
@@ -315,6 +320,7 @@ impl<S: Scheme> Daemon for Stock<S> {
         self.finish(cx, outcome.map(|()| payload.len()))
     }
 
+    #[inline(never)]
     fn sync(&mut self, cx: &mut Context, file: &mut File, call: &mut Call) -> Outcome<()> {
         if let Some(slave) = guessed(cx, file) {
             self.pass_on_sync(cx, slave, call);

@@ -55,6 +55,7 @@ impl Records {
         }
     }
 
+    #[inline(always)]
     pub(super) fn save(&mut self, store: &mut Store) {
         while let Some(id) = self.changed.pop() {
             store.put(RECORDS.key(id.0 as u64), &self.by_id[id.0]);

@@ -66,3 +66,11 @@ fn a_writer_that_waits_for_its_reader_is_held_up_ever_more_rarely() {
     });
     assert_eq!(counts, [17, 33, 65]);
 }
+
+#[test]
+fn a_restart_ends_the_wait() {
+    let (mut daemon, pty) = raw_pty();
+    let (read, _) = start_burst(&mut daemon, pty.slave, pty.master);
+    daemon.kill();
+    assert_eq!(daemon.outcome(read), Some(Ok("a".into())));
+}

@@ -115,5 +115,6 @@ fn the_store_gives_back_what_a_burst_took() {
         assert_eq!(daemon.take(pty.master).unwrap().len(), 60_000);
     }
     daemon.wait(3000);
-    assert!(daemon.saved_size() - idle < 3 * 60_000);
+    // It keeps a few queues for reuse, and the larger record that each busy pty needed.
+    assert!(daemon.saved_size() - idle < 3 * 60_000 + 100 * 512);
 }

@@ -6,6 +6,7 @@ use libtermios::{Control, WindowSize};
 use tty_line::{Down, Up};
 use tty_runtime::message::{Operation, Request};
 use tty_runtime::sim::Sim;
+use tty_runtime::store::Table;
 use tty_runtime::{Caller, Context, Errno, OpenFlags, Opened, Ready};
 use tty_terminal::{File, Id, Options, Scheme, Terminal, TerminalDaemon, Terminals};
 
@@ -94,6 +95,39 @@ fn names_and_limits_count_the_restored_ptys() {
             .unwrap()
             .contains("\nrefused_ptys 2\n")
     );
+}
+
+#[test]
+fn the_last_close_is_that_of_the_last_open_which_was_not_hung_up() {
+    let mut daemon = ptyd();
+    let pty = Pty::open(&mut daemon, ANN);
+    let open = |daemon: &mut Ptyd| daemon.open(ROOT, "0", QUIETLY).unwrap();
+    let revoker = open(&mut daemon);
+    daemon.command(ROOT, revoker, Command::Revoke).unwrap();
+    let saved_len = |daemon: &mut Ptyd| daemon.saved_records().first_entry().unwrap().get().len();
+    let with_one_open = saved_len(&mut daemon);
+    let others = [(); 50].map(|()| open(&mut daemon));
+    assert_eq!(saved_len(&mut daemon), with_one_open);
+
+    daemon.kill();
+
+    daemon.close(revoker);
+    for other in others {
+        assert_eq!(daemon.take(pty.master), Err(Errno::EAGAIN));
+        daemon.close(other);
+    }
+    assert_eq!(daemon.take(pty.master), Ok(String::new()));
+}
+
+#[test]
+fn a_slave_whose_only_handle_is_lost_counts_as_closed() {
+    let mut daemon = ptyd();
+    let pty = Pty::open(&mut daemon, ANN);
+    let handles = Table(240);
+    let key = handles.key(pty.slave.0 as u64);
+    daemon.saved_records().get_mut(&key).unwrap()[0] ^= 1;
+    daemon.kill();
+    assert_eq!(daemon.take(pty.master), Ok(String::new()));
 }
 
 #[test]
