@@ -174,12 +174,25 @@ impl Ring {
     /// Adds bytes.
     #[inline]
     pub fn push_all(&mut self, bytes: &[u8]) {
+        let memory = self.memory.bytes_mut();
+        let end = wrap(self.head + self.len, memory.len());
+        if bytes.len() <= self.room
+            && let Some(target) = memory.get_mut(end..end + bytes.len())
+        {
+            self.len += bytes.len();
+            self.room -= bytes.len();
+            target.copy_from_slice(bytes);
+        } else {
+            self.push_in_pieces(bytes);
+        }
+    }
+
+    #[cold]
+    fn push_in_pieces(&mut self, bytes: &[u8]) {
         let (front, back) = self.extend(bytes.len());
         let (first, second) = bytes.split_at(front.len());
         front.copy_from_slice(first);
-        if !second.is_empty() {
-            back.copy_from_slice(second);
-        }
+        back.copy_from_slice(second);
     }
 
     /// Adds one byte so many times.

@@ -210,37 +210,40 @@ impl Discipline {
 ///
 /// It tests and copies a word at a time in one pass. Searching and then copying each line makes
 /// several calls a line, which under emulation cost more than the bytes do.
+#[inline(never)]
 fn add_returns(text: &[u8], out: &mut [u8], room: usize) -> (usize, usize) {
     const WORD: usize = size_of::<u64>();
     const ONES: u64 = u64::MAX / 0xFF;
     // The CR NL that passes the limit must fit too.
     let limit = room.min(out.len() - 1);
     let (mut taken, mut filled) = (0, 0);
-    while taken < text.len() && filled < limit {
-        if let Some(word) = text[taken..].first_chunk::<WORD>()
-            && filled + WORD <= limit
-        {
-            out[filled..filled + WORD].copy_from_slice(word);
+    while filled < limit {
+        let words = text[taken..].as_chunks::<WORD>().0;
+        let mut run = 0;
+        for (word, target) in words.iter().zip(out[filled..limit].as_chunks_mut().0) {
+            *target = *word;
             // The XOR turns each NL into zero. The lowest bit of `marks` is then in the first zero byte.
             let bytes = u64::from_le_bytes(*word) ^ (ONES * u64::from(b'\n'));
             let marks = bytes.wrapping_sub(ONES) & !bytes & (ONES << 7);
-            if marks == 0 {
-                taken += WORD;
-                filled += WORD;
-                continue;
+            if marks != 0 {
+                run += marks.trailing_zeros() as usize / 8;
+                break;
             }
-            let before_newline = marks.trailing_zeros() as usize / 8;
-            taken += before_newline;
-            filled += before_newline;
-        } else if text[taken] != b'\n' {
-            out[filled] = text[taken];
-            taken += 1;
-            filled += 1;
-            continue;
+            run += WORD;
         }
-        out[filled..][..2].copy_from_slice(b"\r\n");
+        taken += run;
+        filled += run;
+        // The next byte is a NL, or is too near an end to be in a whole word.
+        let Some(&byte) = text.get(taken).filter(|_| filled < limit) else {
+            break;
+        };
+        if byte == b'\n' {
+            out[filled] = b'\r';
+            filled += 1;
+        }
+        out[filled] = byte;
         taken += 1;
-        filled += 2;
+        filled += 1;
     }
     (taken, filled)
 }
