@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use crate::cell::{Attrs, Cell, Cluster, Color, Underline};
+use crate::cell::{Attrs, Cell, Cluster, Color, Style, Underline};
 use crate::emulator::{CursorShape, Modes, Screen};
 use crate::font::{Glyph, Key};
 use crate::palette::{self, Entry};
@@ -35,8 +35,10 @@ impl Look {
         cursor: None,
     };
 
-    pub(crate) fn of(cell: Cell, screen: &Screen) -> Self {
-        let attrs = cell.style.attrs();
+    /// The look of a space in this style.
+    #[inline(never)]
+    pub(crate) fn of_style(style: Style, screen: &Screen) -> Self {
+        let attrs = style.attrs();
         let palette = &screen.palette;
         let pixel = |color, default| match color {
             Color::Default => default,
@@ -47,7 +49,7 @@ impl Look {
             attrs.contains(Attrs::REVERSE) != screen.modes.contains(Modes::REVERSE_VIDEO);
         // Reversed, the brighter colour would land on the background.
         let bright = attrs.contains(Attrs::BOLD) && !reversed;
-        let foreground = match cell.style.foreground() {
+        let foreground = match style.foreground() {
             Color::Default if bright && palette.foreground == palette::FOREGROUND => {
                 Color::Indexed(15)
             }
@@ -55,10 +57,10 @@ impl Look {
             color => color,
         };
         let mut look = Self {
-            key: Key::new(cell.text, attrs),
+            key: Key::new(Cluster::SPACE, attrs),
             foreground: pixel(foreground, palette.foreground),
-            background: pixel(cell.style.background(), palette.background),
-            underline: cell.style.underline(),
+            background: pixel(style.background(), palette.background),
+            underline: style.underline(),
             strike: attrs.contains(Attrs::STRIKE),
             ..Self::EMPTY
         };
@@ -72,11 +74,19 @@ impl Look {
             look.invert();
         }
         if attrs.contains(Attrs::HIDDEN) {
-            look.key = Key::new(Cluster::SPACE, attrs);
             look.underline = Underline::None;
             look.strike = false;
         }
         look
+    }
+
+    /// The look of a cell, given that of [its style](Self::of_style).
+    #[inline]
+    pub(crate) fn with_text(mut self, cell: Cell) -> Self {
+        if !cell.style.has(Attrs::HIDDEN) {
+            self.key.text = cell.text;
+        }
+        self
     }
 
     pub(crate) fn invert(&mut self) {

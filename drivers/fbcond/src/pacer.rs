@@ -28,7 +28,7 @@ pub(crate) struct Pacer {
     wanted: bool,
     earliest: Duration,
     frame: Frame,
-    /// The bell has bell_pending, and is still to be shown.
+    /// The bell has rung, and is still to be shown.
     bell_pending: bool,
     /// When to stop waiting for the end of a synchronized update.
     timeout: Option<Duration>,

@@ -144,6 +144,7 @@ impl Renderer {
         drawn
     }
 
+    #[inline(never)]
     fn draw_row(
         &mut self,
         screen: &Screen,
@@ -164,19 +165,28 @@ impl Renderer {
         let (cell_size, stride) = (self.cell_size(), self.strip_stride());
         let mut drawn = 0;
         let mut run_start = 0;
+        // Neighbouring cells mostly share a style, so its colours are worked out once for them.
+        let mut style = cells.cell(0).style;
+        let mut style_look = Look::of_style(style, screen);
+        let is_bell_row = scene.bell == Some(row);
+        let pointer = pointer.filter(|at| at.row == row).map(|at| at.column);
         for column in 0..self.size.columns {
             // Every part of a character takes its look from the first.
             let index = if zoom == 1 { column } else { column / 2 };
             let head = index.saturating_sub(cells.cell(index).style.has(Attrs::TAIL).into());
-            let mut look = Look::of(cells.cell(head), screen);
+            let cell = cells.cell(head);
+            if cell.style != style {
+                style = cell.style;
+                style_look = Look::of_style(style, screen);
+            }
+            let mut look = style_look.with_text(cell);
             look.scale = cells.scale;
             look.part = (column - head * zoom) as u8;
             let point = Point { line, column: head };
             let is_selected = scene
                 .selection
                 .is_some_and(|(first, last)| (first..=last).contains(&point));
-            if is_selected ^ (pointer == Some(Position { row, column })) ^ (scene.bell == Some(row))
-            {
+            if is_selected ^ (pointer == Some(column)) ^ is_bell_row {
                 look.invert();
             }
             if cursor.is_some_and(|at| (head..=index).contains(&at)) {
@@ -198,7 +208,9 @@ impl Renderer {
                 }
                 self.invalidate();
             }
-            self.flush(row, run_start..column, surface);
+            if run_start < column {
+                self.flush(row, run_start..column, surface);
+            }
             run_start = column + 1;
         }
         self.flush(row, run_start..self.size.columns, surface);

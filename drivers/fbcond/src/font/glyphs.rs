@@ -25,7 +25,7 @@ const EMOJI_SELECTOR: char = '\u{fe0f}';
 /// Everything that decides a picture.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Key {
-    text: Cluster,
+    pub(crate) text: Cluster,
     bold: bool,
     italic: bool,
     cells: u8,
