@@ -24,20 +24,26 @@ const STOCK_WRITES: usize = 6;
 /// Longer than the pause between two of our frames.
 const REST: Duration = Duration::from_millis(300);
 
-/// Lines of 80 bytes, with a coloured word in each, as a compiler or `grep` prints them. They
-/// differ, so that scrolling changes the screen.
-fn coloured_text() -> Vec<u8> {
+/// Writes of 80-byte lines, with a coloured word in each, as a compiler or `grep` prints them. Both
+/// the lines and the writes differ, so that nearly every frame has to paint the whole screen.
+fn coloured_texts(line_end: &str) -> Vec<Vec<u8>> {
+    const LINES: usize = WRITE / 80;
     let line = |number: usize| {
         let letters = (0..71).map(|column| char::from(b'a' + ((number + column) % 26) as u8));
         let letters: String = letters.collect();
         format!(
-            "\x1b[3{}m{}\x1b[m{}\n",
+            "\x1b[3{}m{}\x1b[m{}{line_end}",
             1 + number % 6,
             &letters[..9],
             &letters[9..]
         )
     };
-    (0..WRITE / 80).map(line).collect::<String>().into_bytes()
+    let text = |write| {
+        (write * LINES..(write + 1) * LINES)
+            .map(line)
+            .collect::<String>()
+    };
+    (0..26).map(|write| text(write).into_bytes()).collect()
 }
 
 fn show(terminal: &str) -> io::Result<()> {
@@ -59,13 +65,15 @@ fn number(text: &str) -> io::Result<usize> {
 
 /// The stock console has drawn its output when the write returns. Ours has interpreted it when
 /// the line has drained.
-fn flood(mut console: &File, text: &[u8], writes: usize, drains: bool) -> io::Result<f64> {
+fn flood(mut console: &File, texts: &[Vec<u8>], writes: usize, drains: bool) -> io::Result<f64> {
     let start = Stopwatch::start();
-    (0..writes).try_for_each(|_| console.write_all(text))?;
+    for text in texts.iter().cycle().take(writes) {
+        console.write_all(text)?;
+    }
     if drains {
         termios_client::command(console, control::Command::Drain)?;
     }
-    Ok(megabytes_a_second(text.len() * writes, start))
+    Ok(megabytes_a_second(texts[0].len() * writes, start))
 }
 
 /// Changes every cell but those of the last row and column, which would scroll.
@@ -96,9 +104,9 @@ fn open(path: &str) -> io::Result<File> {
 }
 
 pub fn rows(ptyd: &Daemon, peer: &str) -> io::Result<String> {
-    let (ours, stock, text) = (open(OURS)?, open(peer)?, coloured_text());
+    let (ours, stock, texts) = (open(OURS)?, open(peer)?, coloured_texts("\n"));
     // No line discipline adds the carriage returns there.
-    let stock_text = String::from_utf8_lossy(&text).replace('\n', "\r\n");
+    let stock_texts = coloured_texts("\r\n");
     let size = status("size")?;
     let (columns, rows) = size.split_once('x').unwrap_or_default();
     let size = (number(columns)?, number(rows)?);
@@ -106,12 +114,12 @@ pub fn rows(ptyd: &Daemon, peer: &str) -> io::Result<String> {
     for round in 0..ROUNDS {
         let screenful = screenful(size, round);
         show("2")?;
-        figures[0].push(flood(&ours, &text, WRITES, true)?);
-        figures[1].push(throughput(ptyd, Work::CookedOutput, &text, WRITES)?);
+        figures[0].push(flood(&ours, &texts, WRITES, true)?);
+        figures[1].push(throughput(ptyd, Work::CookedOutput, &texts[0], WRITES)?);
         let cells = (size.0 - 1) * (size.1 - 1);
         figures[3].push(redraw(&ours, &screenful, Some(cells))?);
         show("3")?;
-        figures[2].push(flood(&stock, stock_text.as_bytes(), STOCK_WRITES, false)?);
+        figures[2].push(flood(&stock, &stock_texts, STOCK_WRITES, false)?);
         figures[4].push(redraw(&stock, &screenful, None)?);
     }
     let mut report = String::new();
@@ -132,9 +140,9 @@ pub fn rows(ptyd: &Daemon, peer: &str) -> io::Result<String> {
 
 /// Gives the host a flood to profile.
 pub fn keep_busy() -> io::Result<Infallible> {
-    let (mut console, text) = (open(OURS)?, coloured_text());
+    let (console, texts) = (open(OURS)?, coloured_texts("\n"));
     println!("<busy>");
     loop {
-        console.write_all(&text)?;
+        flood(&console, &texts, WRITES, false)?;
     }
 }
