@@ -95,8 +95,8 @@ impl Scanner {
         while at < bytes.len() && !sink.is_turn_over() {
             let run = &bytes[at..bytes.len().min(at + MAX_RUN)];
             at += match self.state {
-                State::Text => self.text(sink, run),
-                State::Escape | State::Csi | State::Osc | State::Other => self.sequence(sink, run),
+                State::Text if run[0] != ESC || self.utf8.is_partial() => self.text(sink, run),
+                _ => self.sequence(sink, run),
             };
         }
         self.note_unfinished(&bytes[..at]);
@@ -131,11 +131,7 @@ impl Scanner {
                 continue;
             }
             match byte {
-                ESC => {
-                    self.state = State::Escape;
-                    self.advance(sink, &[ESC]);
-                    return at + 1;
-                }
+                ESC => break,
                 DEL => at += 1,
                 ..b' ' => {
                     sink.control(byte);
@@ -157,10 +153,13 @@ impl Scanner {
 
     /// Gives vte bytes up to the first that could end the sequence, so that it never sees text.
     fn sequence(&mut self, sink: &mut impl Sink, bytes: &[u8]) -> usize {
-        let mut last = 0;
-        if self.state == State::Escape && bytes[0] == b'[' && bytes.len() > 1 {
+        let mut last = match (self.state, bytes) {
+            (State::Text, [ESC, b'[', _, ..]) => 2,
+            (State::Escape, [b'[', _, ..]) => 1,
+            _ => 0,
+        };
+        if last > 0 {
             self.state = State::Csi;
-            last = 1;
         }
         if self.state == State::Csi {
             while last + 1 < bytes.len() && matches!(bytes[last], b' '..=b'?') {

@@ -26,25 +26,6 @@ pub fn all_printable(chunk: &[u8; CHUNK_LEN]) -> bool {
 #[inline]
 pub fn printable_run(bytes: &[u8]) -> usize {
     // Most runs are short, and their end is found soonest a word at a time.
-    let Some((head, rest)) = bytes.split_first_chunk::<CHUNK_LEN>() else {
-        return printable_run_by_words(bytes);
-    };
-    let run = printable_run_by_words(head);
-    if run < CHUNK_LEN {
-        return run;
-    }
-    let (chunks, _) = rest.as_chunks();
-    let run = run
-        + chunks
-            .iter()
-            .take_while(|chunk| all_printable(chunk))
-            .count()
-            * CHUNK_LEN;
-    run + printable_run_by_words(&bytes[run..])
-}
-
-#[inline]
-fn printable_run_by_words(bytes: &[u8]) -> usize {
     let (words, tail) = bytes.as_chunks();
     for (count, word) in words.iter().enumerate() {
         if let Some(index) = first_unprintable(word) {

@@ -13,6 +13,10 @@ const DIRECTORY: &str = "/scheme/tty/line/";
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const LAST_RETRY: Duration = Duration::from_secs(5);
 
+/// A buffer of whole pages. Redox lends those to a daemon directly, and has to copy any others.
+#[repr(align(4096))]
+struct Pages([u8; 16 * 1024]);
+
 /// One line's connection to ttyd.
 ///
 /// Frames for ttyd are collected until [`flush`](Self::flush). A driver saves its attachment with
@@ -208,9 +212,9 @@ impl Attachment {
     /// Reads all that ttyd has sent, and gives each frame to `handle`. This cannot go on for ever,
     /// because ttyd sends no more than the output window until some output is reported as sent.
     pub fn receive(&mut self, cx: &mut Context, mut handle: impl FnMut(Down)) {
-        let mut chunk = [0; 16 * 1024];
+        let Pages(chunk) = &mut Pages([0; _]);
         while let Some(link) = self.link {
-            match cx.system.read(link, &mut chunk) {
+            match cx.system.read(link, chunk) {
                 Ok(0) => self.lose(cx, Errno::EPIPE),
                 Ok(count) => {
                     self.read += count as u64;

@@ -24,6 +24,8 @@ pub(super) struct Outbox {
     entries: Vec<u8>,
     /// An earlier daemon's answers that may not have been sent, by their tags.
     in_doubt: BTreeMap<u32, u64>,
+    /// Whether the store has it as empty. Most rounds of a driver answer nothing.
+    is_saved_empty: bool,
 }
 
 fn encode(result: Result<usize, Errno>) -> u64 {
@@ -51,8 +53,8 @@ impl Outbox {
             }
         }
         Some(Self {
-            entries: Vec::new(),
             in_doubt,
+            ..Self::default()
         })
     }
 
@@ -117,8 +119,12 @@ impl Outbox {
     }
 
     #[inline(always)]
-    pub(super) fn save(&self, store: &mut Store) {
-        store.put(KEY, &(Bytes(&self.entries), &self.in_doubt));
+    pub(super) fn save(&mut self, store: &mut Store) {
+        let is_empty = self.entries.is_empty() && !self.has_doubts();
+        if !(is_empty && self.is_saved_empty) {
+            store.put(KEY, &(Bytes(&self.entries), &self.in_doubt));
+        }
+        self.is_saved_empty = is_empty;
     }
 
     /// Sends everything, in one call unless the kernel refuses something. Returns why it did.
