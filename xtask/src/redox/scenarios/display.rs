@@ -127,9 +127,9 @@ fn handoff_and_resize(harness: &Harness) -> Result<()> {
     image
         .withhold_driver("virtio-gpud")
         .file("/gpu.toml", DRIVER);
-    // A login may not create schemes, nor may what it starts.
-    let spawner = "until test -e /usr/lib/pcid.d/gpu.toml; do sleep 0.2; done; pcid-spawner\n";
-    image.file("/spawner", spawner);
+    // A login may not create schemes, nor may what it starts. So init starts this, and it waits on
+    // a pty, because the kernel sometimes never ends a sleep.
+    image.file("/spawner", "read go </scheme/pty/ptyp0; pcid-spawner\n");
     image.startup("nowait dash /spawner");
     image.copy_from_initfs("lib/drivers/virtio-gpud", "/usr/lib/drivers/virtio-gpud")?;
     let machine = Machine {
@@ -143,6 +143,7 @@ fn handoff_and_resize(harness: &Harness) -> Result<()> {
     draw(guest, 1, "vesad")?;
 
     guest.com1.run("mv /gpu.toml /usr/lib/pcid.d")?;
+    guest.com1.run("echo go >/scheme/pty/ttyp0")?;
     await_text(guest, STATUS, VIRTIO)?;
     guest.press("ret")?;
     draw(guest, 2, "virtio")?;
