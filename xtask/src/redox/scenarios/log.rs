@@ -131,9 +131,10 @@ fn console(harness: &Harness) -> Result<()> {
 /// On the stock initfs, with a service that keeps writing to the stock logd.
 fn takeover(harness: &Harness) -> Result<()> {
     let mut image = Image::suite(harness.parts)?;
-    let service =
-        "until test -e /tmp/go; do sleep 0.2; done; echo \"later $(cat /tmp/go)\"; rm /tmp/go";
-    image.file("/service", format!("while :; do {service}; done\n"));
+    // It takes its words from a pty, because the kernel sometimes never ends a sleep.
+    let service = "while read word rest; do echo later $word; done";
+    let pty = "</scheme/pty/ptyp0 3>/scheme/pty/ttyp0";
+    image.file("/service", format!("{service} {pty}\n"));
     // A login may not create schemes, and this shell is to restart logd.
     image.disable("ttytab").startup(
         "requires_weak 00_tmp\nnowait dash /service\nnowait on-tty /scheme/tty/tty00 dash -i",
@@ -145,7 +146,7 @@ fn takeover(harness: &Harness) -> Result<()> {
     let exercise = |shell: &mut Line, word: &str| {
         shell.run(QUIET)?;
         // The stock logd shows each of its lines here.
-        shell.send(format!("echo {word} >/tmp/word; mv /tmp/word /tmp/go\r"))?;
+        shell.send(format!("echo {word} end >/scheme/pty/ttyp0\r"))?;
         shell.expect(&format!("later {word}"))?;
         shell.send(format!("echo kernel''s {word} >/scheme/debug\r"))?;
         shell.expect(&format!("kernels {word}"))?;
