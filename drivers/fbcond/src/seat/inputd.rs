@@ -108,6 +108,25 @@ impl Inputd {
         }
     }
 
+    /// Shows a frame, even if a hidden terminal has displaced our buffer by setting its mode.
+    fn flush(&mut self, damage: Area, notices: &mut Vec<Notice>) -> io::Result<()> {
+        let Some(monitor) = &self.monitor else {
+            return Ok(());
+        };
+        monitor.flush(damage.columns, damage.rows)?;
+        if let Some((switches, _)) = &mut self.switches
+            && monitor.is_displaced()
+        {
+            // The cause may also be a switch that we have yet to hear of.
+            let news = switches.take();
+            notices.extend(news.iter().copied().map(Notice::Visible));
+            if news.last() != Some(&false) {
+                monitor.show()?;
+            }
+        }
+        Ok(())
+    }
+
     fn follow_mode(&mut self, store: &mut Store, notices: &mut Vec<Notice>) {
         // A screen that has been unplugged has no mode, and keeps its buffer for when it is back.
         if let Some(monitor) = &mut self.monitor
@@ -186,8 +205,7 @@ impl Seat for Inputd {
     }
 
     fn present(&mut self, cx: &mut Context, damage: Area, notices: &mut Vec<Notice>) {
-        let Some(monitor) = &self.monitor else { return };
-        if let Err(error) = monitor.flush(damage.columns, damage.rows) {
+        if let Err(error) = self.flush(damage, notices) {
             log::error!("lost the display: {error}");
             self.monitor = None;
         } else if cx.now() >= self.next_mode_check {

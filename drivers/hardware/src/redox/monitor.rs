@@ -1,5 +1,6 @@
 //! A screen of a display driver, through DRM dumb buffers.
 
+use std::cell::Cell;
 use std::fs::File;
 use std::io;
 use std::num::NonZeroU32;
@@ -24,9 +25,10 @@ impl AsFd for Card {
 impl drm::Device for Card {}
 impl Device for Card {}
 
-/// A buffer that the driver shows.
+/// A buffer for the driver to show.
 struct Scanout {
     pixels: Framebuffer,
+    mode: Mode,
     buffer: DumbBuffer,
     id: framebuffer::Handle,
 }
@@ -37,6 +39,8 @@ pub struct Monitor {
     connector: connector::Handle,
     crtc: crtc::Handle,
     scanout: Scanout,
+    /// The first frame sets the mode. Doing so from a hidden terminal would freeze the shown one.
+    has_set_mode: Cell<bool>,
 }
 
 fn lacks(what: &str) -> io::Error {
@@ -50,12 +54,7 @@ fn preferred_mode(connector: &connector::Info) -> io::Result<Mode> {
 }
 
 impl Card {
-    fn show(
-        &self,
-        connector: connector::Handle,
-        crtc: crtc::Handle,
-        mode: Mode,
-    ) -> io::Result<Scanout> {
+    fn create_scanout(&self, mode: Mode) -> io::Result<Scanout> {
         let (width, height) = mode.size();
         let size = (width.into(), height.into());
         let mut buffer = self.create_dumb_buffer(size, DrmFourcc::Xrgb8888, 32)?;
@@ -64,8 +63,12 @@ impl Card {
         let pixels = Framebuffer::adopt(mapping, (width.into(), height.into()), pitch);
         let pixels = pixels.ok_or_else(|| lacks("buffer that is large enough"))?;
         let id = self.add_framebuffer(&buffer, 24, 32)?;
-        self.set_crtc(crtc, Some(id), (0, 0), &[connector], Some(mode))?;
-        Ok(Scanout { pixels, buffer, id })
+        Ok(Scanout {
+            pixels,
+            mode,
+            buffer,
+            id,
+        })
     }
 }
 
@@ -87,12 +90,13 @@ impl Monitor {
         let encoder = info.encoders().first().ok_or_else(|| lacks("encoder"))?;
         let crtcs = resources.filter_crtcs(card.get_encoder(*encoder)?.possible_crtcs());
         let crtc = *crtcs.first().ok_or_else(|| lacks("CRTC"))?;
-        let scanout = card.show(info.handle(), crtc, preferred_mode(&info)?)?;
+        let scanout = card.create_scanout(preferred_mode(&info)?)?;
         Ok(Self {
             card,
             connector: info.handle(),
             crtc,
             scanout,
+            has_set_mode: Cell::new(false),
         })
     }
 
@@ -114,11 +118,34 @@ impl Monitor {
 
     /// Shows the pixels in these columns and rows.
     pub fn flush(&self, columns: Range<usize>, rows: Range<usize>) -> io::Result<()> {
+        if !self.has_set_mode.get() {
+            self.show()?;
+        }
         // A mode's sides fit in sixteen bits.
         let [left, top, right, bottom] =
             [columns.start, rows.start, columns.end, rows.end].map(|edge| edge as u16);
         let damage = [ClipRect::new(left, top, right, bottom)];
         self.card.dirty_framebuffer(self.scanout.id, &damage)
+    }
+
+    /// Whether the driver ignores our flushes. It does while another terminal is shown, and after
+    /// a hidden one has set its mode.
+    pub fn is_displaced(&self) -> bool {
+        let crtc = self.card.get_crtc(self.crtc);
+        crtc.is_ok_and(|crtc| crtc.framebuffer() != Some(self.scanout.id))
+    }
+
+    /// Sets the mode and shows all the pixels. Our terminal should be the one that is shown.
+    pub fn show(&self) -> io::Result<()> {
+        self.set_mode(&self.scanout)
+    }
+
+    fn set_mode(&self, scanout: &Scanout) -> io::Result<()> {
+        let (id, mode) = (Some(scanout.id), Some(scanout.mode));
+        self.card
+            .set_crtc(self.crtc, id, (0, 0), &[self.connector], mode)?;
+        self.has_set_mode.set(true);
+        Ok(())
     }
 
     /// Changes to the size that the screen now prefers, and returns whether that is a new one.
@@ -129,8 +156,11 @@ impl Monitor {
         if (width.into(), height.into()) == self.scanout.buffer.size() {
             return Ok(false);
         }
-        let new = self.card.show(self.connector, self.crtc, mode)?;
-        let Scanout { pixels, buffer, id } = std::mem::replace(&mut self.scanout, new);
+        let new = self.card.create_scanout(mode)?;
+        self.set_mode(&new)?;
+        let Scanout {
+            pixels, buffer, id, ..
+        } = std::mem::replace(&mut self.scanout, new);
         drop(pixels);
         // If these fail, the driver keeps the buffer for ever.
         let _ = self.card.destroy_framebuffer(id);

@@ -274,6 +274,10 @@ fn orbital(harness: &Harness) -> Result<()> {
     ensure!(guest.screen()? == desktop, "the console drew over Orbital");
     guest.com1.run("tty-checks kill 1")?;
     ensure!(guest.screen()? == desktop, "a restart took the screen");
+    guest
+        .com1
+        .run("dd if=/scheme/orbital/r/500/100/100/100/new of=/dev/null & true")?;
+    guest.await_screen("new-window", |screen| *screen != desktop)?;
 
     guest.press("meta_l-f2")?;
     guest.type_text("b\n")?;
