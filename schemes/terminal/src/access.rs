@@ -107,6 +107,7 @@ fn require(condition: bool, errno: Errno) -> Result<(), Denial> {
 
 impl<D: Device> Terminals<D> {
     /// Decides every open, read, write, control call and acquisition.
+    #[inline(always)]
     pub(crate) fn authorize(
         &mut self,
         cx: &Context,

@@ -160,6 +160,7 @@ impl<D: Device> Terminals<D> {
     }
 
     /// The same, but wakes nobody.
+    #[inline(always)]
     pub(crate) fn update_quietly(&mut self, cx: &mut Context, id: Id) {
         for signal in self[id].catch_up(cx) {
             let jobs = &self[id].jobs;
