@@ -32,11 +32,13 @@ fn encode(result: Result<usize, Errno>) -> u64 {
     syscall::Error::mux(result.map_err(|errno| syscall::Error::new(errno.0))) as u64
 }
 
-/// Asking for the descriptors that came with a call fails with ENOENT unless it waits.
+/// Asking for none of the descriptors that came with a call succeeds only if it waits.
 fn is_waiting(socket: &Socket, tag: u32) -> bool {
     let question = [SchemeSocketCall::ObtainFd as u64, tag.into()];
-    let answer = socket.inner().call_ro(&mut [], CallFlags::FD, &question);
-    !answer.is_err_and(|error| [syscall::ENOENT, syscall::EINVAL].contains(&error.errno()))
+    // relibc would refuse the empty buffer without asking the kernel.
+    let ask = || syscall::call_ro(socket.inner().raw(), &mut [], CallFlags::FD, &question);
+    // If the call has descriptors, the first question fails and discards them.
+    ask().or_else(|_| ask()).is_ok()
 }
 
 impl Outbox {

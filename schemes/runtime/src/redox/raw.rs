@@ -54,9 +54,10 @@ pub(super) fn payload(entry: &Sqe) -> &[u8] {
     if ![Opcode::Write as u8, Opcode::Call as u8].contains(&entry.opcode) {
         return &[];
     }
+    let buffer = buffer(entry);
     // SAFETY: the kernel keeps the buffer readable until the call is answered. The address of an
     // empty one is not null.
-    unsafe { std::slice::from_raw_parts(entry.args[1] as *const u8, entry.args[2] as usize) }
+    unsafe { std::slice::from_raw_parts(buffer.start as *const u8, buffer.len()) }
 }
 
 /// Where the answer to a read or a control call goes. The [`buffer`] must be mapped.
@@ -65,6 +66,7 @@ pub(super) fn room_for_answer(entry: &mut Sqe) -> &mut [u8] {
     if ![Opcode::Read as u8, Opcode::Call as u8].contains(&entry.opcode) {
         return &mut [];
     }
+    let buffer = buffer(entry);
     // SAFETY: as above, and for these calls it is writable too. It belongs to this call alone.
-    unsafe { std::slice::from_raw_parts_mut(entry.args[1] as *mut u8, entry.args[2] as usize) }
+    unsafe { std::slice::from_raw_parts_mut(buffer.start as *mut u8, buffer.len()) }
 }

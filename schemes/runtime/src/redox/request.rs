@@ -1,7 +1,7 @@
 //! Turns the kernel's requests into the server's.
 
 use redox_scheme::scheme::{Op, OpCall};
-use redox_scheme::{CallerCtx, SendFdRequest, Socket};
+use redox_scheme::{CallerCtx, RequestKind, SendFdRequest, Socket};
 use serde::Serialize;
 use syscall::dirent::{DirEntry, DirentBuf, DirentKind};
 use syscall::schemev2::Sqe;
@@ -50,6 +50,9 @@ impl Pending {
             return None;
         }
         entry.copy_from_slice(bytes);
+        if !matches!(raw::request(entry).kind(), RequestKind::Call(_)) {
+            return None;
+        }
         let pending = Self::new(scheme, entry).ok()?;
         // No earlier daemon's buffer can be among this one's addresses.
         (pending.borrowed.is_some() || raw::buffer(&entry).is_empty()).then_some(pending)
