@@ -12,13 +12,27 @@ use rustix::net::{
 
 use crate::store::Key;
 
+/// Both ends, which are made before the fork.
+pub(crate) struct Lifeline(Reader, Writer);
 pub(crate) struct Reader(OwnedFd);
 pub(crate) struct Writer(OwnedFd);
 
-pub(crate) fn create() -> io::Result<(Reader, Writer)> {
-    let (family, kind) = (AddressFamily::UNIX, SocketType::SEQPACKET);
-    let (reader, writer) = socketpair(family, kind, SocketFlags::CLOEXEC, None)?;
-    Ok((Reader(reader), Writer(writer)))
+impl Lifeline {
+    pub(crate) fn new() -> io::Result<Self> {
+        let (family, kind) = (AddressFamily::UNIX, SocketType::SEQPACKET);
+        let (reader, writer) = socketpair(family, kind, SocketFlags::CLOEXEC, None)?;
+        Ok(Self(Reader(reader), Writer(writer)))
+    }
+
+    /// The supervisor's end.
+    pub(crate) fn into_reader(self) -> Reader {
+        self.0
+    }
+
+    /// The daemon's end.
+    pub(crate) fn into_writer(self) -> io::Result<Writer> {
+        Ok(self.1)
+    }
 }
 
 impl Writer {
@@ -38,7 +52,7 @@ impl Writer {
 
 impl Reader {
     /// Waits for the next message. `None` means that the daemon has gone.
-    pub(crate) fn receive(&self) -> Option<(Key, Option<OwnedFd>)> {
+    pub(crate) fn receive(&mut self) -> Option<(Key, Option<OwnedFd>)> {
         let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
         let mut rights = RecvAncillaryBuffer::new(&mut space);
         let mut key = [0; 8];

@@ -15,6 +15,7 @@ mod sleep;
 mod space;
 mod stop;
 mod system;
+mod threads;
 
 pub use file::SchemeFile;
 pub(crate) use processes::set_process_name;

@@ -23,9 +23,14 @@ unsafe extern "C" {
     safe fn redox_cur_procfd_v0() -> usize;
 }
 
+/// The number of the descriptor that stands for this process.
+pub(super) fn own_process() -> usize {
+    redox_cur_procfd_v0()
+}
+
 /// Sets the name that `ps` shows.
 pub(crate) fn set_process_name(name: &str) {
-    let (process, rename) = (redox_cur_procfd_v0(), [ProcCall::Rename as u64]);
+    let (process, rename) = (own_process(), [ProcCall::Rename as u64]);
     let mut name = name.as_bytes().to_vec();
     let _ = libredox::call::call_rw(process, &mut name, CallFlags::empty(), &rename);
 }

@@ -17,10 +17,10 @@ use std::os::fd::OwnedFd;
 use libredox::Fd;
 use libredox::flag::{O_CLOEXEC, O_RDWR};
 use redox_scheme::Socket;
-use syscall::ContextStatus;
 
 use super::failed;
-use super::space::{Borrowed, Space, own_thread};
+use super::space::{Borrowed, Space};
+use super::threads::Thread;
 use crate::Service;
 use crate::store::{Memory, SIZE};
 
@@ -42,7 +42,7 @@ pub(crate) struct Scheme {
     pub(super) socket: Socket,
     /// One event queue serves every daemon, since the kernel never forgets what a queue watched.
     pub(super) queue: Fd,
-    anchor: Fd,
+    anchor: Thread,
     /// The oldest first.
     past: Vec<PastSpace>,
     /// The lowest address of the present daemon's buffers.
@@ -79,8 +79,8 @@ impl Scheme {
     pub(crate) fn enter(&mut self) -> io::Result<()> {
         let space = Space::own()?;
         space.set_floor(self.floor)?;
-        space
-            .give_to(&self.anchor)
+        self.anchor
+            .move_to(&space)
             .map_err(|error| failed("take over the scheme", error))?;
         // We would take such a buffer's addresses for our own. The next daemon will lie above it.
         match self.past.last() {
@@ -93,7 +93,7 @@ impl Scheme {
 
     /// Frees all of the dead daemon's memory but its clients' buffers, and finds room for the next.
     pub(crate) fn prepare_restart(&mut self) -> io::Result<()> {
-        let space = Space::of(&self.anchor)?;
+        let space = self.anchor.space()?;
         let floor = space.floor()?;
         for grant in space.grants()? {
             if !grant.is_buffer {
@@ -157,24 +157,21 @@ fn end_of_buffers(space: &Space) -> io::Result<Option<usize>> {
 }
 
 /// Returns a new scheme's socket, and its anchor.
-fn create_anchored(blocks: bool) -> io::Result<(Socket, Fd)> {
+fn create_anchored(blocks: bool) -> io::Result<(Socket, Thread)> {
     let create = move || -> io::Result<_> {
         let socket = if blocks {
             Socket::create()
         } else {
             Socket::nonblock()
         };
-        Ok((socket.map_err(libredox::error::Error::from)?, own_thread()?))
+        Ok((
+            socket.map_err(libredox::error::Error::from)?,
+            Thread::current()?,
+        ))
     };
     let thread = std::thread::Builder::new().spawn(create)?;
     let (socket, anchor) = thread.join().map_err(|_| io::ErrorKind::Other)??;
-    // The join returns while the thread still runs its last instructions.
-    let status = Fd::new(anchor.dup(b"status")?);
-    let mut word = [0; size_of::<usize>()];
-    while usize::from_ne_bytes(word) != ContextStatus::Dead as usize {
-        std::thread::yield_now();
-        status.read(&mut word)?;
-    }
+    anchor.await_end()?;
     Ok((socket, anchor))
 }
 

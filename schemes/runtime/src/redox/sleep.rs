@@ -14,6 +14,8 @@ use super::SchemeFile;
 use crate::OpenFlags;
 
 struct Timer {
+    /// A forked daemon must not take its supervisor's events.
+    process: u32,
     clock: SchemeFile,
     queue: SchemeFile,
 }
@@ -28,7 +30,11 @@ impl Timer {
             flags: EVENT_READ,
             data: 0,
         })?;
-        Ok(Self { clock, queue })
+        Ok(Self {
+            process: std::process::id(),
+            clock,
+            queue,
+        })
     }
 
     fn wait(&mut self, duration: Duration) -> io::Result<()> {
@@ -47,7 +53,8 @@ impl Timer {
 pub fn sleep(duration: Duration) {
     thread_local!(static TIMER: RefCell<Option<Timer>> = const { RefCell::new(None) });
     TIMER.with_borrow_mut(|kept| {
-        let timer = kept.take().map_or_else(Timer::open, Ok);
+        let is_ours = |timer: &Timer| timer.process == std::process::id();
+        let timer = kept.take().filter(is_ours).map_or_else(Timer::open, Ok);
         match timer.and_then(|mut timer| timer.wait(duration).map(|()| timer)) {
             Ok(timer) => *kept = Some(timer),
             Err(_) => std::thread::sleep(duration),

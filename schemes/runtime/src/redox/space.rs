@@ -12,15 +12,7 @@ use libredox::call::{self, MmapArgs};
 use libredox::flag::{MAP_SHARED, PROT_READ, PROT_WRITE};
 use syscall::{ADDRSPACE_OP_MMAP, ADDRSPACE_OP_MUNMAP, GrantDesc, GrantFlags, MapFlags, PAGE_SIZE};
 
-unsafe extern "C" {
-    // SAFETY: it returns the number of the descriptor that stands for the calling thread.
-    safe fn redox_cur_thrfd_v0() -> usize;
-}
-
-/// The kernel's handle on the calling thread. It keeps the thread's record after the thread's end.
-pub(super) fn own_thread() -> io::Result<Fd> {
-    Ok(Fd::new(call::dup(redox_cur_thrfd_v0(), b"open_via_dup")?))
-}
+use super::threads::Thread;
 
 fn command<const N: usize>(space: &impl AsRawFd, words: [usize; N]) -> io::Result<()> {
     let bytes = words.map(usize::to_ne_bytes);
@@ -46,15 +38,15 @@ pub(super) struct Grant {
 pub(super) struct Space(File);
 
 impl Space {
-    pub(super) fn of(thread: &Fd) -> io::Result<Self> {
-        Ok(Self(super::own(thread.dup(b"addrspace")?).into()))
+    pub(super) fn new(handle: Fd) -> Self {
+        Self(super::own(handle.into_raw()).into())
     }
 
     pub(super) fn own() -> io::Result<Self> {
-        Self::of(&own_thread()?)
+        Thread::current()?.space()
     }
 
-    fn raw(&self) -> usize {
+    pub(super) fn raw(&self) -> usize {
         self.0.as_raw_fd() as usize
     }
 
@@ -64,19 +56,6 @@ impl Space {
         let space = super::own(call::dup(Self::own()?.raw(), b"empty")?);
         map_zeros(&space, 0..size)?;
         Ok(space)
-    }
-
-    /// Makes this the address space of a thread that will never run again.
-    pub(super) fn give_to(&self, thread: &Fd) -> io::Result<()> {
-        let change = Fd::new(thread.dup(b"current-addrspace")?);
-        let (stack, instruction) = (0, 0);
-        change.write(
-            [self.raw(), stack, instruction]
-                .map(usize::to_ne_bytes)
-                .as_flattened(),
-        )?;
-        // The change is made when its handle is closed.
-        Ok(change.close()?)
     }
 
     fn floor_file(&self) -> io::Result<Fd> {

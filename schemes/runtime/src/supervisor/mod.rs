@@ -15,7 +15,8 @@ use std::time::Instant;
 
 pub(crate) use policy::{Death, Policy, Restart};
 
-use crate::platform::{self, Scheme, lifeline};
+use crate::platform::lifeline::{self, Lifeline};
+use crate::platform::{self, Scheme};
 use crate::store::{Header, Key, Store, Word};
 
 /// The status with which Rust's programs exit after a panic.
@@ -38,25 +39,23 @@ pub(crate) fn supervise(program: &str, mut scheme: Scheme) -> io::Result<Role> {
     process::catch_sigterm();
     platform::set_process_name(&format!("{program}-supervisor"));
     let end = loop {
-        let (reader, writer) = lifeline::create()?;
+        let lifeline = Lifeline::new()?;
         let born = Instant::now();
-        let death = match process::fork() {
-            Ok(Some(daemon)) => {
-                drop(writer);
-                hold_descriptors(&reader, &mut kept);
+        let Some(daemon) = process::fork().transpose() else {
+            let writer = lifeline.into_writer()?;
+            scheme.enter()?;
+            platform::set_process_name(program);
+            report_panics(header);
+            // The daemon serves as well when the supervisor is gone.
+            let deposit = Box::new(move |key, fd: Option<BorrowedFd>| drop(writer.send(key, fd)));
+            let store = Store::open(&memory, kept, deposit)?;
+            return Ok(Role::Daemon(scheme.into(), store.into(), restart));
+        };
+        hold_descriptors(lifeline.into_reader(), &mut kept);
+        let death = match daemon {
+            Ok(daemon) => {
                 let death = daemon.wait()?;
                 header.take_panic().map_or(death, Death::Panic)
-            }
-            Ok(None) => {
-                drop(reader);
-                scheme.enter()?;
-                platform::set_process_name(program);
-                report_panics(header);
-                // The daemon serves as well when the supervisor is gone.
-                let deposit =
-                    Box::new(move |key, fd: Option<BorrowedFd>| drop(writer.send(key, fd)));
-                let store = Store::open(&memory, kept, deposit)?;
-                return Ok(Role::Daemon(scheme.into(), store.into(), restart));
             }
             Err(error) => {
                 eprintln!("{program}: cannot start the daemon: {error}");
@@ -89,7 +88,7 @@ pub(crate) fn supervise(program: &str, mut scheme: Scheme) -> io::Result<Role> {
 }
 
 /// Sleeps until the daemon has gone, waking only to take or close a descriptor.
-fn hold_descriptors(lifeline: &lifeline::Reader, kept: &mut BTreeMap<Key, OwnedFd>) {
+fn hold_descriptors(mut lifeline: lifeline::Reader, kept: &mut BTreeMap<Key, OwnedFd>) {
     while let Some((key, fd)) = lifeline.receive() {
         match fd {
             Some(fd) => kept.insert(key, fd),

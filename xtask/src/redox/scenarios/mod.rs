@@ -57,6 +57,7 @@ impl Scenario {
 }
 
 /// What a scenario works with.
+#[derive(Clone)]
 struct Harness<'a> {
     parts: &'a Parts,
     /// The hardware that the command line asked for.

@@ -1,5 +1,6 @@
 //! Daemons die, and their users carry on.
 
+use std::num::NonZeroU8;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
@@ -12,8 +13,10 @@ use crate::redox::image::Image;
 
 pub(super) const SCENARIOS: &[Scenario] = &[
     Scenario::new("restarts/calls", |harness| check(harness, "crash")),
+    Scenario::new("restarts/answers", |harness| check(harness, "answers")),
     Scenario::new("restarts/stop", stop),
     Scenario::new("restarts/login", login),
+    Scenario::new("restarts/processors", processors),
     Scenario::new("restarts/soak", soak),
 ];
 
@@ -85,6 +88,13 @@ fn login(harness: &Harness) -> Result<()> {
     guest
         .com1
         .check("grep restarts /scheme/tty/status", "restarts 2\n")
+}
+
+/// Daemons are killed while they run, which takes a second processor.
+fn processors(harness: &Harness) -> Result<()> {
+    let mut harness = harness.clone();
+    harness.machine.cpus = harness.machine.cpus.max(NonZeroU8::try_from(2)?);
+    check(&harness, "processors")
 }
 
 /// The soak test, with keys typed too, for as long as the daemons are being killed.

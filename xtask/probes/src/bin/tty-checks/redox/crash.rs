@@ -16,6 +16,7 @@ pub const CHECKS: &[Check] = &[
     ("a call waits through many restarts", many_restarts),
     ("a killed client's call harms no later daemon", dead_client),
     ("a handle keeps its flags", flags),
+    ("a stop and a continue prevent no restart", continued),
     ("a follower of the log misses nothing", follower),
     ("the log says what died and why", report),
     ("dead daemons leave no memory in use", memory),
@@ -94,6 +95,22 @@ fn flags() {
     as_user(USER, || refused(open(&pty.path), libc::EACCES));
 }
 
+/// SIGCONT starts the threads that otherwise never run.
+fn continued() {
+    let pty = Pty::raw();
+    let restarts = counter("pty", "restarts");
+    for pid in [supervisor_of("ptyd").unwrap(), daemon_of("ptyd").unwrap()] {
+        for signal in [libc::SIGSTOP, libc::SIGCONT] {
+            assert_eq!(sys::kill(pid, signal), 0);
+        }
+        await_sleep(pid);
+    }
+    pty.exercise();
+    assert_eq!(counter("pty", "restarts"), restarts);
+    kill("ptyd");
+    pty.exercise();
+}
+
 fn follower() {
     let mut log = LogTag::open("crash");
     send(&log.writer, b"<7>first\n<7>sec");
@@ -141,6 +158,20 @@ fn memory() {
         println!("       {program} is back within {longest:.0?}, and leaves {each} KiB in use");
         assert!(before > 0 && each < 200, "{program}");
     }
+    // For comparison: a restart of ptyd ends five threads.
+    let before = free();
+    for _ in 0..KILLS {
+        let sleep = || loop {
+            std::thread::park()
+        };
+        let child = sys::Child::fork(|| {
+            (1..5).for_each(|_| drop(std::thread::spawn(sleep)));
+            sleep();
+        });
+        until("the threads", || count_blocked(child.pid) == 5);
+    }
+    let each = before.saturating_sub(free()) / KILLS / 1024;
+    println!("       any process with five threads leaves {each} KiB in use");
 }
 
 /// It comes last, since this ps2d is never restarted again.

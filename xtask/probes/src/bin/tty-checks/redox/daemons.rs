@@ -4,8 +4,10 @@ use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Lines};
 use std::time::{Duration, Instant};
 
+use tty_runtime::{Daemon, Service, UnitType};
+
 use super::support::*;
-use super::sys;
+use super::sys::{self, Child};
 
 /// Each daemon, and its scheme.
 pub const DAEMONS: [(&str, &str); 6] = [
@@ -38,6 +40,23 @@ pub fn daemon_of(program: &str) -> Option<i32> {
 
 pub fn answers(scheme: &str) -> bool {
     fs::read(format!("/scheme/{scheme}/status")).is_ok()
+}
+
+/// Starts a daemon of the caller's own, and returns its supervisor.
+pub fn serve<D: Daemon>(name: &'static str, reconnects: bool, make: impl FnOnce() -> D) -> Child {
+    let service = Service {
+        program: name,
+        scheme: name,
+        unit: UnitType::Notify,
+        reconnects,
+    };
+    let supervisor = Child::fork(|| {
+        tty_runtime::run(service, || Ok(make()));
+    });
+    until("the scheme", || {
+        File::open(format!("/scheme/{name}/status")).is_ok()
+    });
+    supervisor
 }
 
 pub fn raw_line(path: &str) -> File {

@@ -1,5 +1,6 @@
 //! Runs each check in a process of its own. A check fails by panicking.
 
+mod answers;
 mod crash;
 mod daemons;
 mod endurance;
@@ -7,6 +8,7 @@ mod kernel;
 mod limits;
 mod logins;
 mod orbterm;
+mod processors;
 mod protocol;
 mod requests;
 mod signals;
@@ -70,7 +72,9 @@ fn topic(name: &str) -> Option<Vec<Check>> {
         "limits" => limits::CHECKS.into(),
         "orbterm" => orbterm::CHECKS.into(),
         "cycles" => endurance::CHECKS.into(),
+        "answers" => answers::CHECKS.into(),
         "crash" => crash::CHECKS.into(),
+        "processors" => processors::CHECKS.into(),
         "stop" => stop::CHECKS.into(),
         _ => return None,
     })

@@ -4,11 +4,12 @@ use std::fs::{self, File};
 
 use libredox::call::{call_rw, dup, fcntl, ftruncate, openat};
 use syscall::{CallFlags, Stat, StdFsCallKind};
-use tty_runtime::{Caller, Context, Daemon, Errno, OpenFlags, Opened, Ready, Service, UnitType};
+use tty_runtime::{Caller, Context, Daemon, Errno, OpenFlags, Opened, Ready};
 
 use super::Check;
+use super::daemons::serve;
 use super::support::*;
-use super::sys::{self, Child, Pages};
+use super::sys::{self, Pages};
 
 pub const CHECKS: &[Check] = &[
     ("the runtime confines a daemon", confinement),
@@ -92,7 +93,7 @@ fn read_only_buffer() {
 }
 
 /// A daemon whose every file says whether it can open what it could before it was confined.
-struct ConfinedDaemon;
+pub struct ConfinedDaemon;
 
 impl Daemon for ConfinedDaemon {
     type File = ();
@@ -131,17 +132,8 @@ impl Daemon for ConfinedDaemon {
 fn confinement() {
     std::env::set_current_dir("/").unwrap();
     for (scheme, reconnects) in [("prisoner", false), ("parolee", true)] {
-        let service = Service {
-            program: scheme,
-            scheme,
-            unit: UnitType::Notify,
-            reconnects,
-        };
-        let _daemon = Child::fork(|| {
-            tty_runtime::run(service, || Ok(ConfinedDaemon));
-        });
-        let report = || fs::read_to_string(format!("/scheme/{scheme}/report"));
-        until("the scheme", || report().is_ok());
-        assert_eq!(report().unwrap(), "[]");
+        let _supervisor = serve(scheme, reconnects, || ConfinedDaemon);
+        let report = fs::read_to_string(format!("/scheme/{scheme}/report"));
+        assert_eq!(report.unwrap(), "[]");
     }
 }

@@ -229,6 +229,13 @@ pub fn count_blocked(pid: i32) -> usize {
     threads(pid).iter().filter(|row| row[3] == "UB").count()
 }
 
+/// Waits until all of a process's threads are blocked.
+pub fn await_sleep(pid: i32) {
+    until("the threads to sleep", || {
+        count_blocked(pid) == threads(pid).len()
+    });
+}
+
 /// The process manager's letter for a process: `R`, `S` for stopped, or `X` for exited.
 pub fn state(pid: i32) -> Option<String> {
     let mut rows = table("/scheme/proc/ps").into_iter();
