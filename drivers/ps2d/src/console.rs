@@ -1,4 +1,4 @@
-//! Keeps the keyboard's settings in step with those of fbcond, which applies them.
+//! Talks to fbcond: keeps the keyboard's settings in step with its own, and confirms its repeats.
 
 use std::mem::discriminant;
 use std::time::Duration;
@@ -6,7 +6,8 @@ use std::time::Duration;
 use tty_keyboard::{Setting, Settings};
 use tty_runtime::{Context, Errno, Instant, Link, OpenFlags};
 
-const PATH: &str = "/scheme/fbcon/keyboard";
+const SETTINGS: &str = "/scheme/fbcon/keyboard";
+const CONFIRM: &str = "/scheme/fbcon/confirm";
 /// Nothing says when a scheme appears. It is looked for at doubling intervals for the minute that
 /// a boot or a restart may take, and after that when the keyboard is used.
 const FIRST_RETRY: Duration = Duration::from_millis(50);
@@ -21,6 +22,9 @@ pub(crate) fn to_text(settings: &[Setting]) -> String {
 #[derive(Debug, Default)]
 pub(crate) struct Console {
     link: Option<Link>,
+    confirm: Option<Link>,
+    /// fbcond has asked whether a key may repeat, and has not had the answer.
+    is_asked: bool,
     /// What a console that appears must be told: the user's choices, or all that the last one had.
     chosen: Vec<Setting>,
     /// Whether the last daemon had a console, whose settings may since have changed.
@@ -75,7 +79,9 @@ impl Console {
     fn try_now(&mut self, cx: &mut Context, settings: &mut Settings) {
         self.last_try = Some(cx.now());
         let backoff = self.backoff.map(|wait| wait * 2);
-        self.link = cx.system.connect(PATH, OpenFlags::READ_WRITE).ok();
+        let mut open = |path| cx.system.connect(path, OpenFlags::READ_WRITE).ok();
+        self.link = open(SETTINGS);
+        self.confirm = self.link.and_then(|_| open(CONFIRM));
         if !std::mem::take(&mut self.is_resuming) {
             self.tell(cx, &self.chosen.clone());
         }
@@ -126,8 +132,29 @@ impl Console {
         }
     }
 
+    /// Notes whether fbcond wants to repeat a key. Read the keyboard after this.
+    pub(crate) fn take_question(&mut self, cx: &mut Context, link: Link) {
+        if self.confirm == Some(link) {
+            match cx.system.read(link, &mut [0]) {
+                Ok(count) => self.is_asked |= count > 0,
+                Err(Errno::EAGAIN) => {}
+                Err(_) => self.lose(cx),
+            }
+        }
+    }
+
+    /// Answers fbcond's question, if there is one. Every key that was read must have been sent.
+    pub(crate) fn confirm_repeat(&mut self, cx: &mut Context) {
+        if std::mem::take(&mut self.is_asked)
+            && let Some(link) = self.confirm
+            && cx.system.write(link, b"\n").is_err()
+        {
+            self.lose(cx);
+        }
+    }
+
     fn lose(&mut self, cx: &mut Context) {
-        if let Some(link) = self.link.take() {
+        for link in self.link.take().into_iter().chain(self.confirm.take()) {
             cx.system.disconnect(link);
         }
         self.last_try = Some(cx.now());

@@ -177,6 +177,10 @@ impl<P: Ports> Ps2d<P> {
         }
     }
 
+    fn has_unread_bytes(&self) -> bool {
+        self.sockets.iter().any(|socket| socket.has_more)
+    }
+
     /// When the rest of a sequence is overdue.
     fn sequence_deadline(&self, socket: &Socket) -> Option<Instant> {
         let partway = match socket.serio {
@@ -209,13 +213,12 @@ impl<P: Ports> Ps2d<P> {
 
     fn set_alarm(&self, cx: &mut Context) {
         let now = cx.now();
-        let has_more = self.sockets.iter().any(|socket| socket.has_more);
         let deadlines = [
             self.command_deadline(),
             self.mouse.deadline(),
             self.console.deadline(),
             self.sink.is_behind().then(|| now + BUSY_RECEIVER_RETRY),
-            has_more.then_some(now),
+            self.has_unread_bytes().then_some(now),
         ];
         let sequences = self
             .sockets
@@ -410,6 +413,7 @@ impl<P: Ports> Daemon for Ps2d<P> {
         if self.console.link() == Some(link) {
             self.console.listen(cx, &mut self.keyboard.settings);
         } else {
+            self.console.take_question(cx, link);
             self.take_bytes(cx);
         }
     }
@@ -457,6 +461,9 @@ impl<P: Ports> Daemon for Ps2d<P> {
         if self.sink.is_behind() {
             let progress = Progress::new(cx.store.counter(EVENTS_WRITTEN));
             self.sink.flush(cx, &progress);
+        }
+        if !self.sink.is_behind() && !self.has_unread_bytes() {
+            self.console.confirm_repeat(cx);
         }
         if let Some((socket, byte)) = self.command.take() {
             // A byte that could not be sent times out like one that was not answered.

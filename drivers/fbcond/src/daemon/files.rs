@@ -12,8 +12,8 @@ use crate::font::{Font, FontError, PartialFont};
 use crate::seat::{EVENT_SIZE, Seat, decode_event};
 use crate::setup::{self, Setup};
 
-pub(super) const NAMES: [&str; 7] = [
-    "font", "input", "keyboard", "log", "producer", "setup", "status",
+pub(super) const NAMES: [&str; 8] = [
+    "confirm", "font", "input", "keyboard", "log", "producer", "setup", "status",
 ];
 /// Longer than all the settings of the keyboard.
 const MAX_SETTINGS: usize = 512;
@@ -27,6 +27,8 @@ const MESSAGES_PER_TURN: usize = 128;
 /// An open file. What has come of a font or a setup is saved apart from it.
 #[derive(Serialize, Deserialize)]
 pub enum File {
+    /// `confirm`.
+    Confirm,
     /// `font`.
     Font(Upload),
     /// `input` or `producer`.
@@ -65,6 +67,7 @@ pub enum Upload {
 impl File {
     pub(super) fn named(name: &str) -> Option<Self> {
         match name {
+            "confirm" => Some(Self::Confirm),
             "font" => Some(Self::Font(Upload::Partial(PartialFont::default()))),
             "input" | "producer" => Some(Self::Input {
                 raw: name == "producer",
@@ -103,6 +106,7 @@ impl File {
 
     pub(super) fn name(&self) -> String {
         match self {
+            Self::Confirm => "confirm".into(),
             Self::Font(_) => "font".into(),
             Self::Input { raw: false, .. } => "input".into(),
             Self::Input { raw: true, .. } => "producer".into(),

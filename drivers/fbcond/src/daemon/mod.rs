@@ -1,5 +1,6 @@
 //! The daemon: joins the consoles to ttyd, to logd, and to the screen and keyboard (the [`Seat`]).
 
+mod confirm;
 mod files;
 mod input;
 mod line;
@@ -14,6 +15,7 @@ use libtermios::WindowSize;
 use tty_line::Attachments;
 use tty_runtime::{Channel, Context, Instant, Link};
 
+use self::confirm::Confirmations;
 use self::input::Input;
 use self::line::Line;
 use self::recovery::Counters;
@@ -31,7 +33,7 @@ const FRAME: Channel = Channel(2);
 const TRANSCRIPT: Channel = Channel(3);
 /// Its alarm brings another round, for work that did not fit in the last.
 const BACKLOG: Channel = Channel(4);
-/// The file `keyboard`. Its alarm repeats a key.
+/// The files `keyboard` and `confirm`. Its alarm repeats a key.
 const KEYBOARD: Channel = Channel(5);
 /// The files `1` to `8`.
 const DEVICES: Channel = Channel(6);
@@ -47,6 +49,7 @@ pub struct Fbcon<S> {
     /// The seat may have more input.
     seat_is_behind: bool,
     input: Input,
+    confirmations: Confirmations,
     /// The generation of the keyboard's settings that their readers have been told of.
     announced: u64,
     /// The size of a cell that the lines were last told of. Keys can change it.
@@ -75,6 +78,7 @@ impl<S: Seat> Fbcon<S> {
             visible: true,
             seat_is_behind: false,
             input: Input::default(),
+            confirmations: Confirmations::default(),
             announced: 0,
             announced_cell: (0, 0),
             lines: NAMES.map(Line::new),
@@ -153,6 +157,24 @@ impl<S: Seat> Fbcon<S> {
         cx.store.work_on(None);
     }
 
+    /// Repeats the held key if that is due, or first asks its driver. The driver may have just
+    /// `confirmed` a repeat.
+    fn repeat_key(&mut self, cx: &mut Context, confirmed: Option<Duration>) {
+        // The key's release may be waiting.
+        self.poll_seat(cx, None);
+        let Instant(now) = cx.now();
+        let is_ready = |&due: &Duration| due <= now && !self.seat_is_behind;
+        let Some(due) = self.input.deadline().filter(is_ready) else {
+            return;
+        };
+        if self.confirmations.drivers == 0 || confirmed == Some(due) {
+            self.input.repeat(&mut self.display, now);
+        } else {
+            self.confirmations.ask(due);
+            cx.wake(KEYBOARD);
+        }
+    }
+
     fn announce_size(&mut self) {
         let size = self.display.size();
         let (cell_width, cell_height) = self.display.cell_size();
@@ -219,7 +241,9 @@ impl<S: Seat> Fbcon<S> {
             self.announced = self.input.generation;
             cx.wake(KEYBOARD);
         }
-        cx.set_alarm(KEYBOARD, self.input.deadline().map(Instant));
+        let repeat = self.input.deadline();
+        let repeat = repeat.filter(|&due| !self.confirmations.awaits(due));
+        cx.set_alarm(KEYBOARD, repeat.map(Instant));
     }
 
     /// Lets the world see a round that has been committed.

@@ -20,8 +20,8 @@ use crate::seat::Seat;
 #[derive(Serialize, Deserialize)]
 pub struct Handle {
     file: File,
-    /// Whether it is a console's device that takes the console's input.
-    reads_keys: bool,
+    /// Whether it is open for reading. Only then does it take a console's input or confirm repeats.
+    reads: bool,
     upload: SavedUpload,
 }
 
@@ -43,8 +43,10 @@ impl<S: Seat> Daemon for Fbcon<S> {
     fn restore_file(&mut self, saved: Saved) -> Option<Handle> {
         let mut handle: Handle = saved.decode()?;
         handle.file = handle.file.restore(self.uploads.claim(handle.upload)?)?;
-        if let File::Device(console) = handle.file {
-            self.devices_open[console] += usize::from(handle.reads_keys);
+        match handle.file {
+            File::Device(console) => self.devices_open[console] += usize::from(handle.reads),
+            File::Confirm => self.confirmations.drivers += usize::from(handle.reads),
+            _ => {}
         }
         Some(handle)
     }
@@ -75,12 +77,15 @@ impl<S: Seat> Daemon for Fbcon<S> {
         if flags.is_for_io() && !caller.user.is_root() {
             return Err(Errno::EACCES);
         }
-        let mut reads_keys = false;
+        let reads = flags.contains(OpenFlags::READ);
         let channel = match file {
+            File::Confirm => {
+                self.confirmations.drivers += usize::from(reads);
+                KEYBOARD
+            }
             File::Keyboard { .. } => KEYBOARD,
             File::Device(console) => {
-                reads_keys = flags.contains(OpenFlags::READ);
-                self.devices_open[console] += usize::from(reads_keys);
+                self.devices_open[console] += usize::from(reads);
                 DEVICES
             }
             _ => FILES,
@@ -88,7 +93,7 @@ impl<S: Seat> Daemon for Fbcon<S> {
         Ok(Opened::File(
             Handle {
                 file,
-                reads_keys,
+                reads,
                 upload: SavedUpload::default(),
             },
             channel,
@@ -103,6 +108,14 @@ impl<S: Seat> Daemon for Fbcon<S> {
         buffer: &mut [u8],
     ) -> Outcome<usize> {
         match &mut handle.file {
+            File::Confirm => match buffer.first_mut() {
+                None => Ok(0),
+                Some(byte) if self.confirmations.read() => {
+                    *byte = b'\n';
+                    Ok(1)
+                }
+                Some(_) => Err(Stall::Wait),
+            },
             File::Keyboard { seen, unread } => {
                 let generation = self.input.generation;
                 if unread.is_empty() && seen.replace(generation) != Some(generation) {
@@ -135,6 +148,12 @@ impl<S: Seat> Daemon for Fbcon<S> {
     ) -> Outcome<usize> {
         let rest = &bytes[call.progress..];
         let taken = match &mut handle.file {
+            File::Confirm => {
+                if let Some(due) = self.confirmations.answer() {
+                    self.repeat_key(cx, Some(due));
+                }
+                Ok(rest.len())
+            }
             File::Font(upload) => self.write_font(upload, rest),
             File::Input { raw, keys_sent } => {
                 *keys_sent = true;
@@ -176,6 +195,7 @@ impl<S: Seat> Daemon for Fbcon<S> {
 
     fn readiness(&self, handle: &Handle) -> Ready {
         let readable = match &handle.file {
+            File::Confirm => self.confirmations.is_readable(),
             File::Keyboard { seen, unread } => {
                 *seen != Some(self.input.generation) || !unread.is_empty()
             }
@@ -187,7 +207,7 @@ impl<S: Seat> Daemon for Fbcon<S> {
 
     fn stat(&self, handle: &Handle) -> Stat {
         match handle.file {
-            File::Keyboard { .. } | File::Device(_) => Stat::device(0o600),
+            File::Confirm | File::Keyboard { .. } | File::Device(_) => Stat::device(0o600),
             _ => Stat::device(0o200),
         }
     }
@@ -209,13 +229,14 @@ impl<S: Seat> Daemon for Fbcon<S> {
                 self.input.release_all(&mut self.display, cx.now().0);
                 self.display.release_keys();
             }
-            // ps2d keeps this file open. If it has died, a key's release must wait for the next
-            // ps2d, and its last press may still be on the way through inputd.
-            File::Keyboard { .. } => {
+            // If the driver has died, a key's release must wait for the next one, and its last
+            // press may still be on the way through inputd.
+            File::Confirm if handle.reads => {
+                self.confirmations.drivers -= 1;
                 self.poll_seat(cx, None);
                 self.input.stop_repeating();
             }
-            File::Device(console) if handle.reads_keys => {
+            File::Device(console) if handle.reads => {
                 self.devices_open[console] -= 1;
                 if self.devices_open[console] == 0 {
                     self.display.end_session(console);
@@ -232,11 +253,7 @@ impl<S: Seat> Daemon for Fbcon<S> {
             FRAME => self.frame_planned = None,
             TRANSCRIPT => self.transcript.time_out(),
             BACKLOG if self.seat_is_behind => self.poll_seat(cx, None),
-            KEYBOARD => {
-                // The key's release may be waiting.
-                self.poll_seat(cx, None);
-                self.input.repeat(&mut self.display, cx.now().0);
-            }
+            KEYBOARD => self.repeat_key(cx, None),
             _ => {}
         }
     }

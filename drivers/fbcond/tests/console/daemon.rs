@@ -135,7 +135,7 @@ fn only_root_writes_and_only_whole_events() {
     let mut machine = Machine::new();
     let user = machine.sim.world.spawn_leader(3, 1, 1000);
     for name in [
-        "font", "input", "keyboard", "log", "producer", "status", "2",
+        "confirm", "font", "input", "keyboard", "log", "producer", "status", "2",
     ] {
         assert_eq!(
             machine.sim.open(user, name, OpenFlags::WRITE),
@@ -144,7 +144,7 @@ fn only_root_writes_and_only_whole_events() {
     }
     assert_eq!(
         machine.sim.text(user, ""),
-        Ok("font\ninput\nkeyboard\nlog\nproducer\nsetup\nstatus\n".into())
+        Ok("confirm\nfont\ninput\nkeyboard\nlog\nproducer\nsetup\nstatus\n".into())
     );
     assert!(
         machine

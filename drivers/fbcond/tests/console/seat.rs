@@ -7,10 +7,10 @@ use fbcond::internals::{Area, Image};
 use orbclient::*;
 use tty_line::Down;
 use tty_runtime::message::{Operation, Request};
-use tty_runtime::{Errno, OpenFlags, Ready};
+use tty_runtime::{Errno, Handle, OpenFlags, Ready};
 
 use crate::generate::psf2;
-use crate::machine::{MINUTE, Machine};
+use crate::machine::{MINUTE, Machine, SEAT};
 use crate::support::Desk;
 
 /// With the character that inputd's own keymap might have added.
@@ -58,12 +58,82 @@ fn a_driver_that_dies_with_a_key_down_does_not_leave_it_repeating() {
 #[test]
 fn nor_does_one_that_sends_its_keys_through_inputd() {
     let mut machine = Machine::new();
-    let settings = (machine.sim).open(machine.root, "keyboard", OpenFlags::READ_WRITE);
+    let driver = Driver::open(&mut machine);
     machine.notify(&[down(K_LEFT_SHIFT), down(K_A)]);
-    machine.sim.close(settings.unwrap());
+    machine.sim.close(driver.0);
     machine.sim.advance(MINUTE);
-    machine.notify(&[up(K_A), down(K_B), up(K_B)]);
-    assert_eq!(machine.hear(0).input, "AB");
+    machine.notify(&[up(K_A), down(K_B)]);
+    machine.sim.advance(DELAY);
+    assert_eq!(machine.hear(0).input, "ABB");
+}
+
+/// The default time before the first repeat.
+const DELAY: Duration = Duration::from_millis(250);
+
+/// A driver's handle on the file `confirm`.
+struct Driver(Handle);
+
+impl Driver {
+    fn open(machine: &mut Machine) -> Self {
+        let flags = OpenFlags::READ_WRITE | OpenFlags::NONBLOCK;
+        Self(machine.sim.open(machine.root, "confirm", flags).unwrap())
+    }
+
+    fn is_asked(&self, machine: &mut Machine) -> bool {
+        let readable = machine.sim.poll(machine.root, self.0).contains(Ready::READ);
+        let question = machine.sim.read(machine.root, self.0, 8);
+        assert_eq!(question.err(), (!readable).then_some(Errno::EAGAIN));
+        readable
+    }
+
+    fn answer(&self, machine: &mut Machine) {
+        assert_eq!(machine.sim.write(machine.root, self.0, b"\n"), Ok(1));
+    }
+}
+
+#[test]
+fn each_repeat_waits_for_the_driver_even_after_a_restart() {
+    let mut machine = Machine::new();
+    let driver = Driver::open(&mut machine);
+    let (root, flags) = (machine.root, OpenFlags::READ | OpenFlags::NONBLOCK);
+    let device = machine.sim.open(root, "1", flags).unwrap();
+    machine.sim.kill();
+    machine.notify(&[down(K_A)]);
+    assert!(!driver.is_asked(&mut machine));
+    assert_eq!(machine.sim.read(root, device, 8).unwrap(), b"a");
+    for wait in [DELAY, Duration::from_millis(34), Duration::from_millis(34)] {
+        machine.sim.advance(wait);
+        assert!(driver.is_asked(&mut machine));
+        assert_eq!(machine.sim.read(root, device, 8), Err(Errno::EAGAIN));
+        driver.answer(&mut machine);
+        driver.answer(&mut machine);
+        assert_eq!(machine.sim.read(root, device, 8).unwrap(), b"a");
+    }
+}
+
+#[test]
+fn a_release_that_a_slow_driver_has_held_up_doubles_no_key() {
+    let mut machine = Machine::new();
+    let driver = Driver::open(&mut machine);
+    machine.notify(&[down(K_A)]);
+    machine.sim.advance(MINUTE);
+    assert_eq!(machine.sim.next_deadline(), None);
+    assert!(driver.is_asked(&mut machine));
+    machine.notify(&[up(K_A), down(K_B)]);
+    // The answer is about A, although B is due by the time that it comes.
+    machine.sim.advance(DELAY);
+    driver.answer(&mut machine);
+    assert!(driver.is_asked(&mut machine));
+    // This release is still in inputd, behind more events than one turn takes.
+    for notice in [[up(K_C); 200].as_slice(), &[up(K_B)]].concat() {
+        let Notice::Input(event) = notice else {
+            unreachable!()
+        };
+        machine.sim.world.peer(SEAT).to_daemon.extend(&*event);
+    }
+    driver.answer(&mut machine);
+    machine.sim.advance(MINUTE);
+    assert_eq!(machine.hear(0).input, "ab");
 }
 
 #[test]

@@ -1,10 +1,13 @@
 //! Keys, lights and settings.
 
+use std::time::Duration;
+
 use orbclient::*;
+use tty_hardware::Serio;
 use tty_runtime::{Errno, OpenFlags};
 
 use crate::machine::Seen::{Press, Release};
-use crate::machine::{KEYBOARD, Machine, taps};
+use crate::machine::{CONFIRM, FBCOND, KEYBOARD, Machine, taps};
 
 const PAUSE: u8 = 0xC5;
 
@@ -100,6 +103,26 @@ fn the_console_is_told_of_changes_and_a_new_one_of_everything() {
     machine.rest();
     let all = "keymap uk\nrepeat 250,30.0\nlocks caps\n";
     assert_eq!(machine.told_console(), all);
+}
+
+#[test]
+fn a_repeat_is_confirmed_only_when_every_key_has_been_passed_on() {
+    let mut machine = Machine::new();
+    assert_eq!(machine.keys(&[K_A]), [Press(K_A)]);
+    let world = &mut machine.sim.world;
+    world.peer(FBCOND).capacity = Some(0);
+    // ps2d has not heard of the release when the question comes.
+    let queue = world.peer(&Serio::Keyboard.path());
+    queue.to_daemon.extend([K_A | 0x80]);
+    world.peer(CONFIRM).to_daemon.extend(b"\n");
+    machine.sim.poke(CONFIRM);
+    machine.sim.advance(Duration::from_secs(1));
+    assert_eq!(machine.sim.world.peer(CONFIRM).from_daemon, b"");
+
+    machine.sim.world.peer(FBCOND).capacity = None;
+    machine.rest();
+    assert_eq!(machine.seen(FBCOND), [Release(K_A)]);
+    assert_eq!(machine.sim.world.peer(CONFIRM).from_daemon, b"\n");
 }
 
 #[test]

@@ -12,6 +12,7 @@ use tty_runtime::{Caller, Errno, OpenFlags};
 use super::model::{Bus, Controller};
 
 pub const FBCOND: &str = "/scheme/fbcon/producer";
+pub const CONFIRM: &str = "/scheme/fbcon/confirm";
 pub const KEYBOARD: &str = "/scheme/fbcon/keyboard";
 
 /// An event in a form that can be compared.
@@ -44,6 +45,7 @@ impl Machine {
         let root = world.spawn_leader(2, 1, 0);
         world.peer(FBCOND);
         world.peer(KEYBOARD);
+        world.peer(CONFIRM);
         world.peer(&Serio::Mouse.path()).is_kernel_queue = true;
         let keys = world.peer(&Serio::Keyboard.path());
         keys.is_kernel_queue = true;

@@ -1,11 +1,14 @@
 //! From the emulated keyboard and mouse, through ps2d, fbcond and ttyd, to shells and back to pixels.
 
+use std::thread;
+use std::time::Duration;
+
 use anyhow::Result;
 use serde_json::{Value, json};
 
 use super::display::{click_in_the_corner, record_typing};
 use super::serial::pid_of;
-use super::shipped::await_logins;
+use super::shipped::{await_logins, await_output};
 use super::{Harness, Scenario};
 use crate::redox::guest::{Guest, Machine, Screen, wait_until};
 use crate::redox::image::Image;
@@ -13,6 +16,7 @@ use crate::redox::image::Image;
 pub(super) const SCENARIOS: &[Scenario] = &[
     Scenario::new("keyboard/consoles", consoles),
     Scenario::new("keyboard/keymap", keymap),
+    Scenario::new("keyboard/repeat", repeat),
     Scenario::new("keyboard/mouse", mouse),
     Scenario::new("keyboard/absolute-mouse", absolute_mouse),
     Scenario::new("keyboard/restart", restart),
@@ -179,6 +183,29 @@ fn keymap(harness: &Harness) -> Result<()> {
     keys.split(' ').try_for_each(|key| guest.press(key))?;
     await_text(&mut guest, "/tmp/typed", "zö@éÄ7")?;
     await_text(&mut guest, "/scheme/ps2/status", "keyboard.unknown 0")
+}
+
+/// A held key repeats, and one whose release is stuck in ps2d does not.
+fn repeat(harness: &Harness) -> Result<()> {
+    let guest = &mut harness.boot(&Image::suite(harness.parts)?)?;
+    guest.com1.run("dmesg --serial-level off")?;
+    await_logins(guest)?;
+    guest.press("alt-f2")?;
+    record_typing(guest)?;
+    guest.com1.run("stty -F /dev/ttyc1 -icanon")?;
+    guest.set_key("x", true)?;
+    await_output(&mut guest.com1, "grep xxxxxxxxxx /tmp/typed")?;
+
+    let pid = pid_of(&mut guest.com1, "ps2d")?;
+    guest.com1.run(&format!("kill -STOP {pid}"))?;
+    guest.set_key("x", false)?;
+    thread::sleep(Duration::from_secs(2));
+    let typed = guest.com1.run("cat /tmp/typed; echo y")?;
+    thread::sleep(Duration::from_secs(2));
+    guest.com1.run(&format!("kill -CONT {pid}"))?;
+    guest.type_text("y\n")?;
+    await_output(&mut guest.com1, "grep y /tmp/typed")?;
+    guest.com1.check("cat /tmp/typed", &typed)
 }
 
 /// A console's shell outlives both of its drivers, when they are stopped and started by hand.
