@@ -19,7 +19,7 @@ use libredox::flag::{O_CLOEXEC, O_RDWR};
 use redox_scheme::Socket;
 
 use super::failed;
-use super::space::{Borrowed, Space};
+use super::space::{Borrowed, Space, TABLE_SPAN, leave_gap_for_buffers};
 use super::threads::Thread;
 use crate::Service;
 use crate::store::{Memory, SIZE};
@@ -30,6 +30,10 @@ const MARGIN: usize = 256 << 20;
 const CEILING: usize = 1 << (usize::BITS * 46 / 64);
 /// The most dead daemons whose buffers are kept. The calls that an older one had taken get EIO.
 const MAX_PAST_SPACES: usize = 256;
+
+fn floor_above(address: usize) -> usize {
+    (address + MARGIN).next_multiple_of(TABLE_SPAN)
+}
 
 /// What is left of a dead daemon: its clients' buffers.
 struct PastSpace {
@@ -71,7 +75,7 @@ impl Scheme {
             queue: Fd::open("/scheme/event", O_RDWR | O_CLOEXEC, 0)?,
             anchor,
             past: Vec::new(),
-            floor: ends.filter(|&end| end < CEILING).max().unwrap_or(0) + MARGIN,
+            floor: floor_above(ends.filter(|&end| end < CEILING).max().unwrap_or(0)),
         })
     }
 
@@ -79,6 +83,7 @@ impl Scheme {
     pub(crate) fn enter(&mut self) -> io::Result<()> {
         let space = Space::own()?;
         space.set_floor(self.floor)?;
+        leave_gap_for_buffers(self.floor)?;
         self.anchor
             .move_to(&space)
             .map_err(|error| failed("take over the scheme", error))?;
@@ -112,7 +117,7 @@ impl Scheme {
                 kept.push(past);
             }
         }
-        self.floor = self.floor.max(end_of_buffers(&space)?.unwrap_or(0)) + MARGIN;
+        self.floor = floor_above(self.floor.max(end_of_buffers(&space)?.unwrap_or(0)));
         kept.push(PastSpace {
             space,
             addresses: floor..self.floor,

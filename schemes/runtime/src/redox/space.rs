@@ -28,6 +28,34 @@ pub(super) fn map_zeros(space: &OwnedFd, addresses: Range<usize>) -> io::Result<
     command(space, [ADDRSPACE_OP_MMAP, anonymous, 0, start, len, flags])
 }
 
+/// The addresses that one page table covers.
+pub(super) const TABLE_SPAN: usize = PAGE_SIZE / size_of::<usize>() * PAGE_SIZE;
+
+/// Leaves a gap for clients' buffers at `start`, which is unused and a multiple of [`TABLE_SPAN`].
+///
+/// The kernel puts a buffer in the smallest gap that holds it. After the call it searches that page
+/// table for an entry in use, and frees the table if there is none. Here the first entry is in use.
+pub(super) fn leave_gap_for_buffers(start: usize) -> io::Result<()> {
+    let map_page = |address: usize| {
+        let arguments = MmapArgs {
+            addr: address as *mut (),
+            length: PAGE_SIZE,
+            prot: PROT_READ | PROT_WRITE,
+            flags: (MapFlags::MAP_PRIVATE | MapFlags::MAP_FIXED_NOREPLACE).bits() as u32,
+            fd: usize::MAX,
+            offset: 0,
+        };
+        // SAFETY: the kernel refuses the mapping if it would replace anything of ours.
+        unsafe { call::mmap(arguments) }
+    };
+    let first = map_page(start)?.cast::<u8>();
+    // SAFETY: the page is new and writable. It gets its entry only when it is used.
+    unsafe { first.write_volatile(1) };
+    // The gap is too small for a chunk of the store.
+    map_page(start + (1 << 20))?;
+    Ok(())
+}
+
 /// One mapping in an address space.
 pub(super) struct Grant {
     pub(super) addresses: Range<usize>,
