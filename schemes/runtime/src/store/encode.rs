@@ -12,6 +12,8 @@ use std::fmt;
 use serde::ser::{self, Serialize};
 
 const MIN_BUFFER_SIZE: usize = 1024;
+/// More than any run of fields of fixed size in a terminal.
+const HEADROOM: usize = 256;
 
 /// Encodes `value` at the start of `buffer`, and returns the length. The buffer grows as needed,
 /// and its size stays a whole number of words.
@@ -23,7 +25,7 @@ pub(super) fn encode(value: &impl Serialize, buffer: &mut Vec<u8>) -> usize {
             room: buffer,
             missing: 0,
         };
-        if size > 0 && value.serialize(&mut encoder).is_ok() {
+        if encoder.check_headroom().is_ok() && value.serialize(&mut encoder).is_ok() {
             return size - encoder.room.len();
         }
         let extra = encoder.missing;
@@ -70,6 +72,12 @@ impl Encoder<'_> {
         let target = self.room.split_off_mut(..bytes.len()).ok_or(Full)?;
         target.copy_from_slice(bytes);
         Ok(())
+    }
+
+    /// Follows each value of unknown size, so that the compiler can drop the next fields' checks.
+    #[inline(always)]
+    fn check_headroom(&self) -> Result {
+        (self.room.len() >= HEADROOM).then_some(()).ok_or(Full)
     }
 
     /// Each element takes memory, and the whole store has less than 4 GiB, so the length fits.
@@ -131,7 +139,11 @@ impl ser::Serializer for &mut Encoder<'_> {
     #[inline(always)]
     fn serialize_bytes(self, bytes: &[u8]) -> Result {
         self.put_len(Some(bytes.len()))?;
-        self.put(bytes).inspect_err(|_| self.missing = bytes.len())
+        if !bytes.is_empty() {
+            self.put(bytes)
+                .inspect_err(|_| self.missing = bytes.len())?;
+        }
+        self.check_headroom()
     }
 
     #[inline(always)]
@@ -218,7 +230,7 @@ impl ser::Serializer for &mut Encoder<'_> {
 
 /// The parts of every compound value simply follow each other.
 macro_rules! compound {
-    ($kind:ident: $($method:ident($($name:ty)?)),*) => {
+    ($kind:ident: $($method:ident($($name:ty)?)),* $(; $check:ident)?) => {
         impl ser::$kind for &mut Encoder<'_> {
             type Ok = ();
             type Error = Full;
@@ -232,13 +244,14 @@ macro_rules! compound {
 
             #[inline(always)]
             fn end(self) -> Result {
+                $(self.$check()?;)?
                 Ok(())
             }
         }
     };
 }
 
-compound!(SerializeSeq: serialize_element());
+compound!(SerializeSeq: serialize_element(); check_headroom);
 compound!(SerializeTuple: serialize_element());
 compound!(SerializeTupleStruct: serialize_field());
 compound!(SerializeTupleVariant: serialize_field());
