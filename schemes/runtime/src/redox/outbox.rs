@@ -17,6 +17,8 @@ use crate::{Errno, Handle, Ready};
 
 const KEY: Key = Table::PLATFORM.key(0);
 const SIZE: usize = size_of::<Cqe>();
+/// Its opcode is not that of an answer.
+const NO_ENTRY: [u8; SIZE] = [u8::MAX; SIZE];
 
 #[derive(Default)]
 pub(super) struct Outbox {
@@ -24,7 +26,7 @@ pub(super) struct Outbox {
     entries: Vec<u8>,
     /// An earlier daemon's answers that may not have been sent, by their tags.
     in_doubt: BTreeMap<u32, u64>,
-    /// Whether the store has it as empty. Most rounds of a driver answer nothing.
+    /// Whether the record is empty, as it is in most rounds.
     is_saved_empty: bool,
 }
 
@@ -45,8 +47,9 @@ impl Outbox {
     /// The answers that the last daemon may not have sent. `None` if they cannot be read.
     pub(super) fn restore(store: &mut Store) -> Option<Self> {
         let were_sent = store.is_inbox_new();
-        let (Bytes(entries), mut in_doubt): (_, BTreeMap<_, _>) =
-            store.get_encoded(KEY)?.decode()?;
+        let first = store.pair()?.map(u64::to_ne_bytes);
+        let (Bytes(rest), mut in_doubt): (_, BTreeMap<_, _>) = store.get_encoded(KEY)?.decode()?;
+        let entries = [first.as_flattened(), rest].concat();
         for bytes in entries.chunks_exact(SIZE).filter(|_| !were_sent) {
             let mut entry = Cqe::default();
             entry.copy_from_slice(bytes);
@@ -120,11 +123,14 @@ impl Outbox {
         self.push(CqeOpcode::SendFevent, events.bits(), handle.0 as u64);
     }
 
+    /// A round seldom has more than one entry, so the first is kept out of the record.
     #[inline(always)]
     pub(super) fn save(&mut self, store: &mut Store) {
-        let is_empty = self.entries.is_empty() && !self.has_doubts();
+        let (first, rest) = self.entries.split_first_chunk().unwrap_or((&NO_ENTRY, &[]));
+        store.put_pair([0, 1].map(|word| u64::from_ne_bytes(first.as_chunks().0[word])));
+        let is_empty = rest.is_empty() && !self.has_doubts();
         if !(is_empty && self.is_saved_empty) {
-            store.put(KEY, &(Bytes(&self.entries), &self.in_doubt));
+            store.put(KEY, &(Bytes(rest), &self.in_doubt));
         }
         self.is_saved_empty = is_empty;
     }

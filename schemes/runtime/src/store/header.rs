@@ -10,7 +10,7 @@ pub const MAX_COUNTERS: usize = 64;
 pub(super) const MAX_CHUNKS: usize = 2048;
 const PANIC_WORDS: usize = 64;
 
-const COUNTERS: usize = 32;
+pub(super) const COUNTERS: usize = 32;
 const PANIC: usize = COUNTERS + MAX_COUNTERS;
 const CHUNKS: usize = 512;
 pub(super) const SIZE: usize = (CHUNKS + MAX_CHUNKS) * 8;
@@ -38,7 +38,7 @@ pub(crate) enum Word {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Header(Words);
+pub(crate) struct Header(pub(super) Words);
 
 /// Stores a word after all earlier writes and before all later ones, as a process that is killed
 /// leaves them. One process writes at a time, so the processor needs no fence.

@@ -12,6 +12,8 @@ mod encode;
 mod header;
 mod journal;
 mod memory;
+#[cfg(target_os = "redox")]
+mod pair;
 mod record;
 mod rings;
 
