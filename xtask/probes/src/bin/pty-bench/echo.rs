@@ -97,10 +97,12 @@ pub fn rows([ours, peer, spare]: [&Daemon; 3], report: &mut String) -> io::Resul
     // Wait until the daemon has trimmed their buffers, after which they cause no work.
     thread::sleep(Duration::from_secs(3));
     let mut times: [Vec<f64>; 5] = Default::default();
-    for _ in 0..TURNS {
-        echo_times(&open_echoing(ours)?, &mut times[0])?;
-        echo_times(&open_echoing(peer)?, &mut times[1])?;
-        echo_times(&open_echoing(spare)?, &mut times[2])?;
+    for turn in 0..TURNS {
+        // Each daemon is as often the first after a flood.
+        for index in (turn..turn + 3).map(|place| place % 3) {
+            let daemon = [ours, peer, spare][index];
+            echo_times(&open_echoing(daemon)?, &mut times[index])?;
+        }
         // A flood can starve an open for many seconds, so the ptys are opened before it.
         let open_two = || io::Result::Ok([open_echoing(ours)?, open_echoing(ours)?]);
         let ptys = open_two()?;

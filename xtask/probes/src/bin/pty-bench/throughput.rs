@@ -12,7 +12,7 @@ use crate::common::{READ, percentile, raw, text, verdict};
 use crate::pty::{Daemon, read_off, write_all};
 use crate::stopwatch::Stopwatch;
 
-const ROUNDS: usize = 21;
+const ROUNDS: usize = 61;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Work {
@@ -92,9 +92,11 @@ pub fn rows(ours: &Daemon, peer: &Daemon, report: &mut String) -> io::Result<()>
         ];
         for (name, work) in works {
             let (text, mut rates) = (text(size), <[Vec<f64>; 3]>::default());
-            for _ in 0..ROUNDS {
-                rates[0].push(throughput(ours, work, &text, writes)?);
-                rates[1].push(throughput(peer, work, &text, writes)?);
+            for round in 0..ROUNDS {
+                // The daemons go first by turns.
+                for index in [round % 2, 1 - round % 2] {
+                    rates[index].push(throughput([ours, peer][index], work, &text, writes)?);
+                }
                 rates[2].push(null_throughput(&text, writes)?);
             }
             let [to_peer, to_null] = [1, 2].map(|other| median_ratio(&rates[0], &rates[other]));
