@@ -17,13 +17,13 @@ fn a_pty_loses_no_byte_to_forty_kills() {
         until [ -e started ]; do sleep .01; done
         for round in $(seq 40); do crash KILL ptyd pty; done
         : >enough; wait $stream
-        tail -2 /scheme/pty/status",
+        tail -3 /scheme/pty/status",
         stream.join(" ")
     );
     let output = script_output(&Sandbox::new(), &script);
     assert_eq!(
         output,
-        "every byte came back\nrestarts 40\nlost_handles 0\n"
+        "every byte came back\nrestarts 40\nsignals_in_doubt 0\nlost_handles 0\n"
     );
 }
 

@@ -103,6 +103,7 @@ impl Processes for Context<'_> {
     }
 
     fn signal(&mut self, target: Target, signal: Signal) {
+        self.store.note_signal();
         self.system.signal(target, signal);
     }
 }

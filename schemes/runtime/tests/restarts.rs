@@ -220,7 +220,7 @@ fn state_that_kills_two_daemons_costs_only_its_own_channel_and_handle() {
     assert_eq!(sim.poll(ROOT, poisoned), Ready::all());
     assert_eq!(sim.read(ROOT, other, 9).unwrap(), b"kept");
     let status = sim.text(ROOT, "status").unwrap();
-    assert_eq!(status, "restarts 2\nlost_handles 1\n");
+    assert_eq!(status, "restarts 2\nsignals_in_doubt 0\nlost_handles 1\n");
 
     // The lost handle's number leads to nobody else's file.
     let new = sim.open(ROOT, "0", OpenFlags::READ_WRITE).unwrap();

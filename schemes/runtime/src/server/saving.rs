@@ -116,8 +116,7 @@ impl<D: Daemon, B: Body> Server<D, B> {
             }
         }
         self.services.work_on(None);
-        let header = &self.services.store.header;
-        header.set(Word::LostHandles, header.get(Word::LostHandles) + lost);
+        self.services.store.header.add(Word::LostHandles, lost);
 
         let cx = &mut self.services.context(system);
         self.daemon.start(cx)?;
@@ -232,8 +231,13 @@ impl<D: Daemon, B: Body> Server<D, B> {
 
     /// The lines that end every `status` file.
     pub(super) fn restart_status(&self) -> String {
-        let lost = self.services.store.header.get(Word::LostHandles);
-        format!("restarts {}\nlost_handles {lost}\n", self.restarts)
+        let header = &self.services.store.header;
+        format!(
+            "restarts {}\nsignals_in_doubt {}\nlost_handles {}\n",
+            self.restarts,
+            header.get(Word::SignalsInDoubt),
+            header.get(Word::LostHandles)
+        )
     }
 }
 

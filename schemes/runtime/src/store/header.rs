@@ -31,6 +31,10 @@ pub(crate) enum Word {
     BusyChannel,
     /// How many handles restarts have cost.
     LostHandles,
+    /// The commit that ends the last round in which a signal was sent.
+    SignalCommit,
+    /// How many daemons have died between sending a signal and that commit.
+    SignalsInDoubt,
     /// The commit after which the inbox was filled. If that is the last, nothing in it is done.
     InboxFollows,
     /// For the platform: on Redox the highest tag so far, and on Linux whose transfer the inbox holds.
@@ -61,6 +65,10 @@ impl Header {
     #[inline]
     pub(crate) fn set(&self, word: Word, value: u64) {
         store_in_order(&self.0[word as usize], value);
+    }
+
+    pub(crate) fn add(&self, word: Word, amount: u64) {
+        self.set(word, self.get(word) + amount);
     }
 
     /// Describes each chunk of blocks, in order. Zero ends the list.

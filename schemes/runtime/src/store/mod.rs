@@ -135,6 +135,10 @@ impl Store {
         let header = Header::map(memory)?;
         let last = header.get(Word::Committed).max(record::FIRST_COMMIT);
         header.set(Word::Committed, last);
+        if header.get(Word::SignalCommit) > last {
+            header.add(Word::SignalsInDoubt, 1);
+            header.set(Word::SignalCommit, 0);
+        }
         let (mut records, mut lender) = (FxHashMap::default(), Lender::default());
         let (mut unused, mut damaged) = (Vec::new(), Vec::new());
         let start = JOURNALS + MAX_JOURNALS * journal::SIZE;
@@ -349,6 +353,11 @@ impl Store {
     #[inline]
     pub(crate) fn open_inbox(&self) {
         self.header.set(Word::InboxFollows, self.commit - 1);
+    }
+
+    /// Notes that this round sends a signal, which a death before the commit cannot take back.
+    pub(crate) fn note_signal(&self) {
+        self.header.set(Word::SignalCommit, self.commit);
     }
 
     /// Makes all changes count, at once.

@@ -1,5 +1,7 @@
 //! What outlives the daemon, and what a restart may cost.
 
+use std::collections::BTreeSet;
+
 use libtermios::control::{Command, Verb};
 use libtermios::process::{Group, Signal};
 use libtermios::{Control, WindowSize};
@@ -61,6 +63,24 @@ fn a_login_is_as_it_was() {
             .unwrap()
             .contains("\nrestarts 1\n")
     );
+}
+
+#[test]
+fn a_signal_is_never_lost_and_comes_twice_only_if_that_is_counted() {
+    let mut outcomes = BTreeSet::new();
+    for steps in 0..20 {
+        let mut daemon = ptyd();
+        let pty = Pty::open(&mut daemon, ANN);
+        daemon.command(ANN, pty.slave, ACQUIRE).unwrap();
+        daemon.kill_after(steps);
+        daemon.put(pty.master, "\x03");
+        // A later death must not count the same signal again.
+        daemon.kill();
+        let status = daemon.text(ANN, "status").unwrap();
+        let in_doubt = (0..3).find(|n| status.contains(&format!("signals_in_doubt {n}\n")));
+        outcomes.insert((daemon.world.take_signals().len(), in_doubt.unwrap()));
+    }
+    assert_eq!(outcomes, [(1, 0), (1, 1), (2, 1)].into());
 }
 
 #[test]
