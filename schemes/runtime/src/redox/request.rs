@@ -273,7 +273,11 @@ pub(super) fn receive_fd<D: Daemon>(
     }
     let mut fds = [usize::MAX];
     let obtained = request.obtain_fd(socket, FobtainFdFlags::CLOEXEC, &mut fds);
-    obtained.map_err(|error| Errno(error.errno))?;
+    obtained.map_err(|error| match error.errno {
+        // A restart has cost the call its descriptor. The kernel would turn EINTR into EIO here.
+        syscall::EINVAL => Errno::EAGAIN,
+        errno => Errno(errno),
+    })?;
     let (caller, handle) = (caller(&request.caller()), Handle(request.id()));
     server
         .receive_fd(system, caller, handle, super::own(fds[0]))

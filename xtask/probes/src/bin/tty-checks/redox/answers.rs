@@ -2,9 +2,10 @@
 
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsRawFd, OwnedFd};
 
-use libredox::call::{dup2, fpath};
+use libredox::call::{call_wo, dup2, fpath};
+use syscall::CallFlags;
 use tty_runtime::store::{Key, Saved, Store, Table};
 use tty_runtime::{Call, Caller, Channel, Context, Daemon, Errno, OpenFlags, Opened, Outcome};
 use tty_runtime::{Ready, Stall, Stat};
@@ -17,6 +18,7 @@ use super::sys;
 pub const CHECKS: &[Check] = &[
     ("an answer that was saved but not sent arrives", unsent),
     ("a waiting call ends when its state is given up", given_up),
+    ("a descriptor that died with the daemon is EAGAIN", taken),
 ];
 
 const READS: Key = Table(0).key(0);
@@ -26,7 +28,7 @@ const DEADLY: u8 = u8::MAX;
 /// Each read gives the number of reads so far.
 struct Counter {
     reads: u8,
-    /// What the first daemon does at its first read.
+    /// What the first daemon does at its first read or descriptor.
     fault: Option<Fault>,
 }
 
@@ -35,6 +37,8 @@ enum Fault {
     Unsent(usize),
     /// It lets the read wait, and saves a state that kills every later daemon.
     Deadly,
+    /// It takes the descriptor, and then waits for ever.
+    Taken,
 }
 
 impl Daemon for Counter {
@@ -81,11 +85,24 @@ impl Daemon for Counter {
                 self.reads = DEADLY;
                 return Err(Stall::Wait);
             }
-            None => {}
+            Some(Fault::Taken) | None => {}
         }
         self.reads += 1;
         buffer[0] = self.reads;
         Ok(1)
+    }
+
+    fn receive_fd(
+        &mut self,
+        _: &mut Context,
+        _: &mut (),
+        _: Caller,
+        _: OwnedFd,
+    ) -> Result<(), Errno> {
+        while matches!(self.fault, Some(Fault::Taken)) {
+            std::thread::park();
+        }
+        Ok(())
     }
 
     fn readiness(&self, _: &()) -> Ready {
@@ -110,18 +127,18 @@ fn own_socket() -> usize {
     (3..64).find(is_socket).unwrap()
 }
 
-/// Has `read` meet the fault, kills the daemon, and returns the file once `read` has succeeded.
-fn read_across_death(name: &'static str, fault: Fault, read: fn(&File)) -> (sys::Child, File) {
+/// Has `call` meet the fault, kills the daemon, and returns the file once `call` has succeeded.
+fn call_across_death(name: &'static str, fault: Fault, call: fn(&File)) -> (sys::Child, File) {
     let supervisor = serve(name, true, || Counter {
         reads: 0,
         fault: Some(fault),
     });
     let file = File::open(format!("/scheme/{name}/count")).unwrap();
-    let reader = blocked(|| read(&file));
+    let client = blocked(|| call(&file));
     let daemon = daemon_of(name).unwrap();
     await_sleep(daemon);
     assert_eq!(sys::kill(daemon, libc::SIGKILL), 0);
-    reader.join();
+    client.join();
     (supervisor, file)
 }
 
@@ -129,13 +146,24 @@ fn unsent() {
     let (_reader, mut pipe) = io::pipe().unwrap();
     pipe.write_all(&[0; 65_536]).unwrap();
     let fault = Fault::Unsent(pipe.as_raw_fd() as usize);
-    let (_supervisor, file) = read_across_death("unsent", fault, |file| expect(file, &[1]));
+    let (_supervisor, file) = call_across_death("unsent", fault, |file| expect(file, &[1]));
     expect(&file, &[2]);
 }
 
 fn given_up() {
     let fails = |mut file: &File| refused(file.read(&mut [0]), libc::EIO);
-    let (_supervisor, mut file) = read_across_death("given-up", Fault::Deadly, fails);
+    let (_supervisor, mut file) = call_across_death("given-up", Fault::Deadly, fails);
     assert_eq!(file.read(&mut [0]).unwrap(), 0);
     expect(&File::open("/scheme/given-up/count").unwrap(), &[1]);
+}
+
+fn send_itself(file: &File) -> libredox::error::Result<usize> {
+    let flags = CallFlags::FD | CallFlags::FD_CLONE;
+    call_wo(fd(file), &fd(file).to_ne_bytes(), flags, &[])
+}
+
+fn taken() {
+    let fails = |file: &File| refused(send_itself(file), libc::EAGAIN);
+    let (_supervisor, file) = call_across_death("taken", Fault::Taken, fails);
+    assert_eq!(send_itself(&file), Ok(1));
 }
