@@ -9,8 +9,9 @@ use serde::{Deserialize, Serialize};
 use tty_hardware::{Interrupt, Irq};
 use tty_runtime::{Context, Instant, Link};
 
-/// How long a chip is given to show that the interrupt is its own.
-const TRIAL: Duration = Duration::from_secs(2);
+/// How long the interrupt may take to come, and for how long a trial may begin again after a stray
+/// one. Time alone fails no trial, since a busy machine can keep the daemon from running.
+const TIMEOUT: Duration = Duration::from_secs(2);
 /// How often in a row the interrupt must come while the chip's interrupts are on, and then stay
 /// away while they are off.
 const PROOFS: u8 = 4;
@@ -23,7 +24,7 @@ const MAX_LOST: u8 = 3;
 
 #[derive(Clone, Copy, Debug)]
 struct Trial {
-    end: Instant,
+    start: Instant,
     proofs: u8,
     phase: Phase,
 }
@@ -77,7 +78,7 @@ impl IrqMonitor {
             self.state = IrqState::Unusable;
         } else if self.state == IrqState::Untested {
             self.trial = Some(Trial {
-                end: cx.now() + TRIAL,
+                start: cx.now(),
                 proofs: 0,
                 phase: Phase::Enabled(cx.now()),
             });
@@ -102,7 +103,7 @@ impl IrqMonitor {
     /// When the trial next moves on by itself.
     pub(crate) fn deadline(&self) -> Option<Instant> {
         self.trial.map(|trial| match trial.phase {
-            Phase::Enabled(_) => trial.end,
+            Phase::Enabled(since) => since + TIMEOUT,
             Phase::Disabled(until) => until,
         })
     }
@@ -118,10 +119,14 @@ impl IrqMonitor {
             return came;
         };
         let now = cx.now();
+        let has_failed = match trial.phase {
+            Phase::Enabled(since) => !came && now >= since + TIMEOUT,
+            Phase::Disabled(_) => came && now >= trial.start + TIMEOUT,
+        };
         match trial.phase {
             Phase::Enabled(since) if came => {
                 let until = now + (now.since(since) * SILENCE_FACTOR).max(MIN_SILENCE);
-                trial.phase = Phase::Disabled(until.min(trial.end));
+                trial.phase = Phase::Disabled(until);
             }
             Phase::Disabled(until) if came || now >= until => {
                 trial.proofs = if came { 0 } else { trial.proofs + 1 };
@@ -132,7 +137,7 @@ impl IrqMonitor {
         if trial.proofs == PROOFS {
             self.trial = None;
             self.state = IrqState::Trusted;
-        } else if now >= trial.end {
+        } else if has_failed {
             self.give_up(cx, "its interrupt does not arrive, or is another device's");
         }
         came

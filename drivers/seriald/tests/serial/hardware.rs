@@ -58,6 +58,26 @@ fn another_devices_interrupts_do_not_pass_the_trial() {
             "polled",
             "{period:?}"
         );
+        // A trial that was still going on would take another interrupt.
+        bench.sim.advance(period);
+        bench.raise(Irq(5));
+        let before = bench.count(MISWIRED, "interrupts");
+        bench.raise(Irq(5));
+        assert_eq!(bench.count(MISWIRED, "interrupts"), before, "{period:?}");
+    }
+}
+
+#[test]
+fn a_daemon_that_is_kept_from_running_does_not_fail_the_trial() {
+    for steps in 0..20 {
+        let mut bench = Bench::just_started(&[BY_INTERRUPT], Chip::default);
+        (0..steps * 5).for_each(|_| bench.step());
+        bench.sim.world.time = bench.sim.world.time + 3 * SECOND;
+        for _ in 0..200 {
+            bench.interrupt();
+            bench.sim.advance(SECOND / 4);
+        }
+        assert_eq!(bench.status(BY_INTERRUPT, "irq").unwrap(), "5", "{steps}");
     }
 }
 
