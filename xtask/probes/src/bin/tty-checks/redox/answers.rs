@@ -99,10 +99,12 @@ impl Daemon for Counter {
         _: Caller,
         _: OwnedFd,
     ) -> Result<(), Errno> {
-        while matches!(self.fault, Some(Fault::Taken)) {
-            std::thread::park();
+        match self.fault {
+            Some(Fault::Taken) => loop {
+                std::thread::park();
+            },
+            _ => Ok(()),
         }
-        Ok(())
     }
 
     fn readiness(&self, _: &()) -> Ready {
